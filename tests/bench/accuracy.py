@@ -82,8 +82,11 @@ def measure(
     script = MEASURE % shlex.join(mrcctl)
     for workload in workloads:
         script += f"measure {shlex.join(workload.command(args.duration + 60))}\n"
-    guest = [str(ROOT / "tests/vm/run"), "--kernel", kernel, "--"] if kernel else []
-    command = [*guest, "sh", "-c", script]
+    command = ["sh", "-c", script]
+    if kernel:
+        timeout = 300 + len(workloads) * round(args.duration + 60)
+        guest = [str(ROOT / "tests/vm/run"), "--kernel", kernel, "--timeout", str(timeout)]
+        command = [*guest, *([] if source in ("kmod", "auto") else ["--no-module"]), "--", *command]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as shell:
         assert shell.stdout
         yield from shell.stdout
