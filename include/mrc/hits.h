@@ -1,0 +1,35 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* Exact counts of references by LRU depth, from which every cache size's misses follow. */
+#ifndef MRC_HITS_H
+#define MRC_HITS_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+/*
+ * Start from all zeroes. A count is split in two so that the part that nearly every reference
+ * touches stays in the processor's cache.
+ */
+struct mrc_hits {
+	uint64_t references;
+	size_t depths;	/* counts exist below this */
+	uint8_t *low;	/* count modulo 256 */
+	uint64_t *high; /* the rest */
+	size_t capacity;
+};
+
+/* Count depths from mrc_lru_access(), none above @max_depth. Returns 0 or -ENOMEM. */
+int mrc_hits_add(struct mrc_hits *hits, const uint32_t *depths, size_t count, uint64_t max_depth);
+void mrc_hits_free(struct mrc_hits *hits);
+
+/* Depth 0 gives the first touches. */
+static inline uint64_t mrc_hits_at(const struct mrc_hits *hits, size_t depth)
+{
+	return depth < hits->depths ? hits->high[depth] + hits->low[depth] : 0;
+}
+
+/* The misses of caches of @sizes keys, which must ascend. */
+void mrc_hits_misses(const struct mrc_hits *hits, const uint64_t *sizes, size_t count,
+		     uint64_t *misses);
+
+#endif

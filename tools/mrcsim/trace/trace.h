@@ -1,0 +1,140 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * Reading traces of every format, plain or compressed, from a file or a pipe.
+ *
+ * Each read function fills up to @max entries, and returns how many, 0 at the end, or a negative
+ * errno with @err naming the file and the place. A trace without a reference is an error. Use only
+ * one of the read functions on a trace.
+ */
+#ifndef MRCSIM_TRACE_H
+#define MRCSIM_TRACE_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+#include <sys/types.h>
+
+#include "mrc/error.h"
+
+/* Operations. A read-modify-write is one reference, with both TRACE_READ and TRACE_WRITE. */
+#define TRACE_READ 0x01U /* also where the format does not say */
+#define TRACE_WRITE 0x02U
+#define TRACE_FETCH 0x04U /* of an instruction */
+#define TRACE_OTHER 0x08U
+
+/* Flags. The marks survive filters: they pass on to the next reference that is kept. */
+#define TRACE_SYSTEM 0x01U	  /* in system space; otherwise in user space */
+#define TRACE_AFTER_SYSCALL 0x02U /* mark: a system call came before this reference */
+#define TRACE_AFTER_SWITCH 0x04U  /* mark: so did a voluntary switch, a call that may block */
+#define TRACE_RUN 0x08U		  /* not yet split, and size counts consecutive keys, not bytes */
+
+#define TRACE_MARKS (TRACE_AFTER_SYSCALL | TRACE_AFTER_SWITCH)
+
+struct trace_ref {
+	uint64_t address; /* a byte address or a key; once split, the block's number or the key */
+	uint64_t object;  /* hash of the disk or object that the address lies in; 0 once split */
+	uint32_t size;	  /* bytes; 0 if the format has none */
+	uint32_t process; /* 0 if the format has none; a name is hashed */
+	uint16_t cpu;	  /* 0 if the format has none */
+	uint8_t operation;
+	uint8_t flags;
+};
+
+enum trace_column {
+	TRACE_COLUMN_KEY,
+	TRACE_COLUMN_SIZE,
+	TRACE_COLUMN_OFFSET,
+	TRACE_COLUMN_TIME,
+	TRACE_COLUMN_OPERATION,
+	TRACE_COLUMN_PROCESS,
+	TRACE_COLUMN_CPU,
+	TRACE_COLUMN_SPACE,
+	TRACE_COLUMN_COUNT
+};
+
+/* All zeroes asks for the defaults. mrcsim/trace/options.h fills this from a command line. */
+struct trace_options {
+	const char *format;	     /* NULL to guess */
+	uint64_t block_bytes;	     /* 0 for the format's own */
+	uint64_t address_unit_bytes; /* what an address or offset counts, if not bytes */
+	bool sized;		     /* keys are whole objects, and their sizes are needed */
+	bool raw;		     /* never decompress */
+
+	/* For csv. */
+	const char *columns[TRACE_COLUMN_COUNT]; /* each a name, or a number from 1 */
+	const char *delimiter;			 /* NULL to detect */
+	const char *header;			 /* "yes", "no", or NULL to detect */
+
+	/* Filters. */
+	const char *operations;		    /* list of read, write, fetch, other and data */
+	const char *processes;		    /* list of numbers or names */
+	const char *space;		    /* "user" or "system" */
+	const char *from_time, *until_time; /* numbers in the trace's own unit */
+	uint64_t max_records;		    /* stop after keeping this many */
+};
+
+struct trace_compaction;
+
+struct trace_info {
+	const char *path; /* for messages */
+	const char *name; /* the file's name up to its first dot */
+	const char *format;
+	bool guessed;		/* the format was; tell the user */
+	const char *key_column; /* the csv column that was taken for the key unasked, or NULL */
+	uint64_t block_bytes;	/* 0 if each key is one object */
+	uint64_t file_bytes;	/* 0 for a pipe */
+	bool has_sizes, has_times, has_operations, has_processes, has_cpus;
+	const struct trace_compaction *compaction; /* NULL unless the trace was compacted */
+};
+
+struct trace;
+
+/* "-" is standard input. -EDOM means that the options are at fault, and not the file. */
+int trace_open(const char *path, const struct trace_options *options, struct trace **ret_trace,
+	       struct mrc_error *err);
+void trace_close(struct trace *trace);
+
+const struct trace_info *trace_info(const struct trace *trace);
+
+/* How much of the file has been read, for a progress bar. */
+uint64_t trace_position_bytes(const struct trace *trace);
+
+/* Records that are not references (Dinero's copy-back and invalidate), so far. */
+uint64_t trace_ignored_records(const struct trace *trace);
+
+/* The records as they stand, with byte addresses, for callers that need several block sizes. */
+ssize_t trace_read(struct trace *trace, struct trace_ref *refs, size_t max, struct mrc_error *err);
+
+/* One reference for each block that a record touches. Only the first has the record's marks. */
+ssize_t trace_read_blocks(struct trace *trace, struct trace_ref *refs, size_t max,
+			  struct mrc_error *err);
+
+/* The same blocks or keys alone, which is fastest. @sizes may be NULL. */
+ssize_t trace_read_keys(struct trace *trace, uint64_t *keys, uint32_t *sizes, size_t max,
+			struct mrc_error *err);
+
+/* The blocks that a record from trace_read() touches: @count of them, from @first up. */
+struct trace_extent {
+	uint64_t first;
+	uint64_t count;
+};
+
+static inline struct trace_extent trace_extent(const struct trace_ref *ref, uint64_t block_bytes)
+{
+	uint64_t beyond = ref->size ? ref->size - 1 : 0;
+	unsigned int shift;
+
+	if (!block_bytes)
+		return (struct trace_extent){ ref->address + ref->object,
+					      ref->flags & TRACE_RUN ? ref->size : 1 };
+	if (block_bytes & (block_bytes - 1))
+		return (struct trace_extent){ ref->address / block_bytes + ref->object,
+					      (ref->address % block_bytes + beyond) / block_bytes +
+						      1 };
+	shift = (unsigned int)__builtin_ctzll(block_bytes);
+	return (struct trace_extent){ (ref->address >> shift) + ref->object,
+				      (((ref->address & (block_bytes - 1)) + beyond) >> shift) +
+					      1 };
+}
+
+#endif
