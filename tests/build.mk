@@ -1,0 +1,83 @@
+# SPDX-License-Identifier: GPL-2.0
+# Unit tests, workloads, benchmarks, fuzzers and lint.
+
+stems = $(basename $(notdir $(wildcard $(1))))
+
+UNIT_TESTS := $(addprefix $(B)/tests/unit/,$(call stems,tests/unit/test_*.c))
+UNIT_SUPPORT := $(filter-out tests/unit/test_%,$(wildcard tests/unit/*.c))
+WORKLOADS := $(addprefix $(B)/tests/,$(call stems,tests/workloads/*.c))
+BENCH_PROGRAMS := $(addprefix $(B)/tests/,$(call stems,tests/bench/*.c))
+FUZZ_SECONDS ?= 600
+
+.PHONY: test-programs lint lint-changed
+.SECONDEXPANSION:
+test-programs: $(UNIT_TESTS) $(WORKLOADS) $(BENCH_PROGRAMS) $$(TEST_PROGRAMS)
+
+$(B)/san/%.o: %.c | $$(GENERATED)
+	@mkdir -p $(@D)
+	@echo "  CC      $< (sanitized)"
+	@$(CC) $(COMPILE) $(SANITIZE) $(FILE_CFLAGS) -c -o $@ $<
+
+$(B)/san/all.a: $(call objects,san,$(LIBRARY_SRC) $(UNIT_SUPPORT))
+	$(archive)
+
+$(UNIT_TESTS): $(B)/tests/unit/%: $(B)/san/tests/unit/%.o $(B)/san/all.a
+	@mkdir -p $(@D)
+	@$(CC) $(SANITIZE) -o $@ $^ $(LIBS) $$(pkg-config --libs check)
+
+unit-%: $(B)/tests/unit/test_%
+	@$<
+
+$(WORKLOADS): $(B)/tests/%: $(B)/obj/tests/workloads/%.o $(B)/obj/base.a
+	$(link)
+$(BENCH_PROGRAMS): $(B)/tests/%: $(B)/obj/tests/bench/%.o $(B)/obj/mrcsim.a $(B)/obj/base.a
+	$(link)
+
+bench-%: tests/bench/%.py all $(WORKLOADS) $(BENCH_PROGRAMS) $$(TEST_PROGRAMS)
+	@PATH="$(CURDIR)/$(B)/bin:$$PATH" PYTHONPATH=tests $(PYTHON) $< $(ARGS)
+
+$(B)/fuzz/%.o: %.c | $$(GENERATED)
+	@mkdir -p $(@D)
+	@clang $(PREPROCESS) -MD -MP $(SANITIZE) $(FILE_CFLAGS) -fsanitize=fuzzer-no-link -c -o $@ $<
+$(B)/fuzz/all.a: $(call objects,fuzz,$(LIBRARY_SRC))
+	$(archive)
+$(B)/fuzz/bin/%: $(B)/fuzz/tests/fuzz/%.o $(B)/fuzz/all.a
+	@mkdir -p $(@D)
+	@clang $(SANITIZE) -fsanitize=fuzzer -o $@ $^ $(LIBS)
+
+# Seeds, if a fuzzer has any, are in tests/fuzz/NAME/.
+fuzz-%: $(B)/fuzz/bin/%
+	@mkdir -p $(B)/fuzz/corpus/$*
+	$< -max_total_time=$(FUZZ_SECONDS) -artifact_prefix=$(B)/fuzz/$*- -verbosity=0 \
+		-print_final_stats=1 $(B)/fuzz/corpus/$* $(wildcard tests/fuzz/$*/)
+
+# Each file has a stamp, so that only what changed is read again.
+tree = $(shell find daemon ebpf include kmod packaging tests tools .ci -type f $(1) 2>/dev/null)
+C_FILES = $(call tree,-name '*.[ch]')
+SCRIPTS = $(shell grep -IlE '^.(!/bin/(ba)?sh|!/usr/bin/env bash| shellcheck shell=)' $(call tree))
+tidy_stamps = $(patsubst %,$(B)/lint/%.tidy,$(filter-out $(FOREIGN_SRC),$(filter %.c,$(1))))
+
+$(B)/lint/%.tidy: % .clang-tidy | $$(GENERATED)
+	@mkdir -p $(@D)
+	@clang-tidy --quiet $< -- $(PREPROCESS) $(FILE_CFLAGS) >$@.log 2>&1 || { cat $@.log; false; }
+	@mv $@.log $@
+
+.PHONY: format lint-format lint-tidy lint-shell lint-targets
+format:
+	@clang-format -i $(C_FILES)
+lint-format:
+	@clang-format --dry-run --Werror $(C_FILES)
+lint-tidy: $$(call tidy_stamps,$$(C_FILES))
+lint-shell:
+	@shellcheck -x $(SCRIPTS)
+
+lint: lint-format lint-tidy lint-shell $$(LINTS)
+lint-targets:
+	@echo lint-format lint-tidy lint-shell $(LINTS)
+
+# The files that differ from main, committed or not.
+CHANGED = $(wildcard $(shell git diff --name-only --merge-base main; git ls-files -o --exclude-standard))
+lint-changed:
+	@$(if $(filter %.c %.h,$(CHANGED)),clang-format --dry-run --Werror $(filter %.c %.h,$(CHANGED)))
+	@$(if $(filter $(SCRIPTS),$(CHANGED)),shellcheck -x $(filter $(SCRIPTS),$(CHANGED)))
+	@$(if $(call tidy_stamps,$(CHANGED)),$(MAKE) -sk $(call tidy_stamps,$(CHANGED)))

@@ -1,0 +1,30 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* Where a command's result goes: to a person, to stdout as JSON, or to files. */
+#ifndef COMMON_OUTPUT_H
+#define COMMON_OUTPUT_H
+
+#include <stdio.h>
+
+#include "common/json.h"
+
+struct output {
+	bool json;
+	const char *path;
+	const char *html_path;
+	const char *svg_path;
+};
+
+typedef void print_fn(FILE *stream, const json_t *doc);
+
+/*
+ * Delivers @doc, which it frees, and returns the exit status. For a person it calls @print, if
+ * that is not NULL, and then prints the document's "notes".
+ */
+int output_result(const struct output *output, json_t *doc, print_fn *print);
+
+/* The same for a curve document: the chart, table and sentence, and then @more, if not NULL. */
+int output_curve(const struct output *output, json_t *doc, print_fn *more);
+
+void output_notes(FILE *stream, const json_t *doc);
+
+#endif
