@@ -1,0 +1,63 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* Asking the daemon for live curves: the options that say what and how, and the wait. */
+#ifndef MRCCTL_MEASURE_H
+#define MRCCTL_MEASURE_H
+
+#include "common/cli.h"
+#include "mrcctl/client.h"
+
+enum {
+	OPTION_PID = 0x1000,
+	OPTION_CGROUP,
+	OPTION_UNIT,
+	OPTION_SOURCE,
+	OPTION_LEVEL,
+	OPTION_DURATION,
+	OPTION_BUDGET,
+	OPTION_FLUSH_TLB,
+	OPTION_STATE_DIR,
+};
+
+/* clang-format off */
+#define TARGET_OPTIONS \
+	{ "pid", required_argument, NULL, OPTION_PID }, \
+	{ "cgroup", required_argument, NULL, OPTION_CGROUP }, \
+	{ "unit", required_argument, NULL, OPTION_UNIT }
+
+#define SOURCE_OPTIONS \
+	{ "source", required_argument, NULL, OPTION_SOURCE }, \
+	{ "level", required_argument, NULL, OPTION_LEVEL }, \
+	{ "budget", required_argument, NULL, OPTION_BUDGET }, \
+	{ "flush-tlb", no_argument, NULL, OPTION_FLUSH_TLB }
+
+#define MEASURE_OPTIONS SOURCE_OPTIONS, \
+	{ "duration", required_argument, NULL, OPTION_DURATION }, \
+	{ "state-dir", required_argument, NULL, OPTION_STATE_DIR }
+/* clang-format on */
+
+/* All zeroes is the default. */
+struct measure_options {
+	const char *source, *level, *state_dir;
+	double duration, budget;
+	bool flush_tlb;
+};
+
+/* The target that @option, just returned by cli_next(), names; NULL if it is another option. */
+json_t *target_option(int option);
+/* Takes @option if it is one of MEASURE_OPTIONS. */
+bool measure_option(int option, struct measure_options *options);
+
+/* The parameters of Start or Watch. */
+json_t *measure_parameters(const json_t *target, const struct measure_options *options);
+
+/*
+ * Measures the array of @targets side by side, showing progress, and gives an array of their curve
+ * documents. Ctrl-C ends the wait early. With no duration, a watched target answers at once.
+ */
+int measure_targets(struct client *client, const json_t *targets,
+		    const struct measure_options *options, json_t **curves, struct mrc_error *err);
+
+/* The documents of all watched targets that have a curve. Those with none are noted in @notes. */
+int measure_watched(struct client *client, json_t **curves, json_t *notes, struct mrc_error *err);
+
+#endif
