@@ -3,9 +3,6 @@
  * A workload whose miss-ratio curve is known: it touches pages in a given pattern at a fixed
  * rate per CPU second, and spins in registers in between. tests/paced.py has the true curves.
  */
-#ifndef _GNU_SOURCE
-#define _GNU_SOURCE
-#endif
 #include <err.h>
 #include <fcntl.h>
 #include <getopt.h>
@@ -23,6 +20,9 @@
 #include <sys/wait.h>
 #include <time.h>
 #include <unistd.h>
+
+#include "common/units.h"
+#include "common/util.h"
 
 #define PAGE_BYTES ((size_t)4096)
 #define HUGE_PAGE_BYTES ((size_t)2 << 20)
@@ -103,19 +103,9 @@ struct workload {
 
 static struct shared *shared;
 
-/* SplitMix64. */
-static uint64_t random_bits(uint64_t *state)
-{
-	uint64_t z = *state += 0x9e3779b97f4a7c15;
-
-	z = (z ^ (z >> 30)) * 0xbf58476d1ce4e5b9;
-	z = (z ^ (z >> 27)) * 0x94d049bb133111eb;
-	return z ^ (z >> 31);
-}
-
 static uint64_t random_between(uint64_t *state, uint64_t first, uint64_t end)
 {
-	return first + random_bits(state) % (end - first);
+	return first + random_u64(state) % (end - first);
 }
 
 /* The integral of x^-exponent, and its inverse. */
@@ -133,8 +123,7 @@ static double zipf_area_inverse(double exponent, double area)
 static uint64_t zipf_rank(const struct workload *w, uint64_t *state)
 {
 	for (;;) {
-		double unit = (double)(random_bits(state) >> 11) * 0x1p-53;
-		double area = w->zipf_low + unit * (w->zipf_high - w->zipf_low);
+		double area = w->zipf_low + random_unit(state) * (w->zipf_high - w->zipf_low);
 		double rank = floor(zipf_area_inverse(w->exponent, area) + 0.5);
 
 		if (area >= zipf_area(w->exponent, rank + 0.5) - pow(rank, -w->exponent))
@@ -153,7 +142,7 @@ static uint64_t next_page(const struct workload *w, uint64_t *state)
 		/* Popularity that followed the address would flatter a stratified sampler. */
 		return zipf_rank(w, state) * SCATTER_PRIME % w->pages;
 	case HOTCOLD:
-		if (random_bits(state) % 5)
+		if (random_u64(state) % 5)
 			return random_between(state, 0, w->pages / 5);
 		return random_between(state, w->pages / 5, w->pages);
 	case PHASE:
@@ -182,14 +171,6 @@ static void touch(const struct workload *w, uint64_t page)
 	}
 }
 
-static double thread_cpu_seconds(void)
-{
-	struct timespec now;
-
-	clock_gettime(CLOCK_THREAD_CPUTIME_ID, &now);
-	return (double)now.tv_sec + (double)now.tv_nsec * 1e-9;
-}
-
 /* No pause instruction here: an emulator leaves its translated code at each one. */
 static void spin(uint64_t turns)
 {
@@ -203,7 +184,7 @@ static void spin(uint64_t turns)
  */
 static void pace(const struct workload *w, uint64_t state)
 {
-	double start = thread_cpu_seconds(), elapsed = 0;
+	double start = clock_seconds(CLOCK_THREAD_CPUTIME_ID), elapsed = 0;
 	uint64_t done = 0, turns = 1000;
 
 	while (!atomic_load_explicit(&shared->stop, memory_order_relaxed)) {
@@ -214,7 +195,7 @@ static void pace(const struct workload *w, uint64_t state)
 			touch(w, next_page(w, &state));
 		if (done == due)
 			spin(turns);
-		elapsed = thread_cpu_seconds() - start;
+		elapsed = clock_seconds(CLOCK_THREAD_CPUTIME_ID) - start;
 		if (elapsed - before < STEP_SECONDS)
 			turns += turns / 8 + 1;
 		else
@@ -236,7 +217,7 @@ static void *work(void *workload)
 	const struct workload *w = workload;
 	uint64_t seed = w->seed * MAX_WORKERS + atomic_fetch_add(&shared->started, 1);
 
-	pace(w, random_bits(&seed));
+	pace(w, random_u64(&seed));
 	return NULL;
 }
 
@@ -369,20 +350,22 @@ static unsigned int parse_name(const char *text, const char *const *names)
 	errx(2, "unknown choice '%s'; see --help", text);
 }
 
-static double parse_number(const char *text, double least, double most)
+static double number_within(const char *text, double least, double most)
 {
-	static const char suffixes[] = "KMG";
-	char *end;
-	double value = strtod(text, &end);
-	const char *suffix = *end ? strchr(suffixes, *end) : NULL;
+	double value;
 
-	if (suffix) {
-		value = ldexp(value, 10 * (int)(suffix - suffixes + 1));
-		end++;
-	}
-	if (end == text || *end || !(value >= least && value <= most))
+	if (parse_number(text, &value, NULL) || value < least || value > most)
 		errx(2, "'%s' is not a number from %.15g to %.15g", text, least, most);
 	return value;
+}
+
+static uint64_t pages_of(const char *text)
+{
+	uint64_t bytes;
+
+	if (parse_size(text, &bytes, NULL) || bytes < 32 * KIB || bytes > 1024 * GIB)
+		errx(2, "'%s' is not a size from 32K to 1024G", text);
+	return bytes / PAGE_BYTES;
 }
 
 static void set_option(struct workload *w, int option, const char *value)
@@ -395,14 +378,14 @@ static void set_option(struct workload *w, int option, const char *value)
 		w->memory = parse_name(value, memory_names);
 		break;
 	case 's':
-		w->pages = (uint64_t)parse_number(value, 0x1p15, 0x1p40) / PAGE_BYTES;
+		w->pages = pages_of(value);
 		break;
 	case 'r':
-		w->rate = parse_number(value, 1, 1e10);
+		w->rate = number_within(value, 1, 1e10);
 		break;
 	case 't':
 	case 'P':
-		w->workers = (unsigned int)parse_number(value, 1, MAX_WORKERS);
+		w->workers = (unsigned int)number_within(value, 1, MAX_WORKERS);
 		w->processes = option == 'P';
 		break;
 	case 'd':
@@ -412,16 +395,16 @@ static void set_option(struct workload *w, int option, const char *value)
 		w->huge = true;
 		break;
 	case 'e':
-		w->exponent = parse_number(value, 0, 4);
+		w->exponent = number_within(value, 0, 4);
 		break;
 	case 'c':
-		w->change_at_seconds = parse_number(value, 0, 1e6);
+		w->change_at_seconds = number_within(value, 0, 1e6);
 		break;
 	case 'T':
-		w->seconds = parse_number(value, 1, 1e6);
+		w->seconds = number_within(value, 1, 1e6);
 		break;
 	case 'S':
-		w->seed = (uint64_t)parse_number(value, 0, 1e15);
+		w->seed = (uint64_t)number_within(value, 0, 1e15);
 		break;
 	default:
 		fputs(usage, option == 'h' ? stdout : stderr);
