@@ -13,7 +13,7 @@
 struct mrc_hits {
 	uint64_t references;
 	size_t depths;	/* counts exist below this */
-	uint8_t *low;	/* count modulo 256 */
+	uint16_t *low;	/* count modulo 2^16 */
 	uint64_t *high; /* the rest */
 	size_t capacity;
 };
