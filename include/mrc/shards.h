@@ -27,8 +27,9 @@ struct mrc_shards_config {
 };
 
 /*
- * Returns NULL without memory, or if @config is out of range. The engine takes at most 48 bytes a
- * key of max_keys, and 128 << precision_bits bytes for each octave of depth that it has seen.
+ * Returns NULL without memory, or if @config is out of range. The engine takes up to 48 bytes a
+ * key of max_keys (twice that while it lowers the rate), and 128 << precision_bits bytes for each
+ * octave of depth that it has seen. mrc_shards_access() adds 64 KiB until the rate first falls.
  */
 struct mrc_shards *mrc_shards_new(const struct mrc_shards_config *config);
 void mrc_shards_free(struct mrc_shards *shards);

@@ -176,8 +176,7 @@ int mrc_shards_access(struct mrc_shards *shards, const uint64_t *keys, const uin
 	struct batch batch;
 	int rc = 0;
 
-	if (!shards->census && !shards->config.max_keys && !shards->samples &&
-	    !mrc_lru_keys(shards->stack)) {
+	if (!shards->census && !shards->samples && !mrc_lru_keys(shards->stack)) {
 		shards->census = calloc(1, sizeof(*shards->census));
 		if (!shards->census)
 			return -ENOMEM;

@@ -81,7 +81,7 @@ struct trace_info {
 	const char *format;
 	bool guessed;		/* the format was; tell the user */
 	const char *key_column; /* the csv column that was taken for the key unasked, or NULL */
-	uint64_t block_bytes;	/* 0 if each key is one object */
+	uint64_t block_bytes;	/* 0 if each key is one object; at least a compacted trace's unit */
 	uint64_t file_bytes;	/* 0 for a pipe */
 	bool has_sizes, has_times, has_operations, has_processes, has_cpus;
 	const struct trace_compaction *compaction; /* NULL unless the trace was compacted */

@@ -1,0 +1,41 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* Which records of a trace are kept. */
+#ifndef MRCSIM_TRACE_FILTER_H
+#define MRCSIM_TRACE_FILTER_H
+
+#include "mrcsim/trace/trace.h"
+
+#define FILTER_MAX_PROCESSES 256U
+
+struct trace_filter {
+	bool active;	    /* some record may be dropped */
+	uint8_t operations; /* 0 for all */
+	uint32_t processes[FILTER_MAX_PROCESSES];
+	size_t nr_processes; /* 0 for all */
+	bool by_space;
+	uint8_t space; /* TRACE_SYSTEM or 0 */
+	bool by_time;
+	long double from_time, until_time;
+	uint64_t records_left;
+
+	uint8_t marks; /* of dropped records, for the next that is kept */
+	uint64_t kept, out_of_time;
+};
+
+/* Fails with EDOM. */
+int trace_filter_init(struct trace_filter *filter, const struct trace_options *options,
+		      struct mrc_error *err);
+
+/* Drop the unwanted of @count records, and return how many are left. */
+size_t trace_filter_apply(struct trace_filter *filter, struct trace_ref *refs, size_t count);
+
+/* Records do not carry their time, so parsers ask. */
+static inline bool trace_filter_keeps_time(struct trace_filter *filter, long double time)
+{
+	bool keeps = time >= filter->from_time && time < filter->until_time;
+
+	filter->out_of_time += !keeps;
+	return keeps;
+}
+
+#endif

@@ -1,0 +1,82 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * The options of every command that reads traces. Put TRACE_OPTIONS in the command's table and
+ * TRACE_OPTIONS_HELP in its help, and offer each result of cli_next() to trace_option().
+ */
+#ifndef MRCSIM_TRACE_OPTIONS_H
+#define MRCSIM_TRACE_OPTIONS_H
+
+#include "common/cli.h"
+#include "mrcsim/trace/trace.h"
+
+#define TRACE_MAX_BLOCK_BYTES (UINT64_C(1) << 30)
+
+enum {
+	TRACE_OPTION_FORMAT = 0x1000,
+	TRACE_OPTION_BLOCK,
+	TRACE_OPTION_ADDRESS_UNIT,
+	TRACE_OPTION_RAW,
+	TRACE_OPTION_DELIMITER,
+	TRACE_OPTION_HEADER,
+	TRACE_OPTION_OP,
+	TRACE_OPTION_PROCESS,
+	TRACE_OPTION_SPACE,
+	TRACE_OPTION_FROM_TIME,
+	TRACE_OPTION_UNTIL_TIME,
+	TRACE_OPTION_LIMIT,
+	TRACE_OPTION_COLUMN, /* plus an enum trace_column */
+};
+
+/* clang-format off */
+#define TRACE_OPTIONS \
+	{ "format", required_argument, NULL, TRACE_OPTION_FORMAT }, \
+	{ "block", required_argument, NULL, TRACE_OPTION_BLOCK }, \
+	{ "address-unit", required_argument, NULL, TRACE_OPTION_ADDRESS_UNIT }, \
+	{ "raw", no_argument, NULL, TRACE_OPTION_RAW }, \
+	{ "delimiter", required_argument, NULL, TRACE_OPTION_DELIMITER }, \
+	{ "header", required_argument, NULL, TRACE_OPTION_HEADER }, \
+	{ "op", required_argument, NULL, TRACE_OPTION_OP }, \
+	{ "process", required_argument, NULL, TRACE_OPTION_PROCESS }, \
+	{ "space", required_argument, NULL, TRACE_OPTION_SPACE }, \
+	{ "from-time", required_argument, NULL, TRACE_OPTION_FROM_TIME }, \
+	{ "until-time", required_argument, NULL, TRACE_OPTION_UNTIL_TIME }, \
+	{ "limit", required_argument, NULL, TRACE_OPTION_LIMIT }, \
+	{ "key", required_argument, NULL, TRACE_OPTION_COLUMN + TRACE_COLUMN_KEY }, \
+	{ "size-column", required_argument, NULL, TRACE_OPTION_COLUMN + TRACE_COLUMN_SIZE }, \
+	{ "offset-column", required_argument, NULL, TRACE_OPTION_COLUMN + TRACE_COLUMN_OFFSET }, \
+	{ "time-column", required_argument, NULL, TRACE_OPTION_COLUMN + TRACE_COLUMN_TIME }, \
+	{ "op-column", required_argument, NULL, TRACE_OPTION_COLUMN + TRACE_COLUMN_OPERATION }, \
+	{ "process-column", required_argument, NULL, TRACE_OPTION_COLUMN + TRACE_COLUMN_PROCESS }, \
+	{ "cpu-column", required_argument, NULL, TRACE_OPTION_COLUMN + TRACE_COLUMN_CPU }, \
+	{ "space-column", required_argument, NULL, TRACE_OPTION_COLUMN + TRACE_COLUMN_SPACE }
+
+#define TRACE_OPTIONS_HELP \
+	"Reading traces (plain, gzip, xz, zstd, bzip2 or lz4; - is stdin):\n" \
+	"  --format F         u64, u32, u64be, u32be, keys, csv, msr, twitter, arc,\n" \
+	"                     oracle-general, vscsi, lackey, din, champsim or compact;\n" \
+	"                     guessed if absent\n" \
+	"  --block B          take keys as addresses, and cut them into blocks of B bytes\n" \
+	"  --address-unit B   addresses count units of B bytes, such as sectors\n" \
+	"  --raw              do not decompress, whatever the first bytes are\n" \
+	"  --key COLUMN       csv: the key's column, by name or by number from 1; likewise\n" \
+	"                     --size-column, --offset-column, --time-column, --op-column,\n" \
+	"                     --process-column, --cpu-column and --space-column\n" \
+	"  --delimiter C      csv: a character, tab or space; detected if absent\n" \
+	"  --header yes|no    csv: detected if absent\n" \
+	"  --op LIST          keep only read, write, fetch, other or data references\n" \
+	"  --process LIST     keep only these processes or clients\n" \
+	"  --space S          keep only user or system references\n" \
+	"  --from-time T, --until-time T   keep only this span, in the trace's own unit\n" \
+	"  --limit N          stop after keeping N records\n"
+/* clang-format on */
+
+/* Takes the option that cli_next() just returned, if it is one of these. */
+bool trace_option(struct trace_options *options, int option);
+
+/* Reports a failure of the reader, as wrong usage if @rc is -EDOM, and returns the exit status. */
+int trace_fail(int rc, const struct mrc_error *err);
+
+/* Adds to @doc's notes what was guessed about the trace, and what was left out of it. */
+void trace_add_notes(json_t *doc, const struct trace *trace);
+
+#endif
