@@ -1,0 +1,447 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * A survey walks the VMAs, finds the sampled pages that exist, and notes their addresses in the
+ * member's slots. A revisit reads only those. Surveys are made when pages have come or gone, and
+ * rationed, so that an address space that is costly to walk does not slow every tick.
+ */
+#include <linux/delay.h>
+#include <linux/mm.h>
+#include <linux/rmap.h>
+#include <linux/sched/clock.h>
+#include <linux/slab.h>
+
+#include "arch.h"
+#include "compat.h"
+#include "relay.h"
+#include "scan.h"
+
+/* Work done under the mmap lock before giving way to a writer: some tens of microseconds. */
+#define BATCH_WORK 2048
+#define VMA_WORK 4
+#define SAMPLE_WORK 2
+#define SKIPS_PER_WORK 16
+/* What a tick adds to a member's credit, beyond enough to survey a dense address space. */
+#define CREDIT_PER_TICK 1024
+#define MAX_CREDIT 16384
+/* Not every change shows in the counts of faults and pages: mremap does not. */
+#define MAX_UNSURVEYED_TICKS 64
+/* A tick waits for locked address spaces for 10 ms in all. */
+#define MAX_WAITS 40
+#define WAIT_US 250
+#define MIN_SLOT_ROOM 8
+
+struct scan {
+	struct mrc_scanner *scanner;
+	struct mrc_member *member;
+	struct mrc_walk walk;
+	u16 other_seats;
+	u64 work;
+	u64 batch_end;
+	unsigned long addr;	 /* where to go on after the lock was dropped */
+	u32 slot;		 /* likewise, for a revisit */
+	unsigned long huge_base; /* the last huge page read, plus one, */
+	bool huge_touched;	 /* and what its bit was */
+};
+
+enum progress {
+	DONE,
+	PAUSED, /* drop the lock, then go on */
+	NO_SLOT,
+	NO_SAMPLE,
+};
+
+static u64 work_done(const struct scan *scan)
+{
+	return scan->work + scan->walk.reads + scan->walk.skips / SKIPS_PER_WORK;
+}
+
+static bool should_pause(struct scan *scan)
+{
+	if (work_done(scan) < scan->batch_end)
+		return false;
+	scan->batch_end = work_done(scan) + BATCH_WORK;
+	return need_resched() || mmap_lock_is_contended(scan->walk.mm);
+}
+
+/* Never blocks: a process can hold its lock for as long as it likes, through FUSE for one. */
+static bool lock_space(struct scan *scan)
+{
+	struct mrc_scanner *scanner = scan->scanner;
+
+	while (!mmap_read_trylock(scan->walk.mm)) {
+		u64 start_ns = local_clock();
+
+		if (scanner->waits == MAX_WAITS)
+			return false;
+		scanner->waits++;
+		usleep_range(WAIT_US / 2, WAIT_US);
+		scanner->waited_ns += local_clock() - start_ns;
+	}
+	scan->batch_end = work_done(scan) + BATCH_WORK;
+	return true;
+}
+
+static void unlock_space(struct scan *scan)
+{
+	u64 start_ns;
+
+	mrc_walk_close(&scan->walk);
+	mmap_read_unlock(scan->walk.mm);
+	start_ns = local_clock();
+	if (cond_resched())
+		scan->scanner->waited_ns += local_clock() - start_ns;
+}
+
+/* Device memory and hugetlbfs are never reclaimed, and their tables follow other rules. */
+static bool is_sampled(struct vm_area_struct *vma)
+{
+	if (vma->vm_flags & (VM_IO | VM_PFNMAP | VM_MIXEDMAP | VM_HUGETLB))
+		return false;
+	if (vma_is_anonymous(vma))
+		return READ_ONCE(vma->anon_vma);
+	return vma->vm_file && !vma_is_dax(vma);
+}
+
+static bool clear_bit_at(struct scan *scan, unsigned long addr, bool reused)
+{
+	struct page *page;
+
+	if (mrc_walk_lock(&scan->walk, addr, &page) != MRC_PRESENT ||
+	    !mrc_walk_clear(&scan->walk, addr))
+		return false;
+	mrc_keep_reference(page_folio(page), reused);
+	return true;
+}
+
+/* Whether the page was touched since it was last asked about. A huge page is read once. */
+static bool take_reference(struct scan *scan, unsigned long addr, bool reused)
+{
+	const struct mrc_member *member = scan->member;
+	struct mrc_walk *walk = &scan->walk;
+	unsigned long unit;
+	bool touched;
+
+	if (walk->huge && scan->huge_base == walk->base + 1)
+		return scan->huge_touched;
+	touched = mrc_walk_peek(walk, addr) && clear_bit_at(scan, addr, reused);
+	unit = walk->huge ? walk->base + 1 : addr;
+	if (scan->other_seats) {
+		if (touched)
+			mrc_relay_post(member->space_id, unit, scan->other_seats);
+		touched |= mrc_relay_take(member->space_id, unit, member->seat);
+	}
+	if (walk->huge) {
+		scan->huge_base = unit;
+		scan->huge_touched = touched;
+	}
+	return touched;
+}
+
+static enum progress revisit(struct scan *scan)
+{
+	struct mrc_member *member = scan->member;
+	struct vm_area_struct *vma = NULL;
+
+	for (; scan->slot < member->slot_count; scan->slot++) {
+		struct mrc_slot slot = member->slots[scan->slot];
+		unsigned long addr = (unsigned long)slot.page_number << PAGE_SHIFT;
+
+		if (should_pause(scan))
+			return PAUSED;
+		if (!vma || addr >= vma->vm_end) {
+			scan->work += VMA_WORK;
+			vma = vma_lookup(scan->walk.mm, addr);
+			if (!vma || !is_sampled(vma)) {
+				member->unsurveyed_ticks = MAX_UNSURVEYED_TICKS;
+				vma = NULL;
+				continue;
+			}
+		}
+		if (mrc_walk_open(&scan->walk, addr) && take_reference(scan, addr, true))
+			mrc_sample_touch(scan->scanner->samples, slot.sample, scan->walk.huge);
+	}
+	return DONE;
+}
+
+/* Numbers, not pointers, name a file: its inode can be freed and read in again. */
+static struct mrc_page describe_vma(const struct scan *scan, struct vm_area_struct *vma)
+{
+	struct mrc_page page = { .member = scan->member->id };
+	const struct inode *inode;
+
+	if (vma_is_anonymous(vma)) {
+		page.kind = MRC_ANONYMOUS;
+		page.seed = scan->scanner->seed;
+		return page;
+	}
+	inode = file_inode(vma->vm_file);
+	page.kind = READ_ONCE(inode->i_nlink) ? MRC_CACHED : MRC_UNLINKED;
+	page.object = mrc_hash(mrc_hash(inode->i_sb->s_dev, inode->i_generation), inode->i_ino);
+	page.seed = mrc_hash(scan->scanner->seed, page.object);
+	return page;
+}
+
+/*
+ * Say which page is at the locked entry. Anonymous pages are named by the root of their
+ * anon_vma and their offset, which both survive fork and mremap.
+ */
+static enum mrc_presence identify(struct scan *scan, struct vm_area_struct *vma, unsigned long addr,
+				  struct mrc_page *page)
+{
+	struct page *frame;
+	enum mrc_presence presence = mrc_walk_lock(&scan->walk, addr, &frame);
+	struct anon_vma *family = READ_ONCE(vma->anon_vma);
+	bool anonymous = family && presence == MRC_AWAY;
+
+	if (presence == MRC_PRESENT) {
+		page->frame = (u32)page_to_pfn(frame) ?: 1;
+		anonymous = family && PageAnon(frame);
+		if (!anonymous && page->kind == MRC_ANONYMOUS)
+			return MRC_ABSENT; /* the huge zero page */
+	}
+	if (anonymous) {
+		page->kind = MRC_ANONYMOUS;
+		page->object = mrc_hash(page->object, (unsigned long)family->root);
+	}
+	return presence;
+}
+
+static u16 first_tier(const struct mrc_member *member, enum mrc_presence presence)
+{
+	if (member->finding == MRC_FIND_FINER)
+		return MRC_TIER_NONE;
+	if (member->finding == MRC_FIND_RESIDENT || presence == MRC_AWAY)
+		return MRC_TIER_DEEPER;
+	return MRC_TIER_NEW;
+}
+
+/* A page that is new was touched, whatever reclaim or fork has done to its bit. */
+static void read_sample(struct scan *scan, unsigned long addr, u16 index, bool known)
+{
+	struct mrc_samples *samples = scan->scanner->samples;
+	enum mrc_finding finding = scan->member->finding;
+	bool is_new = samples->all[index].tier == MRC_TIER_NEW;
+	bool touched;
+
+	/* Outside a tick nothing is counted, so the bit of a known sample is left for the next. */
+	if (finding == MRC_FIND_FINER && (known || scan->walk.huge))
+		return;
+	touched = take_reference(scan, addr, !is_new);
+	if (finding == MRC_FIND_NEW && (touched || is_new))
+		mrc_sample_touch(samples, index, scan->walk.huge);
+}
+
+/* Survey the sampled address @addr. Where nothing is mapped, *@next may be moved further on. */
+static enum progress survey_page(struct scan *scan, struct vm_area_struct *vma, unsigned long addr,
+				 struct mrc_page page, unsigned long *next)
+{
+	struct mrc_samples *samples = scan->scanner->samples;
+	struct mrc_member *member = scan->member;
+	bool has_table = mrc_walk_open(&scan->walk, addr);
+	enum mrc_presence presence = has_table ? identify(scan, vma, addr, &page) : MRC_ABSENT;
+	u16 index;
+	bool known;
+
+	/* Shared memory that is swapped out leaves no mark in the page table. */
+	if (presence == MRC_ABSENT && !(has_table && page.kind == MRC_UNLINKED)) {
+		*next = max(*next, mrc_walk_skip(&scan->walk, addr, vma->vm_end,
+						 PAGE_SIZE << samples->level));
+		return DONE;
+	}
+	if (member->slot_count == member->slot_room)
+		return NO_SLOT;
+	scan->work += SAMPLE_WORK;
+	index = mrc_sample_find(samples, &page);
+	known = index;
+	if (!known && presence == MRC_ABSENT)
+		return DONE;
+	if (!known)
+		index = mrc_sample_make(samples, &page, first_tier(member, presence));
+	if (!index)
+		return NO_SAMPLE;
+	member->slots[member->slot_count++] = (struct mrc_slot){ addr >> PAGE_SHIFT, index };
+	read_sample(scan, addr, index, known);
+	return DONE;
+}
+
+/* Strata are aligned in the object, not the address space, so all who map it agree on them. */
+static enum progress survey_vma(struct scan *scan, struct vm_area_struct *vma)
+{
+	unsigned int level = scan->scanner->samples->level;
+	struct mrc_page page = describe_vma(scan, vma);
+
+	while (scan->addr < vma->vm_end) {
+		u64 offset = vma->vm_pgoff + ((scan->addr - vma->vm_start) >> PAGE_SHIFT);
+		u64 within = offset & (BIT(level) - 1);
+		u64 chosen = mrc_sample_choose(page.seed, offset, level);
+		unsigned long addr = scan->addr + ((chosen - within) << PAGE_SHIFT);
+		unsigned long next = scan->addr + ((BIT(level) - within) << PAGE_SHIFT);
+
+		if (should_pause(scan))
+			return PAUSED;
+		if (chosen >= within && addr < vma->vm_end) {
+			enum progress progress;
+
+			page.offset = offset - within + chosen;
+			progress = survey_page(scan, vma, addr, page, &next);
+			if (progress != DONE)
+				return progress;
+		}
+		scan->addr = min(next, vma->vm_end);
+	}
+	return DONE;
+}
+
+static enum progress survey(struct scan *scan)
+{
+	VMA_ITERATOR(iterator, scan->walk.mm, scan->addr);
+	struct vm_area_struct *vma;
+
+	for_each_vma(iterator, vma) {
+		enum progress progress = DONE;
+
+		scan->work += VMA_WORK;
+		scan->addr = max(scan->addr, vma->vm_start);
+		if (is_sampled(vma))
+			progress = survey_vma(scan, vma);
+		if (progress != DONE)
+			return progress;
+		scan->addr = vma->vm_end;
+		if (should_pause(scan))
+			return PAUSED;
+	}
+	return DONE;
+}
+
+/* @room is a power of two, so that it is all that the allocator hands out. */
+static bool resize_slots(struct mrc_scanner *scanner, struct mrc_member *member, u32 room)
+{
+	struct mrc_slot *slots;
+
+	if (scanner->slot_room - member->slot_room + room > MRC_MAX_SLOTS) {
+		scanner->crowded = true;
+		return false;
+	}
+	slots = kvmalloc_array(room, sizeof(*slots), GFP_KERNEL | __GFP_NOWARN);
+	if (!slots)
+		return false;
+	if (member->slot_count)
+		memcpy(slots, member->slots, member->slot_count * sizeof(*slots));
+	kvfree(member->slots);
+	scanner->slot_room += room - member->slot_room;
+	member->slots = slots;
+	member->slot_room = room;
+	return true;
+}
+
+static void trim_slots(struct mrc_scanner *scanner, struct mrc_member *member)
+{
+	u32 room = roundup_pow_of_two(max_t(u32, member->slot_count * 5 / 4, MIN_SLOT_ROOM));
+
+	if (room < member->slot_room)
+		resize_slots(scanner, member, room);
+}
+
+/* Run @step to its end. The lock is held on entry, and not on return. */
+static bool run(struct scan *scan, enum progress (*step)(struct scan *scan))
+{
+	struct mrc_member *member = scan->member;
+
+	do {
+		enum progress progress = step(scan);
+
+		unlock_space(scan);
+		if (progress == DONE)
+			return true;
+		if (progress == NO_SAMPLE) {
+			scan->scanner->crowded = true;
+			return false;
+		}
+		if (progress == NO_SLOT &&
+		    !resize_slots(scan->scanner, member,
+				  max_t(u32, 2 * member->slot_room, MIN_SLOT_ROOM)))
+			return false;
+	} while (lock_space(scan));
+	return false;
+}
+
+static void put_slots(struct mrc_samples *samples, struct mrc_member *member)
+{
+	while (member->slot_count)
+		mrc_sample_put(samples, member->slots[--member->slot_count].sample);
+}
+
+static bool run_survey(struct scan *scan, u64 changes)
+{
+	struct mrc_member *member = scan->member;
+
+	put_slots(scan->scanner->samples, member);
+	member->incomplete = !run(scan, survey);
+	member->credit -= work_done(scan);
+	if (member->incomplete)
+		return false;
+	member->finding = MRC_FIND_NEW;
+	member->surveyed_changes = changes;
+	member->unsurveyed_ticks = 0;
+	trim_slots(scan->scanner, member);
+	return true;
+}
+
+static bool survey_is_due(struct mrc_member *member, u64 changes)
+{
+	member->credit = min_t(s64, MAX_CREDIT,
+			       member->credit + CREDIT_PER_TICK +
+				       2 * (SAMPLE_WORK + 1) * (s64)member->slot_count);
+	if (member->unsurveyed_ticks < MAX_UNSURVEYED_TICKS)
+		member->unsurveyed_ticks++;
+	if (member->incomplete)
+		return true;
+	return member->credit >= 0 && (changes != member->surveyed_changes ||
+				       member->unsurveyed_ticks == MAX_UNSURVEYED_TICKS);
+}
+
+bool mrc_scan(struct mrc_scanner *scanner, struct mrc_member *member, struct mm_struct *mm,
+	      u64 faults)
+{
+	u64 changes = mrc_hash(faults, get_mm_rss(mm));
+	struct scan scan = {
+		.scanner = scanner,
+		.member = member,
+		.walk.mm = mm,
+		.other_seats = mrc_member_other_seats(member),
+	};
+	bool done;
+
+	if (!lock_space(&scan))
+		return false;
+	done = survey_is_due(member, changes) ? run_survey(&scan, changes) : run(&scan, revisit);
+	scanner->work += work_done(&scan);
+	scanner->reads += scan.walk.reads + scan.walk.skips;
+	return done;
+}
+
+void mrc_scan_forget(struct mrc_scanner *scanner, struct mrc_member *member)
+{
+	put_slots(scanner->samples, member);
+	kvfree(member->slots);
+	scanner->slot_room -= member->slot_room;
+	member->slots = NULL;
+	member->slot_room = 0;
+}
+
+void mrc_scan_thin(struct mrc_scanner *scanner, struct mrc_member *member)
+{
+	struct mrc_samples *samples = scanner->samples;
+	u32 kept = 0;
+
+	for (u32 n = 0; n < member->slot_count; n++) {
+		struct mrc_slot slot = member->slots[n];
+
+		if (samples->all[slot.sample].level < samples->level)
+			mrc_sample_put(samples, slot.sample);
+		else
+			member->slots[kept++] = slot;
+	}
+	member->slot_count = kept;
+	trim_slots(scanner, member);
+}
