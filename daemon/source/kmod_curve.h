@@ -1,0 +1,14 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* From the module's counters to a curve. No I/O. */
+#ifndef DAEMON_SOURCE_KMOD_CURVE_H
+#define DAEMON_SOURCE_KMOD_CURVE_H
+
+#include "common/json.h"
+#include "daemon/source/kmod_link.h"
+#include "mrc/curve.h"
+
+/* As a source's curve(). */
+int kmod_curve(const struct kmod_counters *counters, struct mrc_curve *curve, json_t *fields,
+	       struct mrc_error *err);
+
+#endif
