@@ -7,7 +7,7 @@
 #include <stddef.h>
 #include <stdint.h>
 
-#include "mrc/error.h"
+#include "daemon/listen.h"
 
 #define CONFIG_PATH "/etc/mrcd/mrcd.conf"
 
@@ -24,13 +24,15 @@ struct config {
 	char source[32];
 	bool flush_tlb;
 	struct patterns units, cgroups, exclude;
-	uint64_t store_size;	 /* bytes; 0 keeps no profiles */
-	char metrics_listen[80]; /* "" for none */
+	uint64_t store_size;		      /* bytes; 0 keeps no profiles */
+	char metrics_listen[LISTEN_TEXT_MAX]; /* "" for none */
 };
 
 void config_defaults(struct config *config);
 /* Replaces *@config by the defaults as changed by the file, or leaves it as it was. */
 int config_load(const char *path, struct config *config, struct mrc_error *err);
+/* The same for text, with @name for messages. */
+int config_parse(const char *name, const char *text, struct config *config, struct mrc_error *err);
 void config_free(struct config *config);
 
 #endif

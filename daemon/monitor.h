@@ -47,7 +47,7 @@ struct monitor_options {
 	double ageing_period; /* ... after this many CPU seconds of the target */
 	bool standing;	      /* a watch: it outlives its client */
 	bool flush_tlb;	      /* procfs may flush even where that sets soft-dirty tracking going */
-	/* For `mrcctl run`, whose target has not yet called exec: {"executable", "argv"}. Or NULL. */
+	/* For `mrcctl run`, whose target has not yet called exec: {"name", "digest"}. Or NULL. */
 	json_t *command;
 };
 
@@ -75,11 +75,14 @@ struct monitor {
 	/* The rest is for the daemon's core. */
 	void *part_data[PARTS_MAX];
 	const void *client; /* the connection that a monitor which is not standing dies with */
+	bool own_budget;    /* chosen by its client */
 	bool configured;    /* by mrcd.conf */
 	sd_event_source *scan_timer;
-	double scan_interval;
-	size_t nr_denied, nr_missed;
-	json_t *memory, *notes;
+	double scan_interval, scan_allowed_at;
+	bool saw_denied, saw_busy, saw_too_many; /* why processes were left out */
+	uint64_t resident, peak_resident, peak_anonymous, peak_hugetlb;
+	double summarise_after;
+	json_t *notes;
 };
 
 /* Takes over @target and options->command, whatever the outcome. @source may be "auto". */
@@ -87,6 +90,8 @@ int monitor_start(struct daemon *daemon, const struct peer *owner, struct target
 		  const char *source, const struct monitor_options *options,
 		  struct monitor **started, struct mrc_error *err);
 void monitor_stop(struct monitor *monitor);
+/* The same, giving its last result as monitor_curve() does. */
+int monitor_collect(struct monitor *monitor, json_t **doc, struct mrc_error *err);
 /* For a source that has done its work: the client then collects the curve. */
 void monitor_finish(struct monitor *monitor);
 
@@ -108,6 +113,15 @@ struct member *monitor_member(const struct monitor *monitor, pid_t pid);
 struct monitor *monitor_by_id(struct daemon *daemon, const struct peer *peer, uint64_t id);
 struct monitor *monitor_by_target(struct daemon *daemon, const struct peer *peer,
 				  const struct target *target, enum level level);
+
+/* Stops those that die with @client, or all if that is NULL. */
+void monitors_stop_client(struct daemon *daemon, const void *client);
+/* Once a second: shares out the budget, renews summaries and drops what ended long ago. */
+void monitors_tick(struct daemon *daemon);
+/* Applies daemon->config to the monitors that take their settings from it. */
+void monitors_reconfigure(struct daemon *daemon);
+/* The options that @daemon is configured to give. */
+struct monitor_options monitor_defaults(const struct daemon *daemon, bool standing);
 
 const char *level_name(enum level level);
 

@@ -3,6 +3,7 @@
 #ifndef DAEMON_PROCESS_H
 #define DAEMON_PROCESS_H
 
+#include <sched.h>
 #include <stdbool.h>
 #include <stdint.h>
 #include <sys/types.h>
@@ -19,13 +20,14 @@ struct process {
 struct process_stat {
 	char name[64];
 	pid_t parent;
+	size_t last_cpu;
 	bool is_kernel_thread;
 	uint64_t minor_faults, major_faults, start_time;
 };
 
 /* In bytes. */
 struct process_memory {
-	uint64_t resident, anonymous, shared_memory, swapped;
+	uint64_t resident, anonymous, shared_memory, swapped, peak_resident, hugetlb;
 };
 
 int process_open(pid_t pid, struct process *process, struct mrc_error *err);
@@ -42,9 +44,15 @@ int process_cpu_seconds(const struct process *process, double *seconds);
  * if the first has exited. Returns the descriptor.
  */
 int process_open_memory_file(const struct process *process, const char *name, int flags);
+int process_read_memory_file(const struct process *process, const char *name, char **text);
 
 /* The number after @key, which starts a line of @text, as in "Rss:  12 kB"; 0 if there is none. */
 uint64_t proc_field(const char *text, const char *key);
+/* Calls @found for each pid of a list. */
+void proc_each_pid(const char *text, void (*found)(pid_t pid, void *data), void *data);
+
+/* Adds to @cpus those on which its threads last ran. */
+void process_last_cpus(const struct process *process, cpu_set_t *cpus);
 
 /* Calls @found for each child. */
 void process_children(const struct process *process, void (*found)(pid_t child, void *data),

@@ -28,6 +28,9 @@ struct target {
  * A cgroup is its directory, or its path within the hierarchy.
  */
 int target_resolve(const json_t *spec, struct target *target, struct mrc_error *err);
+/* The group at @path, which is that of @unit unless that is NULL. */
+int target_of_cgroup(const char *path, const char *unit, struct target *target,
+		     struct mrc_error *err);
 json_t *target_to_json(const struct target *target);
 bool target_equal(const struct target *a, const struct target *b);
 void target_free(struct target *target);

@@ -8,6 +8,7 @@
 #include "daemon/daemon.h"
 
 #define API_REQUEST_MAX ((size_t)4 << 20)
+#define API_FAILED "io.mrcd.Monitor.Failed"
 
 struct api_call {
 	struct daemon *daemon;

@@ -163,6 +163,15 @@ double mrc_curve_size_for(const struct mrc_curve *curve, double rate)
 	return -1;
 }
 
+double mrc_curve_tolerance(const struct mrc_curve *curve, double unavoidable)
+{
+	double rate = NEED_SHARE * fmax(0, mrc_curve_rate(curve, 0) - unavoidable);
+
+	if (curve->clock == MRC_CLOCK_CPU_SECONDS && curve->block >= PAGE_BYTES)
+		return fmin(rate, NEED_FAULTS_PER_SECOND);
+	return rate;
+}
+
 uint64_t mrc_curve_need(const struct mrc_curve *curve)
 {
 	const struct mrc_point *last;
@@ -171,9 +180,7 @@ uint64_t mrc_curve_need(const struct mrc_curve *curve)
 	if (!curve->nr_points || !curve->block)
 		return 0;
 	last = &curve->points[curve->nr_points - 1];
-	slack = NEED_SHARE * fmax(0, curve->points[0].miss_rate - last->miss_rate);
-	if (curve->clock == MRC_CLOCK_CPU_SECONDS && curve->block >= PAGE_BYTES)
-		slack = fmin(slack, NEED_FAULTS_PER_SECOND);
+	slack = mrc_curve_tolerance(curve, last->miss_rate);
 	size = ceil(mrc_curve_size_for(curve, last->miss_rate + slack) / block) * block;
 	return size >= 0 && size < (double)last->size ? (uint64_t)size : last->size;
 }

@@ -42,6 +42,7 @@ struct source {
 
 #define SOURCE(source) REGISTER(mrc_sources, source)
 
+const struct source *source_by_name(const char *name);
 /* The source called @name, or for "auto" the best that works, with a note on any passed over. */
 int source_choose(struct daemon *daemon, const char *name, enum level level,
 		  const struct source **chosen, json_t *notes, struct mrc_error *err);

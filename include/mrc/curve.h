@@ -75,6 +75,8 @@ double mrc_curve_size_for(const struct mrc_curve *curve, double rate);
  * live curve of pages, at most 500 a CPU second remain (5% of the time at 100 us a fault).
  */
 uint64_t mrc_curve_need(const struct mrc_curve *curve);
+/* The rate that this rule lets remain, above the @unavoidable one. */
+double mrc_curve_tolerance(const struct mrc_curve *curve, double unavoidable);
 
 /* Stores the sizes of up to @max knees, where the curve flattens sharply, in ascending order. */
 size_t mrc_curve_knees(const struct mrc_curve *curve, uint64_t *sizes, size_t max);

@@ -10,10 +10,15 @@
 
 int json_read(const char *path, json_t **doc, struct mrc_error *err)
 {
+	return json_read_up_to(path, JSON_FILE_MAX, doc, err);
+}
+
+int json_read_up_to(const char *path, size_t limit, json_t **doc, struct mrc_error *err)
+{
 	json_error_t why;
 	size_t length = 0;
 	char *text;
-	int ret = text_read(path, JSON_FILE_MAX, &text, &length, err);
+	int ret = text_read(path, limit, &text, &length, err);
 
 	if (ret)
 		return ret;

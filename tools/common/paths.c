@@ -5,6 +5,8 @@
 #include <pwd.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
+#include <sys/socket.h>
 #include <unistd.h>
 
 /* The XDG specification says to ignore a relative path. */
@@ -39,4 +41,31 @@ const char *user_state_dir(void)
 	else
 		snprintf(path, sizeof(path), "%s/.local/state/mrcd", home ? home : "/nonexistent");
 	return path;
+}
+
+int socket_address(const char *path, struct sockaddr_un *address, struct mrc_error *err)
+{
+	*address = (struct sockaddr_un){ .sun_family = AF_UNIX };
+	if (!*path || strlen(path) >= sizeof(address->sun_path))
+		return mrc_fail(err, ENAMETOOLONG,
+				"the path of a socket needs 1 to %zu bytes: '%s'",
+				sizeof(address->sun_path) - 1, path);
+	memcpy(address->sun_path, path, strlen(path));
+	return 0;
+}
+
+int socket_connect(const char *path, struct mrc_error *err)
+{
+	struct sockaddr_un address;
+	int fd, ret = socket_address(path, &address, err);
+
+	if (ret)
+		return ret;
+	fd = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
+	if (fd >= 0 && !connect(fd, (struct sockaddr *)&address, sizeof(address)))
+		return fd;
+	ret = mrc_fail(err, errno, "cannot connect to %s: %s", path, strerror(errno));
+	if (fd >= 0)
+		close(fd);
+	return ret;
 }

@@ -3,6 +3,10 @@
 #ifndef COMMON_PATHS_H
 #define COMMON_PATHS_H
 
+#include <sys/un.h>
+
+#include "mrc/error.h"
+
 #define SYSTEM_SOCKET "/run/mrcd/mrcd.sock"
 #define SYSTEM_STATE_DIR "/var/lib/mrcd"
 
@@ -10,5 +14,9 @@
 const char *user_socket(void);
 /* The state of such a daemon, or of a private one: $XDG_STATE_HOME/mrcd or ~/.local/state/mrcd. */
 const char *user_state_dir(void);
+
+int socket_address(const char *path, struct sockaddr_un *address, struct mrc_error *err);
+/* Returns the descriptor. */
+int socket_connect(const char *path, struct mrc_error *err);
 
 #endif

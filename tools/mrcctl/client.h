@@ -5,6 +5,8 @@
 
 #include "common/json.h"
 
+#define MONITOR_METHOD(name) "io.mrcd.Monitor." name
+
 struct client;
 
 /* Connects to the daemon at $MRCD_SOCKET or the usual places. -ECONNREFUSED if none answers. */
@@ -26,5 +28,8 @@ void client_close(struct client *client);
  */
 int client_call(struct client *client, const char *method, json_t *parameters, json_t **reply,
 		struct mrc_error *err);
+/* The same, for the one value of the reply that is under @key. */
+int client_get(struct client *client, const char *method, json_t *parameters, const char *key,
+	       json_t **value, struct mrc_error *err);
 
 #endif

@@ -35,6 +35,17 @@ enum {
 	{ "state-dir", required_argument, NULL, OPTION_STATE_DIR }
 /* clang-format on */
 
+#define TARGET_HELP                                                 \
+	"  --pid N          a process\n"                            \
+	"  --cgroup PATH    a control group, with those below it\n" \
+	"  --unit NAME      a systemd unit\n"
+
+#define SOURCE_HELP                                                                              \
+	"  --source S       auto (the best there is), kmod or procfs; lines or ways for cache\n" \
+	"  --level L        memory, in pages (the default), or cache, in 64-byte lines\n"        \
+	"  --budget SHARE   of one core that measuring may take (1%)\n"                          \
+	"  --flush-tlb      let procfs flush even where that disturbs checkpointing\n"
+
 /* All zeroes is the default. */
 struct measure_options {
 	const char *source, *level, *state_dir;
@@ -42,10 +53,22 @@ struct measure_options {
 	bool flush_tlb;
 };
 
+/* With the start time, by which the daemon can tell if the pid means another process to it. */
+json_t *pid_target(pid_t pid);
+/* The parameters that name @monitor, as a method described it. */
+json_t *monitor_id(const json_t *monitor);
+/* A word on why its need is missing or is not of the present, or "". */
+const char *monitor_remark(const json_t *monitor);
+
 /* The target that @option, just returned by cli_next(), names; NULL if it is another option. */
 json_t *target_option(int option);
 /* Takes @option if it is one of MEASURE_OPTIONS. */
 bool measure_option(int option, struct measure_options *options);
+
+/* Takes @option as the one target of a command, if it is a target. */
+bool single_target_option(int option, json_t **target);
+/* Insists on that target, and makes it take in its descendants if @children. */
+void single_target_check(json_t *target, bool children);
 
 /* The parameters of Start or Watch. */
 json_t *measure_parameters(const json_t *target, const struct measure_options *options);
@@ -56,6 +79,9 @@ json_t *measure_parameters(const json_t *target, const struct measure_options *o
  */
 int measure_targets(struct client *client, const json_t *targets,
 		    const struct measure_options *options, json_t **curves, struct mrc_error *err);
+
+/* Shows how far the monitors that Status described have come. @duration may be 0, for unknown. */
+void measure_progress(const json_t *monitor, size_t count, double seconds, double duration);
 
 /* The documents of all watched targets that have a curve. Those with none are noted in @notes. */
 int measure_watched(struct client *client, json_t **curves, json_t *notes, struct mrc_error *err);

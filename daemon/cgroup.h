@@ -1,0 +1,36 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* Reading control groups. A group is named by its directory. */
+#ifndef DAEMON_CGROUP_H
+#define DAEMON_CGROUP_H
+
+#include <limits.h>
+
+#include "daemon/process.h"
+
+#define CGROUP_BASE "/sys/fs/cgroup"
+
+/* The directory of the hierarchy in which units have their groups: version 2 if it is mounted. */
+const char *cgroup_root(void);
+
+/* Finds a group by its directory, or by its path within a hierarchy. */
+int cgroup_find(const char *path, char directory[PATH_MAX], bool *is_v1, struct mrc_error *err);
+/* The group whose memory controller holds @process. */
+int cgroup_of_process(const struct process *process, char directory[PATH_MAX]);
+
+/* Visits @directory and, wherever @visit returns true, the groups below. -ENOENT if it is gone. */
+int cgroup_walk(const char *directory, bool (*visit)(const char *directory, void *data),
+		void *data);
+/* Calls @found for each process in or below the group. */
+int cgroup_each_pid(const char *directory, void (*found)(pid_t pid, void *data), void *data);
+
+/* In bytes, with UINT64_MAX for no limit. */
+struct cgroup_limits {
+	uint64_t memory, swap;
+};
+
+/* The tightest limits of the group and those above it. */
+struct cgroup_limits cgroup_limits(const char *directory);
+/* What the group is charged for in all, and the part of that which only swap could free. */
+int cgroup_memory(const char *directory, uint64_t *charged, uint64_t *anonymous);
+
+#endif

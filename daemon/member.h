@@ -1,0 +1,15 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* Keeping a monitor's members in step with its target. */
+#ifndef DAEMON_MEMBER_H
+#define DAEMON_MEMBER_H
+
+#include "daemon/monitor.h"
+
+/* The share of a monitor's budget that looking for members may take, and likewise summaries. */
+#define CHORE_SHARE 0.15
+
+/* Takes in the target's processes and begins to follow them. Fails if none can be measured. */
+int members_start(struct monitor *monitor, struct mrc_error *err);
+void members_stop(struct monitor *monitor);
+
+#endif

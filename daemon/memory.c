@@ -1,0 +1,76 @@
+// SPDX-License-Identifier: GPL-2.0
+#include "daemon/memory.h"
+
+#include <sys/sysinfo.h>
+
+#include "daemon/cgroup.h"
+
+/* What only swap could free. A new process's high-water mark covers the time between two looks. */
+static uint64_t anonymous_bytes(const struct member *member, const struct process_memory *memory)
+{
+	uint64_t bytes = memory->anonymous + memory->shared_memory + memory->swapped;
+
+	if (member->newborn && memory->peak_resident > memory->resident)
+		bytes += memory->peak_resident - memory->resident;
+	return bytes;
+}
+
+void memory_observe(struct monitor *monitor)
+{
+	uint64_t resident = 0, anonymous = 0, hugetlb = 0, charged, charged_anonymous;
+	const struct member *member;
+
+	TAILQ_FOREACH(member, &monitor->members, link) {
+		struct process_memory memory;
+
+		if (process_memory(&member->process, &memory))
+			continue;
+		resident += memory.resident;
+		anonymous += anonymous_bytes(member, &memory);
+		hugetlb += memory.hugetlb;
+	}
+	if (!resident)
+		return;
+	/* The group's own account counts shared pages once, and includes the page cache. */
+	if (monitor->target.cgroup &&
+	    !cgroup_memory(monitor->target.cgroup, &charged, &charged_anonymous)) {
+		resident = charged;
+		/* Pages stay charged to the group in which they were first touched. */
+		if (monitor->nr_members > 1 && charged_anonymous >= anonymous / monitor->nr_members)
+			anonymous = charged_anonymous;
+		anonymous = MAX(anonymous, charged_anonymous);
+		resident = MAX(resident, anonymous);
+	}
+	monitor->resident = resident;
+	monitor->peak_resident = MAX(monitor->peak_resident, resident);
+	monitor->peak_anonymous = MAX(monitor->peak_anonymous, anonymous);
+	monitor->peak_hugetlb = MAX(monitor->peak_hugetlb, hugetlb);
+}
+
+static struct cgroup_limits limits_of(const struct monitor *monitor)
+{
+	const struct member *first = TAILQ_FIRST(&monitor->members);
+	char directory[PATH_MAX];
+
+	if (first && !monitor->target.cgroup && !cgroup_of_process(&first->process, directory))
+		return cgroup_limits(directory);
+	return cgroup_limits(monitor->target.cgroup ? monitor->target.cgroup : "");
+}
+
+json_t *memory_to_json(const struct monitor *monitor)
+{
+	struct cgroup_limits limits = limits_of(monitor);
+	json_t *memory = json_object();
+	struct sysinfo host = { 0 };
+
+	sysinfo(&host);
+	json_set_count(memory, "resident",
+		       monitor->nr_members ? monitor->resident : monitor->peak_resident);
+	json_set_count(memory, "peak_resident", monitor->peak_resident);
+	json_set_count(memory, "anonymous", monitor->peak_anonymous);
+	json_set_count(memory, "swap_available",
+		       MIN((uint64_t)host.freeswap * host.mem_unit, limits.swap));
+	if (limits.memory != UINT64_MAX)
+		json_set_count(memory, "limit", limits.memory);
+	return memory;
+}

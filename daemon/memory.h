@@ -1,0 +1,13 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* How much memory a target holds, beside how much it needs. */
+#ifndef DAEMON_MEMORY_H
+#define DAEMON_MEMORY_H
+
+#include "daemon/monitor.h"
+
+/* Notes the present use and the peaks, which must outlast the target. */
+void memory_observe(struct monitor *monitor);
+/* The "memory" of a curve document. */
+json_t *memory_to_json(const struct monitor *monitor);
+
+#endif
