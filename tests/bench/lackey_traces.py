@@ -90,7 +90,7 @@ def find_program(name: str) -> str:
                                        text=True).strip()
     path = shutil.which(name)
     if not path:
-        raise SystemExit(f"{name} is not installed: run packaging/install-deps traces")
+        raise SystemExit(f"{name} is not installed: run packaging/install-deps bench-traces")
     return path
 
 
