@@ -1,0 +1,152 @@
+// SPDX-License-Identifier: GPL-2.0
+#include "mrcsim/mix/options.h"
+
+#include <inttypes.h>
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+#include <strings.h>
+#include <unistd.h>
+
+#include "common/units.h"
+
+uint64_t sim_size(void)
+{
+	uint64_t size = cli_size();
+
+	if (!size)
+		cli_bad_value("must be above 0");
+	return size;
+}
+
+uint64_t sim_references(uint64_t min)
+{
+	uint64_t count = 0;
+	double number = -1;
+
+	if (!parse_number(optarg, &number, NULL) && number < 0x1p62 && number == floor(number))
+		count = (uint64_t)number;
+	else if (number >= 0 || parse_size(optarg, &count, NULL))
+		cli_bad_value("'%s' is not a whole number of references", optarg);
+	if (count < min)
+		cli_bad_value("must be at least %" PRIu64, min);
+	return count;
+}
+
+double sim_share(void)
+{
+	double share = cli_number();
+
+	if (share > 1)
+		cli_bad_value("'%s' is not from 0 to 1", optarg);
+	return share;
+}
+
+bool sim_next_item(char **rest, size_t count, size_t max)
+{
+	optarg = strsep(rest, ",");
+	if (optarg && count == max)
+		cli_bad_value("more than %zu values", max);
+	return optarg;
+}
+
+static void parse_sizes(struct sim_options *sim, bool many)
+{
+	char *rest = optarg;
+
+	for (sim->size_count = 0; sim_next_item(&rest, sim->size_count, SIM_MAX_SIZES);)
+		sim->sizes[sim->size_count++] = sim_size();
+	sim->many_sizes = many || sim->size_count > 1;
+}
+
+static bool take_option(struct sim_options *sim, int option)
+{
+	static const char *const replacements[] = { "lru", "fifo", "random" };
+	static const char *const schemes[] = { "tags", "hash", "purge", "purge-user" };
+	struct mix_config *config = &sim->config;
+
+	if (option == SIM_OPTION_SIZE || option == SIM_OPTION_SIZES)
+		parse_sizes(sim, option == SIM_OPTION_SIZES);
+	else if (option == SIM_OPTION_WAYS)
+		config->ways =
+			strcasecmp(optarg, "full") ? (uint32_t)cli_count(1, MIX_MAX_LINES) : 0;
+	else if (option == SIM_OPTION_REPLACEMENT)
+		config->replacement =
+			(enum mix_replacement)cli_choice(replacements, ARRAY_SIZE(replacements));
+	else if (option == SIM_OPTION_SCHEME)
+		config->scheme = (enum mix_scheme)cli_choice(schemes, ARRAY_SIZE(schemes));
+	else if (option == SIM_OPTION_SEED)
+		config->order.seed = cli_count(0, UINT64_MAX);
+	else
+		return trace_option(&sim->load.trace, option);
+	return true;
+}
+
+int sim_next(int argc, char **argv, const struct option *options, struct sim_options *sim)
+{
+	int option;
+
+	do
+		option = cli_next(argc, argv, options, &sim->output);
+	while (option != -1 && take_option(sim, option));
+	return option;
+}
+
+int sim_load(struct mix_workload *workload, const char *operand, const struct sim_options *sim,
+	     struct mrc_error *err)
+{
+	const char *equals = strchr(operand, '=');
+	char *name;
+	int r;
+
+	if (!equals || equals == operand || !access(operand, F_OK))
+		return mix_workload_load(workload, operand, NULL, &sim->load, err);
+	name = strndup(operand, (size_t)(equals - operand));
+	r = name ? mix_workload_load(workload, equals + 1, name, &sim->load, err) :
+		   mrc_fail_memory(err);
+	free(name);
+	return r;
+}
+
+void sim_add_notes(const struct mix_workload *workload, json_t *doc)
+{
+	const json_t *note;
+	size_t i;
+
+	json_array_foreach(json_object_get(workload->remarks, "notes"), i, note)
+		json_add_note(doc, "%s", json_string_value(note));
+}
+
+json_t *sim_cache_json(const struct mix_workload *workload, const struct mix_config *config)
+{
+	json_t *doc = json_object();
+
+	json_set_text(doc, "unit", workload->block_bytes ? "bytes" : "objects");
+	json_set_count(doc, "block", mix_line_size(workload));
+	json_set_text(doc, "clock", "references");
+	json_set_count(doc, "size", config->size);
+	if (config->ways)
+		json_set_count(doc, "ways", config->ways);
+	return doc;
+}
+
+json_t *sim_gather(const char *format, json_t *runs, bool many)
+{
+	json_t *doc = json_pack("{s:s, s:i}", "format", format, "version", 1);
+
+	if (many)
+		json_object_set(doc, "runs", runs);
+	else
+		json_object_update(doc, json_array_get(runs, 0));
+	json_decref(runs);
+	return doc;
+}
+
+int sim_finish(int r, const struct mrc_error *err, const struct output *output, json_t *doc,
+	       print_fn *print)
+{
+	if (r >= 0)
+		return output_result(output, doc, print);
+	json_decref(doc);
+	return trace_fail(r, err);
+}
