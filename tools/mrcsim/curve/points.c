@@ -1,0 +1,202 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <math.h>
+#include <stdlib.h>
+
+#include "common/util.h"
+#include "mrc/bins.h"
+#include "mrcsim/curve/points.h"
+#include "mrcsim/curve/thinning.h"
+#include "mrcsim/trace/compaction.h"
+
+/* Compaction has no interval of its own. These are the worst errors seen on a synthetic trace. */
+#define COMPACTED_ERROR 0.2
+#define COMPACTED_SMALL_BLOCK_ERROR 1.0
+
+#define MAX_SIZE 0x1p62
+
+uint64_t study_references(const struct study *study)
+{
+	return study->compaction ? study->compaction->references : study->stack.references;
+}
+
+struct mrc_point study_point(const struct study *study, uint64_t size, double misses, double error)
+{
+	double references = (double)study_references(study);
+	struct mrc_point point = { .size = size };
+
+	if (study->compaction) {
+		double scale = trace_compaction_miss_scale(study->compaction, study->block);
+
+		misses *= scale;
+		error = error * scale + misses * (study->block < study->simulated_block ?
+							  COMPACTED_SMALL_BLOCK_ERROR :
+							  COMPACTED_ERROR);
+	}
+	point.misses = (uint64_t)(MIN(MAX(misses, 0), references) + 0.5);
+	point.miss_rate = point.miss_ratio = (double)point.misses / references;
+	point.error = MIN(error / references, 1);
+	return point;
+}
+
+/* Saturating: a huge block times many keys must not wrap. */
+static uint64_t size_of_depth(const struct study *study, double depth)
+{
+	return (uint64_t)MIN(ceil(depth) * (double)study->simulated_block, MAX_SIZE);
+}
+
+void study_describe(const struct study *study, struct mrc_curve *curve)
+{
+	const struct stack *stack = &study->stack;
+	struct mrc_shards_state sample = { .floor = 1 };
+	uint64_t first_touches =
+		stack->sized ? stack->byte_hits.first_touches : mrc_hits_at(&stack->hits, 0);
+
+	if (stack->shards)
+		mrc_shards_get_state(stack->shards, &sample);
+	else
+		sample.footprint = (double)mrc_lru_footprint(stack->lru);
+	/* Objects that have shrunk leave the stack shallower than it once was. */
+	curve->footprint = MAX(size_of_depth(study, sample.footprint), stack->byte_hits.max_depth);
+	curve->floor = size_of_depth(study, sample.floor);
+	if (study->compaction)
+		curve->floor =
+			MAX(curve->floor, (uint64_t)MIN((double)study->compaction->filter_sets *
+								(double)study->simulated_block,
+							MAX_SIZE));
+	curve->first_touch_rate =
+		study_point(study, 0, (double)first_touches + sample.first_touches, 0).miss_rate;
+}
+
+struct workspace {
+	uint64_t *depths, *exact;
+	double *sampled, *errors;
+};
+
+static int evaluate_in(const struct study *study, const uint64_t *sizes, size_t count,
+		       uint64_t floor, const struct workspace *work, struct mrc_point *points)
+{
+	const struct stack *stack = &study->stack;
+	double sampled_references = (double)(stack->references - stack_exact_references(stack));
+
+	for (size_t i = 0; i < count; i++)
+		work->depths[i] = sizes[i] / study->simulated_block;
+	if (stack->sized)
+		byte_hits_misses(&stack->byte_hits, work->depths, count, work->exact);
+	else
+		mrc_hits_misses(&stack->hits, work->depths, count, work->exact);
+	if (stack->shards &&
+	    mrc_shards_misses(stack->shards, work->depths, count, work->sampled, work->errors))
+		return -ENOMEM;
+	for (size_t i = 0; i < count; i++) {
+		double misses = work->depths[i] ? MIN(work->sampled[i], sampled_references) :
+						  sampled_references;
+		double error = work->errors[i];
+
+		/* Hot keys outside the sample may miss here, and nothing in it tells. */
+		if (sizes[i] < floor)
+			error = MAX(error, sampled_references - misses);
+		points[i] = study_point(study, sizes[i], (double)work->exact[i] + misses, error);
+	}
+	return 0;
+}
+
+/* Offer the points at @sizes to @thinning, or without one, append them all. */
+static int add_at(const struct study *study, const uint64_t *sizes, size_t count,
+		  struct mrc_curve *curve, struct thinning *thinning)
+{
+	struct mrc_point *points = calloc(count, sizeof(*points));
+	uint64_t *integers = calloc(2 * count, sizeof(*integers));
+	double *reals = calloc(2 * count, sizeof(*reals));
+	int rc = -ENOMEM;
+
+	if (points && integers && reals)
+		rc = evaluate_in(
+			study, sizes, count, curve->floor,
+			&(struct workspace){ integers, integers + count, reals, reals + count },
+			points);
+	for (size_t i = 0; i < count && !rc; i++)
+		if (thinning)
+			thinning_offer(thinning, &points[i]);
+		else
+			rc = mrc_curve_append(curve, &points[i]);
+	free(points);
+	free(integers);
+	free(reals);
+	return rc;
+}
+
+/* At the ends of the sample's bins, on to where the last of its depths can lie. */
+static int offer_sampled(const struct study *study, struct thinning *thinning)
+{
+	const struct mrc_curve *curve = thinning->curve;
+	uint64_t deepest = MAX(curve->footprint, curve->floor) / study->simulated_block;
+	size_t first = mrc_bin(curve->floor / study->simulated_block, SAMPLED_PRECISION_BITS);
+	size_t count = mrc_bin(deepest + deepest / 16, SAMPLED_PRECISION_BITS) + 1 - first;
+	uint64_t *sizes = calloc(count, sizeof(*sizes));
+	int rc;
+
+	if (!sizes)
+		return -ENOMEM;
+	for (size_t i = 0; i < count; i++)
+		sizes[i] = size_of_depth(
+			study, (double)mrc_bin_start(first + i + 1, SAMPLED_PRECISION_BITS));
+	rc = add_at(study, sizes, count, thinning->curve, thinning);
+	free(sizes);
+	return rc;
+}
+
+static void offer_exact(const struct study *study, struct thinning *thinning, uint64_t size,
+			uint64_t misses)
+{
+	struct mrc_point point = study_point(study, size, (double)misses, 0);
+
+	if (size >= MIN(thinning->curve->floor, thinning->curve->footprint))
+		thinning_offer(thinning, &point);
+}
+
+static void offer_every_depth(const struct study *study, struct thinning *thinning)
+{
+	const struct mrc_hits *hits = &study->stack.hits;
+	uint64_t misses = hits->references;
+
+	for (size_t depth = 1; depth < hits->depths; depth++) {
+		misses -= mrc_hits_at(hits, depth);
+		offer_exact(study, thinning, depth * study->simulated_block, misses);
+	}
+}
+
+/* The curve is known exactly just before each bin's first depth, and at its last. */
+static void offer_byte_bins(const struct study *study, struct thinning *thinning)
+{
+	const struct byte_hits *hits = &study->stack.byte_hits;
+	uint64_t misses = hits->references;
+
+	for (size_t i = 0; i < hits->nr_bins; i++) {
+		const struct byte_bin *bin = &hits->bins[i];
+
+		if (bin->references) {
+			offer_exact(study, thinning, bin->min_depth - 1, misses);
+			misses -= bin->references;
+			offer_exact(study, thinning, bin->max_depth, misses);
+		} else if (!i) {
+			offer_exact(study, thinning, 1, misses);
+		}
+	}
+	offer_exact(study, thinning, thinning->curve->footprint, misses);
+}
+
+int study_add_points(const struct study *study, const struct size_list *sizes,
+		     struct mrc_curve *curve)
+{
+	struct thinning thinning = { .curve = curve };
+
+	if (sizes->count)
+		return add_at(study, sizes->values, sizes->count, curve, NULL);
+	if (study->stack.shards && offer_sampled(study, &thinning))
+		return -ENOMEM;
+	if (!study->stack.shards && study->stack.sized)
+		offer_byte_bins(study, &thinning);
+	else if (!study->stack.shards)
+		offer_every_depth(study, &thinning);
+	return thinning_finish(&thinning);
+}

@@ -1,0 +1,21 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* From what a study counted to the points of a curve. */
+#ifndef MRCSIM_CURVE_POINTS_H
+#define MRCSIM_CURVE_POINTS_H
+
+#include "mrcsim/curve/pass.h"
+
+/* The references of the trace, before any compaction. */
+uint64_t study_references(const struct study *study);
+
+/* A point from the @misses that the study saw, and their @error, with compaction's scaling. */
+struct mrc_point study_point(const struct study *study, uint64_t size, double misses, double error);
+
+/* Fill in the footprint, the floor, and the rate of first touches. */
+void study_describe(const struct study *study, struct mrc_curve *curve);
+
+/* Append the fully associative curve, at @sizes, or else at sizes chosen to suit. */
+int study_add_points(const struct study *study, const struct size_list *sizes,
+		     struct mrc_curve *curve);
+
+#endif

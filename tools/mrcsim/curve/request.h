@@ -1,0 +1,38 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* What mrcsim curve is asked to do. */
+#ifndef MRCSIM_CURVE_REQUEST_H
+#define MRCSIM_CURVE_REQUEST_H
+
+#include "mrcsim/curve/sizes.h"
+#include "mrcsim/trace/trace.h"
+
+#define MAX_SHAPES 1024U
+#define MAX_BLOCK_SIZES 16U
+
+/* A set-associative cache. Sizes are in bytes, or in objects with a block of 1. */
+struct cache_shape {
+	uint64_t size;
+	uint64_t block;
+	uint32_t ways;
+};
+
+struct curve_request {
+	const char *path;
+	const char *name; /* NULL for the file's */
+	struct trace_options trace;
+	struct size_list sizes; /* empty to choose them */
+
+	struct size_list ways; /* empty, like shapes, for a fully associative cache */
+	struct cache_shape shapes[MAX_SHAPES];
+	size_t nr_shapes;
+	bool estimates;
+	uint32_t set_groups;
+
+	double sample_rate;   /* 1 for all */
+	uint32_t max_samples; /* 0 for no limit */
+	uint64_t salt;
+	uint64_t max_memory_bytes;
+	size_t threads;
+};
+
+#endif

@@ -1,0 +1,135 @@
+// SPDX-License-Identifier: GPL-2.0
+#include "common/util.h"
+#include "mrcsim/curve/stack.h"
+
+/* A followed key at the worst moment, while the sample's table is copied. */
+#define SAMPLED_KEY_BYTES 128U
+/* The sample takes this part of the memory, because it is built while the exact stack stands. */
+#define SAMPLE_SHARE 8U
+/* Old and new low counts while they double. The high counts stay mostly untouched. */
+#define COUNT_BYTES_PER_KEY 6U
+
+static int start_sampling(struct stack *stack)
+{
+	const struct curve_request *request = stack->request;
+	uint64_t fits = stack->memory_bytes / SAMPLED_KEY_BYTES / (stack->lru ? SAMPLE_SHARE : 1);
+	struct mrc_shards_config config = {
+		.rate = request->sample_rate,
+		.max_keys =
+			(uint32_t)MIN(MAX(fits, 1), request->max_samples ? request->max_samples :
+									   MRC_LRU_MAX_KEYS / 2),
+		.precision_bits = SAMPLED_PRECISION_BITS,
+		.salt = request->salt,
+		.sized = stack->sized,
+	};
+
+	stack->shards = mrc_shards_new(&config);
+	if (!stack->shards || (stack->lru && mrc_shards_adopt(stack->shards, stack->lru)))
+		return -ENOMEM;
+	mrc_lru_free(stack->lru);
+	stack->lru = NULL;
+	return 0;
+}
+
+int stack_init(struct stack *stack, const struct curve_request *request, bool sized,
+	       uint64_t memory_bytes, struct mrc_error *err)
+{
+	*stack = (struct stack){ .request = request,
+				 .sized = sized,
+				 .memory_bytes = memory_bytes,
+				 .exact_is_over = request->sample_rate < 1 };
+	if (sized && byte_hits_init(&stack->byte_hits, &request->sizes))
+		return mrc_fail_memory(err);
+	if (stack->exact_is_over)
+		return start_sampling(stack) ? mrc_fail_memory(err) : 0;
+	stack->lru = sized ? mrc_lru_new_sized() : mrc_lru_new();
+	return stack->lru ? 0 : mrc_fail_memory(err);
+}
+
+void stack_free(struct stack *stack)
+{
+	mrc_lru_free(stack->lru);
+	mrc_shards_free(stack->shards);
+	mrc_hits_free(&stack->hits);
+	byte_hits_free(&stack->byte_hits);
+}
+
+static int fail_memory(struct mrc_error *err)
+{
+	return mrc_fail(err, ENOMEM, "out of memory; a lower --max-memory would sample instead");
+}
+
+static bool has_room(const struct stack *stack, uint64_t keys)
+{
+	uint64_t bytes = mrc_lru_peak_bytes(keys, stack->sized) + keys * COUNT_BYTES_PER_KEY;
+
+	return keys <= MRC_LRU_MAX_KEYS &&
+	       bytes <= stack->memory_bytes - stack->memory_bytes / SAMPLE_SHARE;
+}
+
+/* Once this stage marks a batch as sampled it leaves the exact stack to the next stage. */
+int stack_stamp(void *context, void *data, struct mrc_error *err)
+{
+	struct stack *stack = context;
+	struct batch *batch = data;
+	uint32_t max_samples = stack->request->max_samples;
+
+	if (!stack->exact_is_over) {
+		uint64_t keys = mrc_lru_keys(stack->lru);
+
+		stack->ran_out_of_memory = !has_room(stack, keys + batch->count);
+		stack->exact_is_over =
+			stack->ran_out_of_memory || (max_samples && keys > max_samples);
+	}
+	batch->sampled = stack->exact_is_over;
+	if (batch->sampled)
+		return 0;
+	if (mrc_lru_stamp(stack->lru, batch->keys, batch->count, batch->depths, &batch->ticket))
+		return fail_memory(err);
+	batch->distinct_keys = mrc_lru_keys(stack->lru);
+	return 0;
+}
+
+static int count_sampled(struct stack *stack, const struct batch *batch)
+{
+	if (!stack->shards && start_sampling(stack))
+		return -ENOMEM;
+	return mrc_shards_access(stack->shards, batch->keys, stack->sized ? batch->sizes : NULL,
+				 batch->count);
+}
+
+static int count_sized(struct stack *stack, const struct batch *batch)
+{
+	uint64_t depths[MRC_LRU_BATCH];
+
+	if (mrc_lru_resolve_sized(stack->lru, &batch->ticket, batch->depths, batch->sizes, depths))
+		return -ENOMEM;
+	byte_hits_add(&stack->byte_hits, depths, batch->count);
+	return 0;
+}
+
+static int count_keys(struct stack *stack, struct batch *batch)
+{
+	if (mrc_lru_resolve(stack->lru, &batch->ticket, batch->depths))
+		return -ENOMEM;
+	return mrc_hits_add(&stack->hits, batch->depths, batch->count, batch->distinct_keys);
+}
+
+int stack_count(void *context, void *data, struct mrc_error *err)
+{
+	struct stack *stack = context;
+	struct batch *batch = data;
+	int rc;
+
+	stack->references += batch->count;
+	if (batch->sampled)
+		rc = count_sampled(stack, batch);
+	else
+		rc = stack->sized ? count_sized(stack, batch) : count_keys(stack, batch);
+	return rc ? fail_memory(err) : 0;
+}
+
+uint64_t stack_exact_references(const struct stack *stack)
+{
+	return stack->sized ? stack->byte_hits.references : stack->hits.references;
+}

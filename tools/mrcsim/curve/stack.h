@@ -1,0 +1,56 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* The fully associative cache of every size: exact for as long as it may be, and then sampled. */
+#ifndef MRCSIM_CURVE_STACK_H
+#define MRCSIM_CURVE_STACK_H
+
+#include "mrc/curve.h"
+#include "mrc/hits.h"
+#include "mrc/lru.h"
+#include "mrc/shards.h"
+#include "mrcsim/curve/byte_hits.h"
+#include "mrcsim/curve/request.h"
+
+/* Steps an octave in which sampled depths are counted: 0.4% apart, well within their error. */
+#define SAMPLED_PRECISION_BITS 8U
+
+/* What the program takes besides its stacks and caches: libraries, buffers and the result. */
+#define OVERHEAD_BYTES ((uint64_t)14 << 20)
+
+struct batch {
+	uint64_t keys[MRC_LRU_BATCH];
+	uint32_t
+		depths[MRC_LRU_BATCH]; /* stamps until resolved; not for sized or sampled batches */
+	uint32_t sizes[MRC_LRU_BATCH]; /* of sized objects */
+	size_t count;
+	struct mrc_lru_ticket ticket;
+	uint64_t distinct_keys; /* up to and with this batch */
+	bool sampled;
+};
+
+struct stack {
+	const struct curve_request *request;
+	bool sized;
+	uint64_t memory_bytes; /* its share */
+
+	bool exact_is_over; /* stack_stamp()'s alone */
+	bool ran_out_of_memory;
+	struct mrc_lru *lru; /* NULL once sampled */
+
+	uint64_t references;
+	struct mrc_hits hits;	    /* of the exact part, unless sized */
+	struct byte_hits byte_hits; /* of the exact part, if sized */
+	struct mrc_shards *shards;  /* NULL while exact */
+};
+
+int stack_init(struct stack *stack, const struct curve_request *request, bool sized,
+	       uint64_t memory_bytes, struct mrc_error *err);
+void stack_free(struct stack *stack);
+
+/* Two stages of a pipeline, whose context is the stack. */
+int stack_stamp(void *context, void *batch, struct mrc_error *err);
+int stack_count(void *context, void *batch, struct mrc_error *err);
+
+/* The references that were counted exactly. */
+uint64_t stack_exact_references(const struct stack *stack);
+
+#endif
