@@ -1,0 +1,13 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* Lists of CPUs, such as "0-3,8". */
+#ifndef MRCD_APPLY_CPUS_H
+#define MRCD_APPLY_CPUS_H
+
+#include "daemon/apply/unit.h"
+
+int cpu_list_parse(const char *text, struct cpu_mask *ret);
+/* The shortest spelling, to be freed. */
+char *cpu_list_format(const struct cpu_mask *cpus);
+int cpu_list_online(struct cpu_mask *ret);
+
+#endif
