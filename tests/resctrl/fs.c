@@ -386,8 +386,6 @@ static void *fs_init(struct fuse_conn_info *connection, struct fuse_config *conf
 {
 	(void)connection;
 	config->direct_io = 1;
-	config->entry_timeout = 0;
-	config->attr_timeout = 0;
 	puts("ready");
 	(void)fflush(stdout);
 	return NULL;

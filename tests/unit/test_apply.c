@@ -1,0 +1,93 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <stdlib.h>
+#include <string.h>
+
+#include "common/units.h"
+#include "common/util.h"
+#include "daemon/apply/cpus.h"
+#include "daemon/apply/memory.h"
+#include "daemon/apply/memory_guard.h"
+#include "unit.h"
+
+static enum memory_strain judge(double refaults, double stall_seconds, double miss_rate,
+				double fault_cost_seconds)
+{
+	const struct memory_counts second = { 1, 0.5, stall_seconds, refaults, 1 };
+	const struct memory_prediction prediction = { miss_rate, fault_cost_seconds, 0.1 };
+
+	return memory_judge(&second, &prediction);
+}
+
+/* Half a CPU second at a predicted 1,000 allows 2 * 500 refaults, and 250 more are harmless. */
+START_TEST(refaults_against_the_prediction)
+{
+	ck_assert_int_eq(judge(1249, 0, 1000, 0), STRAIN_NONE);
+	ck_assert_int_eq(judge(1251, 0, 1000, 0), STRAIN_REFAULTS);
+	ck_assert_int_eq(judge(251, 0, 0, 0), STRAIN_REFAULTS);
+	ck_assert_int_eq(judge(1e6, 0.09, -1, 0), STRAIN_NONE);
+}
+
+START_TEST(pressure_against_the_prediction)
+{
+	/* 1,000 faults of 0.2 ms explain 20%, and 10% more is tolerated. */
+	ck_assert_int_eq(judge(900, 0.29, 1000, 2e-4), STRAIN_NONE);
+	ck_assert_int_eq(judge(900, 0.31, 1000, 2e-4), STRAIN_PRESSURE);
+	/* With no cost given, predicted faults may take as long as they take. */
+	ck_assert_int_eq(judge(900, 0.5, 1000, 0), STRAIN_NONE);
+	/* A job that is throttled because nothing can be reclaimed has no refaults at all. */
+	ck_assert_int_eq(judge(0, 0.5, 1000, 0), STRAIN_PRESSURE);
+	ck_assert_int_eq(judge(100, 0.11, -1, 0), STRAIN_PRESSURE);
+}
+
+START_TEST(a_limit_that_was_never_reached_is_not_to_blame)
+{
+	const struct memory_counts second = { 1, 0.1, 0.9, 1e5, 0 };
+	const struct memory_prediction prediction = { 0, 0, 0.1 };
+
+	ck_assert_int_eq(memory_judge(&second, &prediction), STRAIN_NONE);
+}
+
+START_TEST(steps)
+{
+	ck_assert_uint_eq(memory_next_step(100 * MIB, 10 * MIB), 80 * MIB);
+	ck_assert_uint_eq(memory_next_step(100 * MIB, 90 * MIB), 90 * MIB);
+	ck_assert_uint_eq(memory_next_step(100 * MIB, 200 * MIB), 200 * MIB);
+	ck_assert_uint_eq(memory_next_step(100 * GIB, GIB), 99 * GIB);
+	ck_assert_uint_eq(memory_next_step(0, MIB), MIB);
+}
+
+START_TEST(cpu_lists)
+{
+	static const char *const bad[] = { "1,", ",1", "3-1", "1-", "8192", "0 1", "x", "-1" };
+	struct cpu_mask cpus;
+	char *text;
+
+	ck_assert(!cpu_list_parse("8191,2,0-1,5,7-9", &cpus));
+	text = cpu_list_format(&cpus);
+	ck_assert_str_eq(text, "0-2,5,7-9,8191");
+	free(text);
+	for (size_t i = 0; i < ARRAY_SIZE(bad); i++)
+		ck_assert_msg(cpu_list_parse(bad[i], &cpus) == -EINVAL, "%s", bad[i]);
+}
+
+START_TEST(cgroups_stay_below_the_root)
+{
+	static const char *const bad[] = {
+		"/", "", "a", "/a/", "/a//b", "/..", "/a/../..", "/./a"
+	};
+	struct job_target target;
+	json_t *json;
+
+	for (size_t i = 0; i < ARRAY_SIZE(bad); i++) {
+		json = json_pack("{s:s}", "cgroup", bad[i]);
+		ck_assert_msg(job_target_read(json, &target, NULL) == -EINVAL, "%s", bad[i]);
+		json_decref(json);
+	}
+	json = json_pack("{s:s}", "cgroup", "/a/..b/...");
+	ck_assert(!job_target_read(json, &target, NULL));
+	json_decref(json);
+}
+
+UNIT_MAIN("apply", refaults_against_the_prediction, pressure_against_the_prediction,
+	  a_limit_that_was_never_reached_is_not_to_blame, steps, cpu_lists,
+	  cgroups_stay_below_the_root)
