@@ -197,25 +197,17 @@ static json_t *recall(struct monitor *monitor)
 	if (!wanted || monitor->options.duration > 0 || !earlier_profile(monitor))
 		return NULL;
 	doc = fetch(monitor);
+	json_set_text(doc, "name", monitor->target.name);
+	json_object_set_new(doc, "target", target_to_json(&monitor->target));
 	json_add_note(doc, "Too little was seen %s: this curve is %s.",
 		      monitor->ended_at ? "of this run" : "so far",
 		      remembered_words(json_object_get(doc, "remembered"), words, sizeof(words)));
 	return doc;
 }
 
-static void annotate(struct monitor *monitor, json_t *doc)
+static bool is_short(const json_t *doc)
 {
-	const json_t *earlier;
-
-	if (!monitor->options.command || !monitor->ended_at ||
-	    json_get_number(doc, "elapsed") >= STORE_SHORT_SECONDS)
-		return;
-	earlier = earlier_profile(monitor);
-	if (earlier)
-		json_add_note(
-			doc,
-			"This is one short run. For the curve that its runs add up to: mrcctl profiles show %s",
-			json_get_text(earlier, "profile"));
+	return json_get_number(doc, "elapsed") < STORE_SHORT_SECONDS;
 }
 
 /* Returns whether @doc is worth recording. */
@@ -265,7 +257,7 @@ static void save_monitors(struct monitor *const *monitors, size_t nr_monitors)
 	/* A short curve would be averaged in again each time: it waits for the end. */
 	for (size_t i = 0; i < nr_monitors; i++)
 		if (!monitor_curve(monitors[i], &docs[i], &err) &&
-		    json_get_number(docs[i], "elapsed") >= STORE_SHORT_SECONDS)
+		    (monitors[i]->ended_at || !is_short(docs[i])))
 			count += observe(monitors[i], docs[i], &observations[count]);
 	if (count)
 		note_outcome(store_record(&state.store, observations, count, time(NULL), &err),
@@ -358,8 +350,18 @@ static void monitor_result(struct monitor *monitor, const json_t *doc)
 	struct observation observation;
 	struct mrc_error err;
 
-	if (observe(monitor, doc, &observation))
-		note_outcome(store_record(&state.store, &observation, 1, time(NULL), &err), &err);
+	if (observe(monitor, doc, &observation)) {
+		/* The note is for the client, who gets @doc next, and not for the profile. */
+		const json_t *earlier = is_short(doc) ? earlier_profile(monitor) : NULL;
+		int ret = store_record(&state.store, &observation, 1, time(NULL), &err);
+
+		note_outcome(ret, &err);
+		if (earlier && !ret && observation.whole_run)
+			json_add_note(
+				(json_t *)doc,
+				"This was one short run. For the curve that its runs add up to: mrcctl profiles show %s",
+				json_get_text(earlier, "profile"));
+	}
 	if (tracked && !tracked->runs_noted && monitor->options.command && monitor->ended_at)
 		store_note_run(monitor, monitor->target.name, usage->cpu_seconds,
 			       usage->minor_faults + usage->major_faults);
@@ -425,7 +427,6 @@ static const struct daemon_part store_part = {
 	.monitor_stop = monitor_stopped,
 	.member_add = member_added,
 	.amend = amend,
-	.annotate = annotate,
 	.recall = recall,
 	.monitor_result = monitor_result,
 };

@@ -13,14 +13,17 @@
 #define NOTES_MAX 8
 #define NOTE_BYTES_MAX 500
 
-/* Fields that the curve holds, or that describe one process or one reply and not the program. */
+/*
+ * Fields that the curve holds, or that describe one process, one reply or the host, and not the
+ * program. Advice must not count on swap that was free some other day.
+ */
 static const char *const not_details[] = {
-	"version", "block",  "elapsed", "floor",   "footprint",	 "first_touch_rate",
-	"need",	   "target", "parts",	"profile", "remembered", "cost",
+	"version", "block", "elapsed",	  "floor",     "footprint",    "first_touch_rate", "need",
+	"target",  "parts", "remembered", "processes", "cost_seconds", "swap_available",   "limit",
 };
 
 /* In "memory". A limit below these can kill the job, so the highest of all runs is kept. */
-static const char *const memory_details[] = { "resident", "anonymous", "shared_memory", "swapped" };
+static const char *const memory_details[] = { "resident", "peak_resident", "anonymous" };
 
 void snapshot_free(struct snapshot *snapshot)
 {
@@ -39,8 +42,8 @@ static bool is_detail(const char *key)
 
 static void keep_number(json_t *details, const char *key, json_t *value)
 {
-	if ((json_is_number(value) || json_is_boolean(value)) && strlen(key) <= DETAIL_NAME_MAX &&
-	    json_object_size(details) < DETAILS_MAX)
+	if ((json_is_number(value) || json_is_boolean(value)) && is_detail(key) &&
+	    strlen(key) <= DETAIL_NAME_MAX && json_object_size(details) < DETAILS_MAX)
 		json_object_set(details, key, value);
 }
 
@@ -67,7 +70,7 @@ static json_t *pick_details(const json_t *doc)
 	json_object_foreach((json_t *)doc, key, value) {
 		if (is_detail(key) && json_is_object(value))
 			keep_group(details, key, value);
-		else if (is_detail(key))
+		else
 			keep_number(details, key, value);
 	}
 	json_array_foreach(json_object_get(doc, "notes"), i, value)
