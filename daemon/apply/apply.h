@@ -51,7 +51,6 @@ enum bind_need {
 };
 
 /* Pins each job's target to what runs now. Refuses jobs that are gone, or that overlap. */
-int bind_jobs(struct host *host, struct apply_plan *plan, enum bind_need need,
-	      struct mrc_error *err);
+int bind_jobs(struct apply_plan *plan, enum bind_need need, struct mrc_error *err);
 
 #endif

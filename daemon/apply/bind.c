@@ -7,6 +7,7 @@
 
 #include "common/json.h"
 #include "daemon/apply/apply.h"
+#include "daemon/unit.h"
 
 static int replace_target(struct plan_job *job, json_t *target, struct mrc_error *err)
 {
@@ -54,37 +55,34 @@ static int pin_cgroup(struct plan_job *job, const char *cgroup, const char *unit
 	return 0;
 }
 
-static int bind_cgroup(struct host *host, struct plan_job *job, const char *given,
-		       struct mrc_error *err)
+static int bind_cgroup(struct plan_job *job, const char *given, struct mrc_error *err)
 {
-	char cgroup[PATH_MAX], *unit = NULL;
-	int status;
+	char cgroup[PATH_MAX], unit[UNIT_NAME_MAX], unit_cgroup[PATH_MAX] = "";
+	const char *name;
+	int status = 0;
 
 	tidy_cgroup(given, cgroup);
 	if (cgroup_contains("/sys/fs/cgroup", cgroup))
 		return mrc_fail(err, EINVAL, "%s is not a group of cgroup v2", given);
-	status = unit_of_cgroup(&host->bus, cgroup, &unit, err);
-	if (!status)
-		status = pin_cgroup(job, cgroup, unit, err);
-	free(unit);
-	return status;
+	/* A unit's cgroup bears its name, after an underscore if that could clash with a file. */
+	name = strrchr(cgroup, '/') + 1;
+	name += *name == '_';
+	if (unit_has_suffix(name))
+		status = unit_find(name, unit, unit_cgroup, err);
+	if (status && status != -ENOENT && status != -ENOTSUP && status != -EINVAL)
+		return status;
+	return pin_cgroup(job, cgroup, strcmp(cgroup, unit_cgroup) ? NULL : unit, err);
 }
 
-static int bind_unit(struct host *host, struct plan_job *job, const char *name,
-		     struct mrc_error *err)
+static int bind_unit(struct plan_job *job, const char *name, struct mrc_error *err)
 {
-	char *unit = NULL, *cgroup = NULL;
-	int status = unit_find(&host->bus, name, &unit, &cgroup, err);
+	char unit[UNIT_NAME_MAX], cgroup[PATH_MAX];
+	int status = unit_find(name, unit, cgroup, err);
 
-	if (!status)
-		status = pin_cgroup(job, cgroup, unit, err);
-	free(unit);
-	free(cgroup);
-	return status;
+	return status ? status : pin_cgroup(job, cgroup, unit, err);
 }
 
-static int bind_process(struct host *host, struct plan_job *job, enum bind_need need,
-			struct mrc_error *err)
+static int bind_process(struct plan_job *job, enum bind_need need, struct mrc_error *err)
 {
 	json_t *given = json_pack("{s:O, s:O*}", "pid", json_object_get(job->target, "pid"),
 				  "start_time", json_object_get(job->target, "start_time"));
@@ -108,18 +106,17 @@ static int bind_process(struct host *host, struct plan_job *job, enum bind_need 
 			err, EINVAL,
 			"this plan acts on cgroups, and process %d has none of its own. Start it with systemd-run, or in a cgroup v2 group",
 			target.pid);
-	return bind_cgroup(host, job, cgroup, err);
+	return bind_cgroup(job, cgroup, err);
 }
 
-static int bind_job(struct host *host, struct plan_job *job, enum bind_need need,
-		    struct mrc_error *err)
+static int bind_job(struct plan_job *job, enum bind_need need, struct mrc_error *err)
 {
 	if (json_has(job->target, "pid"))
-		return bind_process(host, job, need, err);
+		return bind_process(job, need, err);
 	if (*json_get_text(job->target, "unit"))
-		return bind_unit(host, job, json_get_text(job->target, "unit"), err);
+		return bind_unit(job, json_get_text(job->target, "unit"), err);
 	if (*json_get_text(job->target, "cgroup"))
-		return bind_cgroup(host, job, json_get_text(job->target, "cgroup"), err);
+		return bind_cgroup(job, json_get_text(job->target, "cgroup"), err);
 	if (job->target)
 		return mrc_fail(err, EINVAL, "its target needs a pid, a cgroup or a unit");
 	if (need == BIND_IF_KNOWN)
@@ -180,11 +177,10 @@ static int check_overlaps(const struct apply_plan *plan, struct mrc_error *err)
 	return status;
 }
 
-int bind_jobs(struct host *host, struct apply_plan *plan, enum bind_need need,
-	      struct mrc_error *err)
+int bind_jobs(struct apply_plan *plan, enum bind_need need, struct mrc_error *err)
 {
 	for (size_t i = 0; i < plan->job_count; i++) {
-		int status = bind_job(host, &plan->jobs[i], need, err);
+		int status = bind_job(&plan->jobs[i], need, err);
 
 		if (status)
 			return mrc_fail(err, -status, "job %s: %s", plan->jobs[i].name, err->text);

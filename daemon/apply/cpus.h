@@ -3,7 +3,7 @@
 #ifndef MRCD_APPLY_CPUS_H
 #define MRCD_APPLY_CPUS_H
 
-#include "daemon/apply/unit.h"
+#include "daemon/apply/unit_property.h"
 
 int cpu_list_parse(const char *text, struct cpu_mask *ret);
 /* The shortest spelling, to be freed. */

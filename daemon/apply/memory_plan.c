@@ -174,7 +174,7 @@ int plan_memory(struct planning *planning, struct mrc_error *err)
 	if (!status && !planning->options->supervised)
 		status = mrc_fail(err, EINVAL, "memory limits need a supervisor, to back off");
 	if (!status)
-		status = bind_jobs(planning->host, planning->plan, BIND_CGROUP, err);
+		status = bind_jobs(planning->plan, BIND_CGROUP, err);
 	for (size_t i = 0; !status && i < plan->job_count; i++)
 		if ((status = add_limit(planning, &plan->jobs[i], err)))
 			return mrc_fail(err, -status, "job %s: %s", plan->jobs[i].name, err->text);

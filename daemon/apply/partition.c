@@ -305,7 +305,7 @@ int plan_partition(struct planning *planning, struct mrc_error *err)
 	if (!status)
 		status = check_shape(planning->plan->doc, &offer, err);
 	if (!status)
-		status = bind_jobs(planning->host, planning->plan, BIND_IF_KNOWN, err);
+		status = bind_jobs(planning->plan, BIND_IF_KNOWN, err);
 	if (status)
 		return status;
 	if (divides_nothing(planning->plan, &offer)) {

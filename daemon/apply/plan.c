@@ -8,6 +8,7 @@
 #include "common/units.h"
 #include "daemon/apply/cpus.h"
 #include "daemon/apply/kfile.h"
+#include "daemon/unit.h"
 
 #define NO_SET SIZE_MAX
 
@@ -16,15 +17,6 @@ struct plan_job *plan_job(const struct apply_plan *plan, const char *name)
 	const json_t *position = json_object_get(plan->job_index, name);
 
 	return position ? &plan->jobs[json_integer_value(position)] : NULL;
-}
-
-static bool is_unit_name(const char *name)
-{
-	const char *suffix = strrchr(name, '.');
-
-	return suffix && suffix != name &&
-	       (!strcmp(suffix, ".service") || !strcmp(suffix, ".scope") ||
-		!strcmp(suffix, ".slice"));
 }
 
 static int add_job(struct apply_plan *plan, const char *name, struct mrc_error *err)
@@ -42,7 +34,7 @@ static int add_job(struct apply_plan *plan, const char *name, struct mrc_error *
 	/* Such a name can mean only one thing, so a plan written by hand needs no target. */
 	if (name[0] == '/')
 		job->target = json_pack("{s:s}", "cgroup", name);
-	else if (is_unit_name(name))
+	else if (unit_has_suffix(name))
 		job->target = json_pack("{s:s}", "unit", name);
 	return 0;
 }

@@ -90,8 +90,7 @@ int plan_schedule(struct planning *planning, struct mrc_error *err)
 {
 	const struct apply_plan *plan = planning->plan;
 	bool rotates = plan->set_count > 1;
-	int status =
-		bind_jobs(planning->host, planning->plan, rotates ? BIND_CGROUP : BIND_ANY, err);
+	int status = bind_jobs(planning->plan, rotates ? BIND_CGROUP : BIND_ANY, err);
 
 	if (!status && rotates)
 		status = check_rotation(planning, err);

@@ -15,7 +15,7 @@
 
 #include "daemon/apply/job.h"
 #include "daemon/apply/resctrl.h"
-#include "daemon/apply/unit.h"
+#include "daemon/apply/unit_property.h"
 
 /* The handles through which settings are read and written. Starts zeroed. */
 struct host {

@@ -4,8 +4,8 @@
  * the cgroup's files at its next reload. *@bus starts as NULL and is connected on first use.
  * A unit that does not exist gives -ESRCH.
  */
-#ifndef MRCD_APPLY_UNIT_H
-#define MRCD_APPLY_UNIT_H
+#ifndef MRCD_APPLY_UNIT_PROPERTY_H
+#define MRCD_APPLY_UNIT_PROPERTY_H
 
 #include <sched.h>
 #include <stdint.h>
@@ -17,13 +17,6 @@
 struct cpu_mask {
 	cpu_set_t sets[8192 / CPU_SETSIZE];
 };
-
-/* The unit's full name and its cgroup, to be freed. -ESRCH also if it is not running. */
-int unit_find(sd_bus **bus, const char *name, char **ret_unit, char **ret_cgroup,
-	      struct mrc_error *err);
-
-/* The unit whose own cgroup is @cgroup, to be freed, or NULL for none. */
-int unit_of_cgroup(sd_bus **bus, const char *cgroup, char **ret_unit, struct mrc_error *err);
 
 /* UINT64_MAX is no limit. What is set lasts until the next boot. */
 int unit_get_memory_high(sd_bus **bus, const char *unit, uint64_t *ret, struct mrc_error *err);

@@ -1,12 +1,14 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "daemon/apply/unit.h"
+#include "daemon/apply/unit_property.h"
 
+#include <ctype.h>
 #include <errno.h>
 #include <stdbool.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <systemd/sd-daemon.h>
+
+#include "daemon/unit.h"
 
 #define SYSTEMD "org.freedesktop.systemd1"
 #define MANAGER SYSTEMD, "/org/freedesktop/systemd1", SYSTEMD ".Manager"
@@ -34,29 +36,19 @@ static int finish(int status, sd_bus_error *error, const char *unit, struct mrc_
 	return status;
 }
 
-/* The types of unit that have a cgroup, and the interface that holds its settings. */
-static const char *interface_of(const char *unit)
-{
-	static const char *const types[][2] = {
-		{ ".service", SYSTEMD ".Service" }, { ".scope", SYSTEMD ".Scope" },
-		{ ".slice", SYSTEMD ".Slice" },	    { ".socket", SYSTEMD ".Socket" },
-		{ ".mount", SYSTEMD ".Mount" },	    { ".swap", SYSTEMD ".Swap" },
-	};
-	const char *suffix = strrchr(unit, '.');
-
-	for (size_t i = 0; suffix && i < sizeof(types) / sizeof(*types); i++)
-		if (!strcmp(suffix, types[i][0]))
-			return types[i][1];
-	return NULL;
-}
-
 static int get_property(sd_bus **bus, const char *unit, const char *name, const char *type,
 			sd_bus_message **ret_reply, sd_bus_error *error)
 {
-	const char *interface = interface_of(unit);
-	char *path = NULL;
-	int status = interface ? connect_bus(bus) : -EINVAL;
+	const char *suffix = strrchr(unit, '.');
+	char interface[64], *path = NULL;
+	int status;
 
+	if (!suffix || !unit_has_suffix(unit))
+		return -EINVAL;
+	/* The settings of x.service are in the interface Service, and so on. */
+	(void)snprintf(interface, sizeof(interface), SYSTEMD ".%c%s", toupper(suffix[1]),
+		       suffix + 2);
+	status = connect_bus(bus);
 	if (status >= 0)
 		status = sd_bus_path_encode("/org/freedesktop/systemd1/unit", unit, &path);
 	if (status >= 0)
@@ -64,66 +56,6 @@ static int get_property(sd_bus **bus, const char *unit, const char *name, const 
 					     type);
 	free(path);
 	return status;
-}
-
-static int get_cgroup(sd_bus **bus, const char *unit, char **ret_cgroup, struct mrc_error *err)
-{
-	sd_bus_error error = SD_BUS_ERROR_NULL;
-	sd_bus_message *reply = NULL;
-	const char *cgroup = "";
-	int status = get_property(bus, unit, "ControlGroup", "s", &reply, &error);
-
-	if (status >= 0)
-		status = sd_bus_message_read(reply, "s", &cgroup);
-	if (status >= 0) {
-		*ret_cgroup = strdup(cgroup);
-		status = *ret_cgroup ? 0 : -ENOMEM;
-	}
-	sd_bus_message_unref(reply);
-	return finish(status, &error, unit, err);
-}
-
-int unit_find(sd_bus **bus, const char *name, char **ret_unit, char **ret_cgroup,
-	      struct mrc_error *err)
-{
-	char *unit, *cgroup = NULL;
-	int status;
-
-	if (sd_booted() <= 0)
-		return mrc_fail(err, ENODEV, "%s is a unit, but systemd is not running", name);
-	if (asprintf(&unit, "%s%s", name, interface_of(name) ? "" : ".service") < 0)
-		return mrc_fail_memory(err);
-	status = get_cgroup(bus, unit, &cgroup, err);
-	if (!status && (!cgroup || !*cgroup))
-		status = mrc_fail(err, ESRCH, "%s is not running", unit);
-	if (status) {
-		free(unit);
-		free(cgroup);
-		return status;
-	}
-	*ret_unit = unit;
-	*ret_cgroup = cgroup;
-	return 0;
-}
-
-int unit_of_cgroup(sd_bus **bus, const char *cgroup, char **ret_unit, struct mrc_error *err)
-{
-	/* A unit's cgroup bears its name, after an underscore if that could clash with a file. */
-	const char *name = strrchr(cgroup, '/') + 1;
-	char *actual = NULL;
-	int status;
-
-	*ret_unit = NULL;
-	name += *name == '_';
-	if (sd_booted() <= 0 || !interface_of(name))
-		return 0;
-	status = get_cgroup(bus, name, &actual, err);
-	if (actual && !strcmp(actual, cgroup)) {
-		*ret_unit = strdup(name);
-		status = *ret_unit ? 0 : mrc_fail_memory(err);
-	}
-	free(actual);
-	return status == -ESRCH || status == -EINVAL ? 0 : status;
 }
 
 int unit_get_memory_high(sd_bus **bus, const char *unit, uint64_t *ret, struct mrc_error *err)
