@@ -45,6 +45,9 @@ static void write_name(FILE *csv, const char *name)
 
 		fputc(plain ? *c : '_', csv);
 	}
+	/* The reader refuses what may be a spreadsheet's row of sums. */
+	if (!strcasecmp(name, "total") || !strcasecmp(name, "totals"))
+		fputc('_', csv);
 }
 
 static int read_all(struct database *db, void *viewer, json_t **result, struct mrc_error *err)
