@@ -81,12 +81,31 @@ static const char *verdict_of(bool worse, bool better)
 	return worse ? better ? "mixed" : "worse" : better ? "better" : "same";
 }
 
+/* The difference if both curves were exact. */
+static double bare_difference(const struct comparison *c)
+{
+	struct mrc_curve bare[2] = { 0 };
+	struct mrc_difference difference = { 0 };
+
+	if (!mrc_curve_copy(&bare[0], &c->sides[0].curve) &&
+	    !mrc_curve_copy(&bare[1], &c->sides[1].curve)) {
+		for (size_t i = 0; i < 2; i++)
+			for (size_t n = 0; n < bare[i].nr_points; n++)
+				bare[i].points[n].error = 0;
+		difference = mrc_curve_difference(&bare[0], &bare[1]);
+	}
+	mrc_curve_free(&bare[0]);
+	mrc_curve_free(&bare[1]);
+	return fmax(difference.more, difference.fewer);
+}
+
 static json_t *compare(const struct comparison *c)
 {
 	const struct mrc_curve *before = &c->sides[0].curve, *after = &c->sides[1].curve;
 	struct mrc_difference difference = mrc_curve_difference(before, after);
 	double growth = ((double)after->footprint - (double)before->footprint) /
 			(double)MAX(before->footprint, 1);
+	double bare = bare_difference(c);
 	bool worse = difference.more > c->tolerance || growth > c->tolerance;
 	bool better = difference.fewer > c->tolerance || growth < -c->tolerance;
 	json_t *doc = json_object();
@@ -110,6 +129,11 @@ static json_t *compare(const struct comparison *c)
 			json_add_note(doc, "%s is %s.", side->name,
 				      profile_describe(remembered, words, sizeof(words)));
 	}
+	if (fmax(difference.more, difference.fewer) <= c->tolerance && bare > c->tolerance)
+		json_add_note(
+			doc,
+			"The misses differ by %s, which the error bars could explain; measure for longer to tell.",
+			format_percent(bare).text);
 	if (strcmp(before->source, after->source) != 0 && *before->source && *after->source)
 		json_add_note(doc, "The curves come from different sources, %s and %s.",
 			      before->source, after->source);
