@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "daemon/api/api.h"
+#include "daemon/cgroup.h"
 #include "daemon/store/part.h"
 
 static const char description[] =
@@ -50,10 +51,17 @@ static int list(struct api_call *call, struct mrc_error *err)
 	return answer(call, ret, "profiles", &profiles, err);
 }
 
+/* What can be told of a target without measuring it. */
+struct glance {
+	char digest[IDENTITY_DIGEST_SIZE];
+	uint64_t anonymous; /* bytes */
+};
+
 /* A profile is only its owner's, but whether a process matches one would tell its arguments. */
-static int identify_process(const struct peer *peer, const struct target *target,
-			    char digest[IDENTITY_DIGEST_SIZE], struct mrc_error *err)
+static int glance_at_process(const struct peer *peer, const struct target *target,
+			     struct glance *glance, struct mrc_error *err)
 {
+	struct process_memory memory;
 	struct process process;
 	int ret = process_open(target->pid, &process, err);
 
@@ -62,39 +70,54 @@ static int identify_process(const struct peer *peer, const struct target *target
 	if (!peer_may_trace(peer, &process))
 		ret = mrc_fail(err, EPERM, "no permission to look at process %d: ask as its owner",
 			       target->pid);
-	else if (process.start_time != target->start_time ||
-		 identity_of_process(process.proc_fd, digest))
-		ret = mrc_fail(err, ENOENT, "process %d runs no program that can be told",
+	else if (process.start_time != target->start_time || process_memory(&process, &memory) ||
+		 identity_of_process(process.proc_fd, glance->digest))
+		ret = mrc_fail(err, ENOENT, "cannot tell which program process %d runs",
 			       target->pid);
+	else
+		glance->anonymous = memory.anonymous + memory.shared_memory + memory.swapped;
 	process_close(&process);
 	return ret;
+}
+
+static int glance_at(const struct peer *peer, const struct target *target, struct glance *glance,
+		     struct mrc_error *err)
+{
+	uint64_t charged;
+
+	if (target->kind != TARGET_CGROUP)
+		return glance_at_process(peer, target, glance, err);
+	if (!peer_is_root(peer) || cgroup_memory(target->cgroup, &charged, &glance->anonymous))
+		glance->anonymous = 0;
+	return 0;
 }
 
 static int get_by_target(struct api_call *call, struct store *store, double since_seconds,
 			 json_t **curve, struct mrc_error *err)
 {
-	const char *level = json_get_text(call->parameters, "level");
-	struct subject subject = { .level = *level ? level : "memory", .owner = call->peer->uid };
+	bool cache = !strcmp(json_get_text(call->parameters, "level"), level_name(LEVEL_CACHE));
+	enum level level = cache ? LEVEL_CACHE : LEVEL_MEMORY;
+	struct subject subject = { .level = level_name(level), .owner = call->peer->uid };
 	struct selector selector = { .viewer = call->peer->uid, .subject = &subject };
-	char digest[IDENTITY_DIGEST_SIZE];
+	struct glance glance;
 	struct target target;
 	int ret = target_resolve(json_object_get(call->parameters, "target"), &target, err);
 
 	if (ret)
 		return ret;
-	if (target.kind != TARGET_CGROUP)
-		ret = identify_process(call->peer, &target, digest, err);
-	subject_of_target(&target, digest, &subject);
+	ret = glance_at(call->peer, &target, &glance, err);
+	subject_of_target(&target, glance.digest, &subject);
 	if (!ret && since_seconds > 0)
-		store_save_watch(
-			monitor_by_target(call->daemon, call->peer, &target,
-					  strcmp(level, "cache") ? LEVEL_MEMORY : LEVEL_CACHE),
-			&subject);
+		store_save_watch(monitor_by_target(call->daemon, call->peer, &target, level),
+				 &subject);
 	if (!ret)
 		ret = store_fetch(store, &selector, since_seconds, time(NULL), curve, err);
-	if (!ret) {
-		json_set_text(*curve, "name", target.name);
-		json_object_set_new(*curve, "target", target_to_json(&target));
+	if (ret == -ENOENT)
+		mrc_error_set(err, "%s has no profile yet: 'mrcctl watch' gathers one",
+			      target.name);
+	if (!ret && !fit_to_target(*curve, &target, glance.anonymous) && since_seconds <= 0) {
+		json_decref(*curve);
+		ret = mrc_fail(err, ENOENT, "%s has outgrown its profile", target.name);
 	}
 	target_free(&target);
 	return ret;

@@ -23,6 +23,7 @@
 #define BATCH_RUNS 2048
 /* For this long, a profile is worth more than a new watch's first short curve. */
 #define YOUNG_SECONDS 10
+#define GROWTH_SLACK_BYTES ((double)MIB)
 #define FAULT_PROBE_PAGES ((size_t)256)
 #define PAGE_BYTES 4096
 
@@ -81,6 +82,24 @@ void subject_of_target(const struct target *target, const char *digest, struct s
 		subject->kind = target->unit ? SUBJECT_UNIT : SUBJECT_CGROUP;
 		subject->name = target->unit ? target->unit : target->cgroup;
 	}
+}
+
+bool fit_to_target(json_t *curve, const struct target *target, uint64_t anonymous_bytes)
+{
+	json_t *memory = json_object_get(curve, "memory");
+	double remembered = json_get_number(memory, "anonymous");
+
+	json_set_text(curve, "name", target->name);
+	json_object_set_new(curve, "target", target_to_json(target));
+	if (!memory || (double)anonymous_bytes <= remembered)
+		return true;
+	json_set_count(memory, "anonymous", anonymous_bytes);
+	if ((double)anonymous_bytes <= STORE_GROWTH_FACTOR * remembered + GROWTH_SLACK_BYTES)
+		return true;
+	json_add_note(curve, "%s now holds %s of anonymous memory; its profile saw at most %s.",
+		      target->name, format_size((double)anonymous_bytes).text,
+		      format_size(remembered).text);
+	return false;
 }
 
 /* The monitor's state and its subject, or NULL if it is to have no profile. */
@@ -177,16 +196,6 @@ static const json_t *earlier_profile(struct monitor *monitor)
 	return tracked ? tracked->earlier : NULL;
 }
 
-static void amend(struct monitor *monitor, struct mrc_curve *curve, UNUSED json_t *fields)
-{
-	notice_exec(monitor);
-	if (monitor->options.standing && !monitor->ended_at && monitor->options.duration <= 0 &&
-	    curve->elapsed < STORE_SHORT_SECONDS &&
-	    clock_seconds(CLOCK_MONOTONIC) - monitor->started_at < YOUNG_SECONDS &&
-	    earlier_profile(monitor))
-		mrc_curve_free(curve);
-}
-
 /* Whoever asked for a measurement of some duration gets that, or an error. */
 static json_t *recall(struct monitor *monitor)
 {
@@ -197,12 +206,28 @@ static json_t *recall(struct monitor *monitor)
 	if (!wanted || monitor->options.duration > 0 || !earlier_profile(monitor))
 		return NULL;
 	doc = fetch(monitor);
-	json_set_text(doc, "name", monitor->target.name);
-	json_object_set_new(doc, "target", target_to_json(&monitor->target));
+	if (!doc || !fit_to_target(doc, &monitor->target, monitor->peak_anonymous)) {
+		json_decref(doc);
+		return NULL;
+	}
 	json_add_note(doc, "Too little was seen %s: this curve is %s.",
 		      monitor->ended_at ? "of this run" : "so far",
 		      remembered_words(json_object_get(doc, "remembered"), words, sizeof(words)));
 	return doc;
+}
+
+static void amend(struct monitor *monitor, struct mrc_curve *curve, UNUSED json_t *fields)
+{
+	json_t *remembered;
+
+	notice_exec(monitor);
+	if (monitor->options.standing && !monitor->ended_at &&
+	    curve->elapsed < STORE_SHORT_SECONDS &&
+	    clock_seconds(CLOCK_MONOTONIC) - monitor->started_at < YOUNG_SECONDS &&
+	    (remembered = recall(monitor))) {
+		json_decref(remembered);
+		mrc_curve_free(curve);
+	}
 }
 
 static bool is_short(const json_t *doc)
@@ -247,7 +272,7 @@ static struct monitor *next_due(struct daemon *daemon, double now)
 	return due;
 }
 
-static void save_monitors(struct monitor *const *monitors, size_t nr_monitors)
+static void save_monitors(struct monitor *const *monitors, size_t nr_monitors, bool even_short)
 {
 	struct observation observations[BATCH_MONITORS];
 	json_t *docs[BATCH_MONITORS] = { NULL };
@@ -257,7 +282,7 @@ static void save_monitors(struct monitor *const *monitors, size_t nr_monitors)
 	/* A short curve would be averaged in again each time: it waits for the end. */
 	for (size_t i = 0; i < nr_monitors; i++)
 		if (!monitor_curve(monitors[i], &docs[i], &err) &&
-		    (monitors[i]->ended_at || !is_short(docs[i])))
+		    (even_short || monitors[i]->ended_at || !is_short(docs[i])))
 			count += observe(monitors[i], docs[i], &observations[count]);
 	if (count)
 		note_outcome(store_record(&state.store, observations, count, time(NULL), &err),
@@ -273,7 +298,7 @@ static void save_due_monitors(struct daemon *daemon, double now)
 
 	while (count < BATCH_MONITORS && (due[count] = next_due(daemon, now)))
 		count++;
-	save_monitors(due, count);
+	save_monitors(due, count, false);
 }
 
 void store_save_watch(struct monitor *monitor, struct subject *subject)
@@ -282,7 +307,7 @@ void store_save_watch(struct monitor *monitor, struct subject *subject)
 
 	if (!monitor || !track(monitor, &own))
 		return;
-	save_monitors(&monitor, 1);
+	save_monitors(&monitor, 1, true);
 	*subject = own;
 }
 

@@ -25,6 +25,11 @@ int store_for_peer(const struct peer *peer, struct store **store, struct mrc_err
 void store_save_watch(struct monitor *monitor, struct subject *subject);
 /* Writes the runs that are waiting for the log. */
 void store_flush_runs(void);
+/*
+ * Makes a remembered @curve that of @target, which now holds this much anonymous memory: a limit
+ * below that could kill it. Returns false, and adds a note, if it has outgrown the profile.
+ */
+bool fit_to_target(json_t *curve, const struct target *target, uint64_t anonymous_bytes);
 /* Sets the kind and the name of @subject, which points into @target or @digest. */
 void subject_of_target(const struct target *target, const char *digest, struct subject *subject);
 

@@ -8,8 +8,8 @@
 
 /* Two measurements of one steady program differ by a few percent beyond their errors. */
 #define DISAGREEMENT 0.25
-/* Short runs are noisy in their rates, but not by this factor in what they touch. */
-#define FOOTPRINT_DISAGREEMENT 2
+/* A short run's last look may come well before its end. */
+#define SHORT_GROWTH_FACTOR 2.0
 /* An average follows a slow drift, because it weighs no more than this many runs. */
 #define RUNS_AVERAGED 16
 
@@ -28,13 +28,14 @@ static bool is_short(const struct mrc_curve *curve)
 static bool replaces(const struct observation *observation, const struct mrc_curve *old,
 		     const struct mrc_curve *seen)
 {
+	double factor = is_short(seen) ? SHORT_GROWTH_FACTOR : STORE_GROWTH_FACTOR;
 	struct mrc_difference difference;
 
 	if (!old->nr_points || !mrc_curves_alike(old, seen))
 		return true;
-	if (observation->whole_run &&
-	    MAX(old->footprint, seen->footprint) / FOOTPRINT_DISAGREEMENT >
-		    MIN(old->footprint, seen->footprint))
+	/* Only a whole run can show that the footprint has shrunk. */
+	if ((double)seen->footprint > factor * (double)old->footprint ||
+	    (observation->whole_run && (double)old->footprint > factor * (double)seen->footprint))
 		return true;
 	if (is_short(seen))
 		return false;

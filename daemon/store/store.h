@@ -16,6 +16,8 @@
 #define STORE_LEAST_BYTES (UINT64_C(256) << 10)
 /* A curve of less CPU time than this is too short to stand alone against a profile. */
 #define STORE_SHORT_SECONDS 1.0
+/* Rates can be noisy, with errors that hide any change. A size does not vary by this much. */
+#define STORE_GROWTH_FACTOR 1.5
 
 /* The most profiles that one request may import or remove, so that measuring is not held up. */
 #define STORE_BATCH_MAX 1000
