@@ -1,0 +1,51 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* What the eBPF part keeps for one monitor. */
+#ifndef DAEMON_EBPF_ACTIVITY_H
+#define DAEMON_EBPF_ACTIVITY_H
+
+#include "daemon/ebpf/cached.h"
+#include "daemon/ebpf/groups.h"
+#include "daemon/ebpf/overlap.h"
+#include "daemon/ebpf/programs.h"
+#include "daemon/ebpf/throttle.h"
+#include "daemon/monitor.h"
+
+struct activity {
+	struct monitor *monitor;
+	struct ebpf_group group;
+	size_t nr_left_out; /* members for which the kernel's maps had no room */
+	unsigned int forks_this_tick;
+
+	/* As of the last activity_update(). Rates come from `recent`, which is aged. */
+	struct ebpf_counts total, recent;
+	double seconds_since_ageing;
+	uint64_t memory_limit; /* UINT64_MAX if there is none */
+
+	bool samples_pages;
+	struct cached_stack cached;
+	double cached_seconds; /* the CPU time that `cached` covers, aged like it */
+	struct overlap *overlap;
+	struct throttle throttle;
+	uint64_t events, events_at_tick;
+	uint64_t lost_events;
+	unsigned int underused_ticks;
+};
+
+/* NULL, with errno set, if the kernel has no room. */
+struct activity *activity_new(struct monitor *monitor, const struct ebpf_programs *programs);
+void activity_free(struct activity *activity);
+
+/* @busy_targets share the budget for events. */
+void activity_add_page(struct activity *activity, const struct ebpf_page_event *event,
+		       unsigned int busy_targets);
+
+/* Fetches the kernel's counts, and ages all counts if that is due. */
+void activity_update(struct activity *activity);
+
+/* Looks at what is not known once the members have gone: their limit, and their page tables. */
+void activity_inspect_members(struct activity *activity);
+
+/* Call once a second. Returns whether the target sent enough events to count as busy. */
+bool activity_tick(struct activity *activity, unsigned int tick);
+
+#endif
