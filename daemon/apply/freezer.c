@@ -3,6 +3,7 @@
 
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 #include "common/json.h"
 #include "common/units.h"
@@ -130,16 +131,22 @@ static json_int_t next_slice(json_t *settings, json_int_t last)
 /* An empty cgroup stays thawed, so that a unit can start in it again. */
 static int switch_jobs(json_t *settings, json_int_t slice, bool freeze, struct mrc_error *err)
 {
+	char own[PATH_MAX] = "";
 	struct setting setting;
 	const char *key;
 	json_t *json;
 
+	(void)job_cgroup_of(getpid(), own);
 	json_object_foreach(settings, key, json) {
 		int status;
 
 		if (setting_read(json, &setting, NULL) || !takes_turns(&setting) ||
 		    freeze != (slice_of(json) != slice && job_is_alive(&setting.target)))
 			continue;
+		/* The supervisor may have been started from another cgroup than the plan's applier. */
+		if (freeze && cgroup_contains(setting.target.cgroup, own))
+			return mrc_fail(err, EDEADLK, "the supervisor runs in job %s",
+					setting.name);
 		status = set_frozen(&setting, freeze, err);
 		if (status && status != -ESRCH)
 			return status;
@@ -161,5 +168,13 @@ int freezer_rotate(json_t *settings, json_int_t *slice, struct mrc_error *err)
 
 bool freezer_slice_is_empty(json_t *settings, json_int_t slice)
 {
-	return next_slice(settings, slice - 1) != slice;
+	struct setting setting;
+	const char *key;
+	json_t *json;
+
+	json_object_foreach(settings, key, json)
+		if (slice_of(json) == slice && !setting_read(json, &setting, NULL) &&
+		    takes_turns(&setting) && job_is_alive(&setting.target))
+			return false;
+	return true;
 }

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Checks a schedule against the host, and turns it into settings. */
+#include <fnmatch.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
@@ -36,6 +37,9 @@ static int add_placement(struct planning *planning, const struct plan_job *job,
 /* Freezing ourselves, or what we need in order to thaw, would never end. */
 static int check_can_freeze(const struct job_target *target, struct mrc_error *err)
 {
+	static const char *const vital_units[] = { "system.slice", "systemd-*.service",
+						   "dbus.service", "dbus-broker.service",
+						   "mrcd.service", "mrcd-apply*.service" };
 	const pid_t vital[] = { 1, getpid() };
 	char cgroup[PATH_MAX];
 
@@ -43,12 +47,10 @@ static int check_can_freeze(const struct job_target *target, struct mrc_error *e
 		if (!job_cgroup_of(vital[i], cgroup) && cgroup_contains(target->cgroup, cgroup))
 			return mrc_fail(err, EINVAL, "cgroup %s holds %s, and must not be frozen",
 					target->cgroup, i ? "this command" : "process 1");
-	if (!strcmp(target->cgroup, "/system.slice") ||
-	    (target->unit &&
-	     (!strncmp(target->unit, "mrcd", 4) || !strncmp(target->unit, "dbus", 4) ||
-	      !strncmp(target->unit, "systemd-", 8))))
-		return mrc_fail(err, EINVAL, "%s is no batch job, and must not be frozen",
-				target->cgroup);
+	for (size_t i = 0; target->unit && i < ARRAY_SIZE(vital_units); i++)
+		if (!fnmatch(vital_units[i], target->unit, 0))
+			return mrc_fail(err, EINVAL, "%s is no batch job, and must not be frozen",
+					target->unit);
 	return 0;
 }
 
