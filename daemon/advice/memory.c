@@ -165,11 +165,9 @@ static void record_fit(const struct sizing *sizing)
 			    json_pack("{sI sI sI sb}", "knee", (json_int_t)fit.knee, "lifetime",
 				      (json_int_t)fit.lifetime, "device", (json_int_t)fit.device,
 				      "copies", copies));
-	if (!copies && fit.lifetime < advice->count)
+	if (!copies && json_get_number(advice->result, "miss_rate") * sizing->fault_cost > 1)
 		advice_summarise(
-			advice,
-			"Sharing it, they thrash: only the first %zu fit, so consider a schedule.",
-			fit.lifetime);
+			advice, "Even so they wait for faults more than they run: try a schedule.");
 }
 
 static double weighted_misses(const struct advice *advice, const struct mrc_outcome *outcomes)

@@ -45,8 +45,10 @@ static int describe_goal(struct partitioner *p, struct mrc_error *err)
 	}
 	p->problem.objective = (enum mrc_objective)objective;
 	json_set_text(advice->result, "objective", objectives[objective]);
-	if (objective != MRC_FEWEST_MISSES)
+	if (objective != MRC_FEWEST_MISSES) {
 		p->problem.miss_cost = advice_miss_cost(advice);
+		json_set_number(advice->result, "miss_cost", p->problem.miss_cost);
+	}
 	p->problem.quantum = given_or(options->quantum,
 				      options->measured_quanta ? advice_mean_slice(advice) : 0);
 	if (!given(p->problem.quantum))
@@ -200,7 +202,7 @@ static void explain_gain(const struct partitioner *p)
 				 advice->members[p->problem.protect].name :
 				 "the job that suffers most",
 			 format_percent(p->shared.slowdown - 1).text,
-			 format_percent(p->planned.slowdown - 1).text);
+			 format_percent(round(1000 * (p->planned.slowdown - 1)) / 1000).text);
 }
 
 static void explain_sharing(const struct partitioner *p)

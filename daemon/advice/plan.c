@@ -55,6 +55,8 @@ void advice_record_sources(struct advice *advice)
 		}
 		if (advice->jobs[j].pace != 1)
 			json_set_number(job->entry, "pace", advice->jobs[j].pace);
+		if (advice->jobs[j].weight != 1)
+			json_set_number(job->entry, "weight", advice->jobs[j].weight);
 	}
 	if (copied > CURVE_NOTES_MAX)
 		json_add_note(advice->result, "The curves carry %zu more notes.",

@@ -71,7 +71,7 @@ static int rate(struct scheduler *s, double share, struct mrc_outcome *sums, dou
 
 static int rate_baseline(struct scheduler *s, double *idle, struct mrc_error *err)
 {
-	size_t count = s->advice->count, cpus = s->domains * s->machine.cpus;
+	size_t count = s->advice->count, cpus = MAX(s->domains * s->machine.cpus, 1);
 	size_t slices = (count + cpus - 1) / cpus;
 	unsigned int draws = BASELINE_DRAWS(count);
 	int r = 0;
@@ -209,7 +209,7 @@ static int describe_machine(struct scheduler *s, struct mrc_error *err)
 
 	if (r == 0)
 		r = advice_count_cpus(&advice->options, &s->domains, &s->machine.cpus, err);
-	if (r < 0)
+	if (r)
 		return r;
 	s->method = (enum mrc_schedule_method)method;
 	s->machine.size = advice->options.size;

@@ -194,7 +194,7 @@ static int draw_runs(struct plan *plan)
 
 	if (r == 0)
 		r = reserve(plan, nodes, nodes * nodes, nodes * nodes);
-	if (r < 0)
+	if (r)
 		return r;
 	for (size_t from = 0; from < nodes; from++) {
 		for (size_t to = nodes - 1; to > from; to--) {
