@@ -24,8 +24,8 @@ that order. Times are seconds, unless a value (*2ms*) or its heading
 # OPTIONS
 
 *--sizes* _LIST_
-	Up to 64 cache sizes in pages, such as *32,64,1K*. The default is the eight
-	powers of two that end at a cache which holds everything.
+	Up to 64 cache sizes in pages, such as *48,100*; *32..1K* doubles. The
+	default is the eight powers of two that end at a cache which holds everything.
 
 *--policy* _P_
 	Only *lru*, *split*, *overhead* or *blend*.

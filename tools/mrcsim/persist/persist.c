@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
 /* mrcsim persist: a log of program runs, replayed through caches that outlive a run. */
 #include <stdlib.h>
-#include <string.h>
 
 #include "common/cli.h"
 #include "common/units.h"
+#include "mrcsim/curve/sizes.h"
 #include "mrcsim/persist/report.h"
 #include "mrcsim/persist/run_log.h"
 
@@ -152,17 +152,14 @@ static int run_study(struct study *study, json_t *doc, struct mrc_error *err)
 
 static void parse_sizes(struct study *study)
 {
-	char *copy = strdup(optarg), *rest = copy;
-	struct mrc_error err;
+	struct size_list list = { 0 };
 
-	study->nr_sizes = 0;
-	while (rest) {
-		if (study->nr_sizes == SIZES_MAX)
-			cli_bad_value("there may be at most %d sizes", SIZES_MAX);
-		if (parse_size(strsep(&rest, ","), &study->sizes[study->nr_sizes++], &err))
-			cli_bad_value("%s", err.text);
-	}
-	free(copy);
+	size_list_option(&list, 1, INT64_MAX);
+	if (study->nr_sizes + list.count > SIZES_MAX)
+		cli_bad_value("there may be at most %d sizes", SIZES_MAX);
+	for (size_t i = 0; i < list.count; i++)
+		study->sizes[study->nr_sizes++] = list.values[i];
+	free(list.values);
 }
 
 static void parse(int argc, char **argv, struct study *study, struct output *output)
@@ -225,12 +222,12 @@ static const struct command persist_command = {
 		"run_time, pages (distinct pages touched) and page_cost (the time to rebuild one).\n"
 		"Without a header they are taken in that order. Times are seconds, or such as 2ms.\n"
 		"\n"
-		"  --sizes LIST  cache sizes in pages, such as 32,64,1K (eight powers of two)\n"
+		"  --sizes LIST  cache sizes in pages, such as 48,100 or 32..1K (eight powers of two)\n"
 		"  --policy P    only lru, split, overhead or blend (all four)\n"
 		"  --ways N      partitions of the split cache, by overhead ratio (2)\n"
 		"\n"
 		"Examples:\n"
-		"  mrcsim persist --sizes 32,64,128,256,512,1024 runs.csv\n"
+		"  mrcsim persist --sizes 32..1K runs.csv\n"
 		"  mrcctl run -- make; mrcctl profiles runs | mrcsim persist -\n",
 	.run = persist,
 };
