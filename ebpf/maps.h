@@ -10,13 +10,14 @@
 #include <bpf/bpf_helpers.h>
 #include <bpf/bpf_tracing.h>
 
-#define THREAD_SLOTS 16384 /* A power of two. */
+#define THREAD_SLOTS 8192 /* A power of two. */
 
 /* Threads share slots by their id; a clash costs one sample of time away, and nothing leaks. */
 struct thread {
 	__u32 kernel_tid;
 	__u32 cpu;
 	__u64 left_at_ns;
+	struct ebpf_usage usage; /* when it left */
 	__u64 last_read_key;
 	__u64 last_read_first;
 };

@@ -99,6 +99,14 @@ struct ebpf_slice {
 	__u32 uid;
 };
 
+/* Counters that the kernel keeps for each task. */
+struct ebpf_usage {
+	__u64 runtime_ns;
+	__u64 voluntary_switches;
+	__u64 minor_faults;
+	__u64 major_faults;
+};
+
 /*
  * What is running on a CPU. The switch hook looks the task up once; the hooks on faults and reads
  * then touch only this, and their counts move to the task's groups when it leaves the CPU.
@@ -113,11 +121,7 @@ struct ebpf_cpu {
 	struct ebpf_membership member;
 	__u32 slices_recorded;
 
-	/* The task's own counters when they were last passed on. */
-	__u64 runtime_ns;
-	__u64 voluntary_switches;
-	__u64 minor_faults;
-	__u64 major_faults;
+	struct ebpf_usage passed_on; /* The task's counters when its groups were last charged. */
 
 	/* Counted since then. */
 	__u64 absent_faults;

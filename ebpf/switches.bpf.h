@@ -15,6 +15,9 @@
 #define NAMING_ALWAYS 256
 #define NAMING_PERIOD 16
 
+/* A longer gap is taken for time in which the thread was in no group. */
+#define LONGEST_UNSEEN_SLICE_NS 50000000
+
 struct progress {
 	__u64 cpu_ns;
 	__u64 minor_faults;
@@ -133,14 +136,29 @@ __noinline int resume_group(__u32 id, const struct ebpf_cpu *cpu, const struct a
 	return 0;
 }
 
-/* Passes on what the task did since identify(). @done comes in with the task's own counters. */
-static __always_inline void charge_groups(struct ebpf_cpu *cpu, struct progress *done)
+static __always_inline struct ebpf_usage usage_of(struct task_struct *task)
 {
-	done->cpu_ns -= cpu->runtime_ns;
-	done->minor_faults -= cpu->minor_faults;
-	done->major_faults -= cpu->major_faults;
+	return (struct ebpf_usage){ .runtime_ns = task->se.sum_exec_runtime,
+				    .voluntary_switches = task->nvcsw,
+				    .minor_faults = task->min_flt,
+				    .major_faults = task->maj_flt };
+}
+
+/* Passes on what the task has done since identify(). */
+static __always_inline void charge_groups(struct ebpf_cpu *cpu, const struct ebpf_usage *now,
+					  bool slice_ended)
+{
+	const struct ebpf_usage *before = &cpu->passed_on;
+	bool blocked = now->voluntary_switches != before->voluntary_switches;
+	struct progress done = { .cpu_ns = now->runtime_ns - before->runtime_ns,
+				 .minor_faults = now->minor_faults - before->minor_faults,
+				 .major_faults = now->major_faults - before->major_faults,
+				 .slice_ns = now->runtime_ns - cpu->runtime_at_start_ns,
+				 .slice_ended = slice_ended,
+				 .how = blocked ? EBPF_VOLUNTARY : EBPF_INVOLUNTARY };
+
 	for (__u32 i = 0; i < EBPF_GROUPS_PER_PROCESS && i < cpu->member.count; i++)
-		charge_group(cpu->member.groups[i], cpu, done);
+		charge_group(cpu->member.groups[i], cpu, &done);
 }
 
 /* Slices are recorded only just after a member has left, so other CPUs pay nothing for names. */
@@ -163,26 +181,25 @@ static __always_inline void record_slice(struct ebpf_cpu *cpu, struct task_struc
 /* Returns the time if it had to read the clock, or else 0. */
 static __always_inline __u64 switch_out(struct ebpf_cpu *cpu, struct task_struct *task)
 {
-	struct progress done = { .cpu_ns = task->se.sum_exec_runtime, .slice_ended = 1 };
+	__u64 slice_ns = task->se.sum_exec_runtime - cpu->runtime_at_start_ns;
+	struct ebpf_usage usage;
 	struct thread *thread;
 
-	done.slice_ns = done.cpu_ns - cpu->runtime_at_start_ns;
-	cpu->busy_ns += done.slice_ns;
-	if (cpu->slices_to_record)
-		record_slice(cpu, task, done.slice_ns);
+	cpu->busy_ns += slice_ns;
+	if (cpu->slices_to_record && slice_ns)
+		record_slice(cpu, task, slice_ns);
 	if (!cpu->member.count)
 		return 0;
 
-	done.minor_faults = task->min_flt;
-	done.major_faults = task->maj_flt;
-	done.how = task->nvcsw == cpu->voluntary_switches ? EBPF_INVOLUNTARY : EBPF_VOLUNTARY;
-	charge_groups(cpu, &done);
+	usage = usage_of(task);
+	charge_groups(cpu, &usage, true);
 	cpu->slices_to_record = EBPF_RECENT_SLICES;
 
 	thread = thread_slot(cpu);
 	if (!thread)
 		return 0;
 	thread->kernel_tid = cpu->kernel_tid;
+	thread->usage = usage;
 	thread->cpu = bpf_get_smp_processor_id();
 	thread->left_at_ns = bpf_ktime_get_ns();
 	return thread->left_at_ns;
@@ -206,16 +223,30 @@ static __always_inline bool identify(struct ebpf_cpu *cpu, struct task_struct *t
 	if (!member)
 		return false;
 	cpu->member = *member;
-	cpu->runtime_ns = task->se.sum_exec_runtime;
-	cpu->voluntary_switches = task->nvcsw;
-	cpu->minor_faults = task->min_flt;
-	cpu->major_faults = task->maj_flt;
+	cpu->passed_on = usage_of(task);
 	cpu->absent_faults = 0;
 	cpu->refaults = 0;
 	cpu->page_references = 0;
 	cpu->last_sampled_key = 0;
 	cpu->threshold = EBPF_SAMPLE_ALL;
 	return true;
+}
+
+/*
+ * The task was switched in unseen: before we attached, or by a kernel that does not report every
+ * switch. Its counters stood still from the time it last left, which its slot may remember.
+ */
+static __always_inline void catch_up(struct ebpf_cpu *cpu, struct task_struct *task)
+{
+	struct thread *thread = identify(cpu, task) ? thread_slot(cpu) : NULL;
+
+	cpu->runtime_at_start_ns = task->se.sum_exec_runtime;
+	if (!thread || thread->kernel_tid != cpu->kernel_tid ||
+	    cpu->runtime_at_start_ns - thread->usage.runtime_ns > LONGEST_UNSEEN_SLICE_NS)
+		return;
+	cpu->passed_on = thread->usage;
+	cpu->runtime_at_start_ns = thread->usage.runtime_ns;
+	thread->kernel_tid = 0;
 }
 
 static __always_inline void switch_in(struct ebpf_cpu *cpu, __u64 now_ns)
@@ -245,8 +276,10 @@ int BPF_PROG(on_switch, bool preempt, struct task_struct *prev, struct task_stru
 
 	if (!cpu)
 		return 0;
+	if (cpu->kernel_tid != (__u32)prev->pid)
+		catch_up(cpu, prev);
 	/* The idle task, whose id is 0, evicts nothing. */
-	if (cpu->kernel_tid && cpu->kernel_tid == (__u32)prev->pid)
+	if (cpu->kernel_tid)
 		now_ns = switch_out(cpu, prev);
 	if (prev_state == TASK_DEAD) {
 		__u32 key = dying_key(prev);
@@ -267,17 +300,15 @@ SEC("raw_tp")
 int refresh_cpu(void *ctx)
 {
 	struct task_struct *task = bpf_get_current_task_btf();
-	struct progress done = { .cpu_ns = task->se.sum_exec_runtime,
-				 .minor_faults = task->min_flt,
-				 .major_faults = task->maj_flt };
+	struct ebpf_usage usage = usage_of(task);
 	struct ebpf_cpu *cpu = this_cpu();
 
 	if (!cpu)
 		return 0;
 	if (cpu->kernel_tid != (__u32)task->pid)
-		cpu->runtime_at_start_ns = done.cpu_ns;
-	else if (cpu->member.count)
-		charge_groups(cpu, &done);
+		catch_up(cpu, task);
+	if (cpu->member.count)
+		charge_groups(cpu, &usage, false);
 	identify(cpu, task);
 	return 0;
 }

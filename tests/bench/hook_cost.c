@@ -5,7 +5,6 @@
  * The daemon's own work on the samples is timed apart, since it runs on whichever CPU is free.
  */
 #include <err.h>
-#include <fcntl.h>
 #include <sched.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -21,6 +20,7 @@
 #include "daemon/ebpf/programs.h"
 #include "daemon/ebpf/skeleton.h"
 #include "daemon/ebpf/throttle.h"
+#include "tests/workloads/scratch.h"
 
 #define PAIRS 101
 #define ROUND_TRIPS 50
@@ -182,7 +182,7 @@ static void make_file(void)
 {
 	static const char page[PAGE_BYTES] = { 1 };
 
-	file = open("/var/tmp", O_TMPFILE | O_RDWR, 0600);
+	file = scratch_file("/var/tmp");
 	for (int i = 0; i < FILE_PAGES; i++)
 		if (write(file, page, sizeof(page)) != PAGE_BYTES)
 			err(1, "cannot fill a file in /var/tmp");

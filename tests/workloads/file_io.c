@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Ways to reach one file's pages that the paced workload has not, each with a plain true curve. */
 #include <err.h>
-#include <fcntl.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -9,6 +8,7 @@
 #include <unistd.h>
 
 #include "common/util.h"
+#include "scratch.h"
 
 #define PAGE_BYTES 4096
 #define FILE_PAGES 8192
@@ -68,8 +68,8 @@ int main(int argc, char **argv)
 	if (!step)
 		errx(2, "%s", usage);
 	seconds = strtod(argv[3], NULL);
-	fd = open(argv[2], O_TMPFILE | O_RDWR, 0600);
-	if (fd < 0 || ftruncate(fd, (off_t)FILE_PAGES * PAGE_BYTES))
+	fd = scratch_file(argv[2]);
+	if (ftruncate(fd, (off_t)FILE_PAGES * PAGE_BYTES))
 		err(1, "%s", argv[2]);
 	mapping = mmap(NULL, (size_t)FILE_PAGES * PAGE_BYTES, PROT_READ, MAP_SHARED, fd, 0);
 	if (mapping == MAP_FAILED)

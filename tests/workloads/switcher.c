@@ -18,6 +18,7 @@
 #include <unistd.h>
 
 #include "common/util.h"
+#include "scratch.h"
 
 #define PAGE_BYTES 4096
 #define THREAD_SLEEPS 1000
@@ -67,10 +68,8 @@ static void *thread_work(void *unused)
 static int make_cold_file(const char *directory)
 {
 	static const char page[PAGE_BYTES] = { 1 };
-	int fd = open(directory, O_TMPFILE | O_RDWR, 0600);
+	int fd = scratch_file(directory);
 
-	if (fd < 0)
-		err(1, "%s", directory);
 	for (int i = 0; i < COLD_PAGES; i++)
 		if (write(fd, page, sizeof(page)) != (ssize_t)sizeof(page))
 			err(1, "write");
