@@ -5,6 +5,9 @@
 #include <math.h>
 #include <stdlib.h>
 
+/* Less than this is no misses at all, so that no time overflows. */
+#define RATE_LEAST 1e-18
+
 struct mrc_footprint {
 	double block;
 	double floor;
@@ -70,6 +73,7 @@ static void add_knot(struct mrc_footprint *fp, double size, double rate)
 {
 	size_t k = fp->count++;
 
+	rate = rate < RATE_LEAST ? 0 : rate;
 	fp->sizes[k] = size;
 	fp->rates[k] = rate;
 	fp->times[k] = 0;
@@ -148,7 +152,7 @@ struct mrc_growth mrc_footprint_at(const struct mrc_footprint *fp, double time)
 		double change = expm1(decay * time);
 
 		gained = rate * change / decay;
-		rate += rate * change;
+		rate *= change > -0.99 ? 1 + change : exp(decay * time);
 	} else {
 		gained = rate * time;
 	}
