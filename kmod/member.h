@@ -14,7 +14,7 @@ enum mrc_finding {
 	MRC_FIND_FINER,	   /* sampled only now, because the level fell */
 };
 
-/* A place where a member maps a sample. */
+/* A place where a member maps a sample, or, if that is 0, where one may appear. */
 struct mrc_slot {
 	u64 page_number : 48;
 	u64 sample : 16;
@@ -29,15 +29,18 @@ struct mrc_slot {
  *	is the process whatever its threads do.
  * @slots: its samples as of the last survey, by address
  * @slot_count: how many
+ * @filled_slots: how many have a sample
  * @slot_room: how many fit
  * @seen_cpu_ns: its CPU time when it was last read
  * @space_id: its address space then
- * @surveyed_changes: a sum that changes when pages come or go, as of the last survey
+ * @layout_sign: a hash that changes with its VMAs and page tables, as of the last survey
+ * @pages_sign: likewise, one that changes when pages come or go
  * @credit: work that surveys may do; they wait while it is negative
  * @id: tells it from the other members
  * @seat: its bit among the members that are this process
  * @finding: an enum mrc_finding
  * @unsurveyed_ticks: ticks since its last survey
+ * @has_all_slots: every sampled address that has a page table has a slot
  * @incomplete: @slots lacks part of the address space
  */
 struct mrc_member {
@@ -47,15 +50,18 @@ struct mrc_member {
 	struct task_struct *task;
 	struct mrc_slot *slots;
 	u32 slot_count;
+	u32 filled_slots;
 	u32 slot_room;
 	u64 seen_cpu_ns;
 	u64 space_id;
-	u64 surveyed_changes;
+	u32 layout_sign;
+	u32 pages_sign;
 	s64 credit;
 	u16 id;
 	u16 seat;
 	u8 finding;
 	u8 unsurveyed_ticks;
+	bool has_all_slots;
 	bool incomplete;
 };
 

@@ -10,10 +10,10 @@
 #include <linux/sched/mm.h>
 #include <linux/vmalloc.h>
 
-#include "arch.h"
 #include "monitor.h"
 #include "pace.h"
 #include "scan.h"
+#include "x86.h"
 
 /* A member is read once it has run for this part of a tick, or at all and MAX_UNREAD_NS pass. */
 #define MIN_TICK_SHARE 16
@@ -244,7 +244,7 @@ static void adjust_level(struct mrc_monitor *monitor, bool may_lower)
 	int step;
 
 	list_for_each_entry(member, &monitor->group.members, link)
-		census.slots += member->slot_count;
+		census.slots += member->filled_slots;
 	step = monitor->scanner.crowded ? 1 : mrc_pace_level_step(&monitor->pace, &census);
 	monitor->scanner.crowded = false;
 	if (step > 0)

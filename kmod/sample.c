@@ -7,16 +7,6 @@
 /* Long enough for a job to come back to its files; short enough for months of watching. */
 #define UNMAPPED_SECONDS 600
 
-/* The finaliser of SplitMix64. */
-u64 mrc_hash(u64 seed, u64 value)
-{
-	u64 bits = seed + value * 0x9e3779b97f4a7c15ULL;
-
-	bits = (bits ^ (bits >> 30)) * 0xbf58476d1ce4e5b9ULL;
-	bits = (bits ^ (bits >> 27)) * 0x94d049bb133111ebULL;
-	return bits ^ (bits >> 31);
-}
-
 /*
  * Each stratum of 2^level pages has one sample: that of one of its halves, by the toss of a coin.
  * So the samples of a level are among those of the level below, and a change of level keeps

@@ -86,7 +86,15 @@ struct mrc_samples {
 	struct mrc_stack stack;
 };
 
-u64 mrc_hash(u64 seed, u64 value);
+/* The finaliser of SplitMix64. */
+static __always_inline u64 mrc_hash(u64 seed, u64 value)
+{
+	u64 bits = seed + value * 0x9e3779b97f4a7c15ULL;
+
+	bits = (bits ^ (bits >> 30)) * 0xbf58476d1ce4e5b9ULL;
+	bits = (bits ^ (bits >> 27)) * 0x94d049bb133111ebULL;
+	return bits ^ (bits >> 31);
+}
 
 /* Which of the 2^level pages of the stratum that holds @offset is sampled, from 0. */
 u64 mrc_sample_choose(u64 seed, u64 offset, unsigned int level);

@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * A survey walks the VMAs, finds the sampled pages that exist, and notes their addresses in the
- * member's slots. A revisit reads only those. Surveys are made when pages have come or gone, and
+ * member's slots. A revisit reads only those. While a member is faulting, it also gets empty slots
+ * where sampled pages may appear. Surveys are made when the slots may be out of date, and are
  * rationed, so that an address space that is costly to walk does not slow every tick.
  */
 #include <linux/delay.h>
@@ -10,10 +11,10 @@
 #include <linux/sched/clock.h>
 #include <linux/slab.h>
 
-#include "arch.h"
 #include "compat.h"
 #include "relay.h"
 #include "scan.h"
+#include "x86.h"
 
 /* Work done under the mmap lock before giving way to a writer: some tens of microseconds. */
 #define BATCH_WORK 2048
@@ -23,8 +24,11 @@
 /* What a tick adds to a member's credit, beyond enough to survey a dense address space. */
 #define CREDIT_PER_TICK 1024
 #define MAX_CREDIT 16384
-/* Not every change shows in the counts of faults and pages: mremap does not. */
+/* Not every change shows in the signs. */
 #define MAX_UNSURVEYED_TICKS 64
+#define MAX_FAULTING_TICKS 12
+#define EMPTY_SLOTS_PER_FILLED 4
+#define MAX_EMPTY_SLOTS 4096
 /* A tick waits for locked address spaces for 10 ms in all. */
 #define MAX_WAITS 40
 #define WAIT_US 250
@@ -39,6 +43,7 @@ struct scan {
 	u64 batch_end;
 	unsigned long addr;	 /* where to go on after the lock was dropped */
 	u32 slot;		 /* likewise, for a revisit */
+	u32 spare_slots;	 /* how many more empty slots a survey may make */
 	unsigned long huge_base; /* the last huge page read, plus one, */
 	bool huge_touched;	 /* and what its bit was */
 };
@@ -50,12 +55,27 @@ enum progress {
 	NO_SAMPLE,
 };
 
+static unsigned long address_of(struct mrc_slot slot)
+{
+	return (unsigned long)slot.page_number << PAGE_SHIFT;
+}
+
+static u64 offset_of(const struct vm_area_struct *vma, unsigned long addr)
+{
+	return vma->vm_pgoff + ((addr - vma->vm_start) >> PAGE_SHIFT);
+}
+
+static u32 frame_of(unsigned long pfn)
+{
+	return (u32)pfn ?: 1;
+}
+
 static u64 work_done(const struct scan *scan)
 {
 	return scan->work + scan->walk.reads + scan->walk.skips / SKIPS_PER_WORK;
 }
 
-static bool should_pause(struct scan *scan)
+static __always_inline bool should_pause(struct scan *scan)
 {
 	if (work_done(scan) < scan->batch_end)
 		return false;
@@ -77,19 +97,26 @@ static bool lock_space(struct scan *scan)
 		usleep_range(WAIT_US / 2, WAIT_US);
 		scanner->waited_ns += local_clock() - start_ns;
 	}
-	scan->batch_end = work_done(scan) + BATCH_WORK;
 	return true;
 }
 
-static void unlock_space(struct scan *scan)
+/* Run @step, then drop the mmap lock. */
+static enum progress run_batch(struct scan *scan, enum progress (*step)(struct scan *scan))
 {
+	enum progress progress;
 	u64 start_ns;
 
-	mrc_walk_close(&scan->walk);
+	scan->batch_end = work_done(scan) + BATCH_WORK;
+	rcu_read_lock();
+	mrc_walk_begin(&scan->walk);
+	progress = step(scan);
+	mrc_walk_end(&scan->walk);
+	rcu_read_unlock();
 	mmap_read_unlock(scan->walk.mm);
 	start_ns = local_clock();
 	if (cond_resched())
 		scan->scanner->waited_ns += local_clock() - start_ns;
+	return progress;
 }
 
 /* Device memory and hugetlbfs are never reclaimed, and their tables follow other rules. */
@@ -97,70 +124,43 @@ static bool is_sampled(struct vm_area_struct *vma)
 {
 	if (vma->vm_flags & (VM_IO | VM_PFNMAP | VM_MIXEDMAP | VM_HUGETLB))
 		return false;
-	if (vma_is_anonymous(vma))
-		return READ_ONCE(vma->anon_vma);
-	return vma->vm_file && !vma_is_dax(vma);
+	return vma_is_anonymous(vma) || (vma->vm_file && !vma_is_dax(vma));
 }
 
-static bool clear_bit_at(struct scan *scan, unsigned long addr, bool reused)
+static __always_inline bool clear_bit_at(struct scan *scan, unsigned long addr, bool reused)
 {
-	struct page *page;
+	unsigned long pfn;
 
-	if (mrc_walk_lock(&scan->walk, addr, &page) != MRC_PRESENT ||
+	if (mrc_walk_lock(&scan->walk, addr, &pfn) != MRC_PRESENT ||
 	    !mrc_walk_clear(&scan->walk, addr))
 		return false;
-	mrc_keep_reference(page_folio(page), reused);
+	if (pfn_valid(pfn))
+		mrc_keep_reference(page_folio(pfn_to_page(pfn)), reused);
 	return true;
 }
 
 /* Whether the page was touched since it was last asked about. A huge page is read once. */
-static bool take_reference(struct scan *scan, unsigned long addr, bool reused)
+static __always_inline bool take_reference(struct scan *scan, unsigned long addr, bool reused)
 {
 	const struct mrc_member *member = scan->member;
 	struct mrc_walk *walk = &scan->walk;
 	unsigned long unit;
 	bool touched;
 
-	if (walk->huge && scan->huge_base == walk->base + 1)
+	if (mrc_walk_is_huge(walk) && scan->huge_base == walk->base + 1)
 		return scan->huge_touched;
-	touched = mrc_walk_peek(walk, addr) && clear_bit_at(scan, addr, reused);
-	unit = walk->huge ? walk->base + 1 : addr;
+	touched = clear_bit_at(scan, addr, reused);
+	unit = mrc_walk_is_huge(walk) ? walk->base + 1 : addr;
 	if (scan->other_seats) {
 		if (touched)
 			mrc_relay_post(member->space_id, unit, scan->other_seats);
 		touched |= mrc_relay_take(member->space_id, unit, member->seat);
 	}
-	if (walk->huge) {
+	if (mrc_walk_is_huge(walk)) {
 		scan->huge_base = unit;
 		scan->huge_touched = touched;
 	}
 	return touched;
-}
-
-static enum progress revisit(struct scan *scan)
-{
-	struct mrc_member *member = scan->member;
-	struct vm_area_struct *vma = NULL;
-
-	for (; scan->slot < member->slot_count; scan->slot++) {
-		struct mrc_slot slot = member->slots[scan->slot];
-		unsigned long addr = (unsigned long)slot.page_number << PAGE_SHIFT;
-
-		if (should_pause(scan))
-			return PAUSED;
-		if (!vma || addr >= vma->vm_end) {
-			scan->work += VMA_WORK;
-			vma = vma_lookup(scan->walk.mm, addr);
-			if (!vma || !is_sampled(vma)) {
-				member->unsurveyed_ticks = MAX_UNSURVEYED_TICKS;
-				vma = NULL;
-				continue;
-			}
-		}
-		if (mrc_walk_open(&scan->walk, addr) && take_reference(scan, addr, true))
-			mrc_sample_touch(scan->scanner->samples, slot.sample, scan->walk.huge);
-	}
-	return DONE;
 }
 
 /* Numbers, not pointers, name a file: its inode can be freed and read in again. */
@@ -188,20 +188,22 @@ static struct mrc_page describe_vma(const struct scan *scan, struct vm_area_stru
 static enum mrc_presence identify(struct scan *scan, struct vm_area_struct *vma, unsigned long addr,
 				  struct mrc_page *page)
 {
-	struct page *frame;
-	enum mrc_presence presence = mrc_walk_lock(&scan->walk, addr, &frame);
 	struct anon_vma *family = READ_ONCE(vma->anon_vma);
-	bool anonymous = family && presence == MRC_AWAY;
+	unsigned long pfn;
+	enum mrc_presence presence = mrc_walk_lock(&scan->walk, addr, &pfn);
+	bool anonymous = family && presence != MRC_ABSENT;
 
 	if (presence == MRC_PRESENT) {
-		page->frame = (u32)page_to_pfn(frame) ?: 1;
-		anonymous = family && PageAnon(frame);
+		page->frame = frame_of(pfn);
+		/* A private file mapping has both kinds, and the huge zero page is neither. */
+		if (family && (page->kind != MRC_ANONYMOUS || mrc_walk_is_huge(&scan->walk)))
+			anonymous = pfn_valid(pfn) && PageAnon(pfn_to_page(pfn));
 		if (!anonymous && page->kind == MRC_ANONYMOUS)
-			return MRC_ABSENT; /* the huge zero page */
+			return MRC_ABSENT;
 	}
 	if (anonymous) {
 		page->kind = MRC_ANONYMOUS;
-		page->object = mrc_hash(page->object, (unsigned long)family->root);
+		page->object ^= (unsigned long)family->root;
 	}
 	return presence;
 }
@@ -224,43 +226,139 @@ static void read_sample(struct scan *scan, unsigned long addr, u16 index, bool k
 	bool touched;
 
 	/* Outside a tick nothing is counted, so the bit of a known sample is left for the next. */
-	if (finding == MRC_FIND_FINER && (known || scan->walk.huge))
+	if (finding == MRC_FIND_FINER && (known || mrc_walk_is_huge(&scan->walk)))
 		return;
 	touched = take_reference(scan, addr, !is_new);
 	if (finding == MRC_FIND_NEW && (touched || is_new))
-		mrc_sample_touch(samples, index, scan->walk.huge);
+		mrc_sample_touch(samples, index, mrc_walk_is_huge(&scan->walk));
 }
 
-/* Survey the sampled address @addr. Where nothing is mapped, *@next may be moved further on. */
-static enum progress survey_page(struct scan *scan, struct vm_area_struct *vma, unsigned long addr,
-				 struct mrc_page page, unsigned long *next)
+/* Find or make the sample that is at @slot's address, where the cursor is, and read it. */
+static __always_inline enum progress fill_slot(struct scan *scan, struct vm_area_struct *vma,
+					       struct mrc_page page, struct mrc_slot *slot)
 {
 	struct mrc_samples *samples = scan->scanner->samples;
-	struct mrc_member *member = scan->member;
-	bool has_table = mrc_walk_open(&scan->walk, addr);
-	enum mrc_presence presence = has_table ? identify(scan, vma, addr, &page) : MRC_ABSENT;
+	unsigned long addr = address_of(*slot);
+	enum mrc_presence presence = identify(scan, vma, addr, &page);
 	u16 index;
 	bool known;
 
 	/* Shared memory that is swapped out leaves no mark in the page table. */
-	if (presence == MRC_ABSENT && !(has_table && page.kind == MRC_UNLINKED)) {
-		*next = max(*next, mrc_walk_skip(&scan->walk, addr, vma->vm_end,
-						 PAGE_SIZE << samples->level));
+	if (presence == MRC_ABSENT && page.kind != MRC_UNLINKED)
 		return DONE;
-	}
-	if (member->slot_count == member->slot_room)
-		return NO_SLOT;
 	scan->work += SAMPLE_WORK;
+	page.offset = offset_of(vma, addr);
 	index = mrc_sample_find(samples, &page);
 	known = index;
 	if (!known && presence == MRC_ABSENT)
 		return DONE;
 	if (!known)
-		index = mrc_sample_make(samples, &page, first_tier(member, presence));
+		index = mrc_sample_make(samples, &page, first_tier(scan->member, presence));
 	if (!index)
 		return NO_SAMPLE;
-	member->slots[member->slot_count++] = (struct mrc_slot){ addr >> PAGE_SHIFT, index };
+	slot->sample = index;
+	scan->member->filled_slots++;
 	read_sample(scan, addr, index, known);
+	return DONE;
+}
+
+static void empty_slot(struct mrc_samples *samples, struct mrc_member *member,
+		       struct mrc_slot *slot)
+{
+	if (!slot->sample)
+		return;
+	mrc_sample_put(samples, slot->sample);
+	slot->sample = 0;
+	member->filled_slots--;
+}
+
+static __always_inline enum progress revisit_slot(struct scan *scan, struct vm_area_struct *vma,
+						  struct mrc_slot *slot)
+{
+	struct mrc_samples *samples = scan->scanner->samples;
+	unsigned long addr = address_of(*slot), pfn = 0;
+	enum mrc_glance glance = mrc_walk_glance(&scan->walk, addr, &pfn);
+	u16 index = slot->sample;
+
+	if (!index ? glance == MRC_EMPTY :
+		     glance == MRC_QUIET && !scan->other_seats &&
+			     scan->huge_base != scan->walk.base + 1)
+		return DONE;
+	if (index && (glance == MRC_QUIET || samples->all[index].frame == frame_of(pfn))) {
+		if (take_reference(scan, addr, true))
+			mrc_sample_touch(samples, index, mrc_walk_is_huge(&scan->walk));
+		return DONE;
+	}
+	empty_slot(samples, scan->member, slot);
+	return fill_slot(scan, vma, describe_vma(scan, vma), slot);
+}
+
+/* The slots from scan->slot on that lie below @end, in one VMA and one table. */
+static enum progress revisit_table(struct scan *scan, struct vm_area_struct *vma, unsigned long end)
+{
+	struct mrc_slot *slots = scan->member->slots, *last = slots + scan->member->slot_count;
+	struct mrc_slot *slot = slots + scan->slot, *stop = slot;
+
+	for (; stop < last && address_of(*stop) < end; stop++)
+		mrc_walk_preload(&scan->walk, address_of(*stop));
+	scan->slot = stop - slots;
+	for (; slot < stop; slot++)
+		if (revisit_slot(scan, vma, slot) != DONE)
+			return NO_SAMPLE;
+	return DONE;
+}
+
+static enum progress revisit(struct scan *scan)
+{
+	struct mrc_member *member = scan->member;
+	struct vm_area_struct *vma = NULL;
+	enum progress progress = DONE;
+
+	while (progress == DONE && scan->slot < member->slot_count) {
+		unsigned long addr = address_of(member->slots[scan->slot]);
+
+		if (should_pause(scan))
+			return PAUSED;
+		if (!vma || addr >= vma->vm_end) {
+			scan->work += VMA_WORK;
+			vma = vma_lookup(scan->walk.mm, addr);
+			vma = vma && is_sampled(vma) ? vma : NULL;
+		}
+		if (vma && mrc_walk_to(&scan->walk, addr)) {
+			progress = revisit_table(scan, vma,
+						 min(vma->vm_end, scan->walk.base + PMD_SIZE));
+		} else {
+			member->unsurveyed_ticks = MAX_UNSURVEYED_TICKS;
+			scan->slot++;
+		}
+	}
+	return progress;
+}
+
+/* Survey the sampled address @addr. Where nothing is mapped, *@next may be moved further on. */
+static enum progress survey_page(struct scan *scan, struct vm_area_struct *vma, unsigned long addr,
+				 const struct mrc_page *page, unsigned long *next)
+{
+	struct mrc_slot slot = { .page_number = addr >> PAGE_SHIFT };
+	struct mrc_member *member = scan->member;
+	bool has_table = mrc_walk_to(&scan->walk, addr);
+
+	if (has_table) {
+		if (member->slot_count == member->slot_room)
+			return NO_SLOT;
+		scan->walk.reads++;
+		if (fill_slot(scan, vma, *page, &slot) != DONE)
+			return NO_SAMPLE;
+		if (slot.sample || scan->spare_slots) {
+			scan->spare_slots -= !slot.sample;
+			member->slots[member->slot_count++] = slot;
+			return DONE;
+		}
+		member->has_all_slots = false;
+	}
+	if (!has_table || page->kind != MRC_UNLINKED)
+		*next = max(*next, mrc_walk_skip(&scan->walk, addr, vma->vm_end,
+						 PAGE_SIZE << scan->scanner->samples->level));
 	return DONE;
 }
 
@@ -271,7 +369,7 @@ static enum progress survey_vma(struct scan *scan, struct vm_area_struct *vma)
 	struct mrc_page page = describe_vma(scan, vma);
 
 	while (scan->addr < vma->vm_end) {
-		u64 offset = vma->vm_pgoff + ((scan->addr - vma->vm_start) >> PAGE_SHIFT);
+		u64 offset = offset_of(vma, scan->addr);
 		u64 within = offset & (BIT(level) - 1);
 		u64 chosen = mrc_sample_choose(page.seed, offset, level);
 		unsigned long addr = scan->addr + ((chosen - within) << PAGE_SHIFT);
@@ -280,10 +378,8 @@ static enum progress survey_vma(struct scan *scan, struct vm_area_struct *vma)
 		if (should_pause(scan))
 			return PAUSED;
 		if (chosen >= within && addr < vma->vm_end) {
-			enum progress progress;
+			enum progress progress = survey_page(scan, vma, addr, &page, &next);
 
-			page.offset = offset - within + chosen;
-			progress = survey_page(scan, vma, addr, page, &next);
 			if (progress != DONE)
 				return progress;
 		}
@@ -348,9 +444,8 @@ static bool run(struct scan *scan, enum progress (*step)(struct scan *scan))
 	struct mrc_member *member = scan->member;
 
 	do {
-		enum progress progress = step(scan);
+		enum progress progress = run_batch(scan, step);
 
-		unlock_space(scan);
 		if (progress == DONE)
 			return true;
 		if (progress == NO_SAMPLE) {
@@ -365,56 +460,75 @@ static bool run(struct scan *scan, enum progress (*step)(struct scan *scan))
 	return false;
 }
 
-static void put_slots(struct mrc_samples *samples, struct mrc_member *member)
+static void empty_slots(struct mrc_samples *samples, struct mrc_member *member)
 {
 	while (member->slot_count)
-		mrc_sample_put(samples, member->slots[--member->slot_count].sample);
+		empty_slot(samples, member, &member->slots[--member->slot_count]);
 }
 
-static bool run_survey(struct scan *scan, u64 changes)
+/* What tells that a member's slots may be out of date. */
+struct signs {
+	u32 layout; /* changes with its VMAs and page tables */
+	u32 pages;  /* changes when pages come or go */
+};
+
+static bool run_survey(struct scan *scan, struct signs signs)
 {
 	struct mrc_member *member = scan->member;
 
-	put_slots(scan->scanner->samples, member);
+	/* Empty slots take time in every tick, so only a member that is faulting gets them. */
+	if (signs.pages != member->pages_sign && member->finding == MRC_FIND_NEW &&
+	    scan->scanner->slot_room < MRC_MAX_SLOTS / 4)
+		scan->spare_slots = min_t(u32, EMPTY_SLOTS_PER_FILLED * (member->filled_slots + 16),
+					  MAX_EMPTY_SLOTS);
+	empty_slots(scan->scanner->samples, member);
+	member->has_all_slots = true;
 	member->incomplete = !run(scan, survey);
 	member->credit -= work_done(scan);
 	if (member->incomplete)
 		return false;
 	member->finding = MRC_FIND_NEW;
-	member->surveyed_changes = changes;
+	member->layout_sign = signs.layout;
+	member->pages_sign = signs.pages;
 	member->unsurveyed_ticks = 0;
 	trim_slots(scan->scanner, member);
 	return true;
 }
 
-static bool survey_is_due(struct mrc_member *member, u64 changes)
+static bool survey_is_due(struct mrc_member *member, struct signs signs)
 {
+	unsigned int most_ticks = MAX_UNSURVEYED_TICKS;
+
 	member->credit = min_t(s64, MAX_CREDIT,
 			       member->credit + CREDIT_PER_TICK +
-				       2 * (SAMPLE_WORK + 1) * (s64)member->slot_count);
+				       2 * (SAMPLE_WORK + 1) * (s64)member->filled_slots);
 	if (member->unsurveyed_ticks < MAX_UNSURVEYED_TICKS)
 		member->unsurveyed_ticks++;
-	if (member->incomplete)
-		return true;
-	return member->credit >= 0 && (changes != member->surveyed_changes ||
-				       member->unsurveyed_ticks == MAX_UNSURVEYED_TICKS);
+	if (signs.pages != member->pages_sign)
+		most_ticks = member->has_all_slots ? MAX_FAULTING_TICKS : 0;
+	if (signs.layout != member->layout_sign)
+		most_ticks = 0;
+	return member->incomplete ||
+	       (member->credit >= 0 && member->unsurveyed_ticks >= most_ticks);
 }
 
 bool mrc_scan(struct mrc_scanner *scanner, struct mrc_member *member, struct mm_struct *mm,
 	      u64 faults)
 {
-	u64 changes = mrc_hash(faults, get_mm_rss(mm));
 	struct scan scan = {
 		.scanner = scanner,
 		.member = member,
 		.walk.mm = mm,
 		.other_seats = mrc_member_other_seats(member),
 	};
+	struct signs signs;
 	bool done;
 
 	if (!lock_space(&scan))
 		return false;
-	done = survey_is_due(member, changes) ? run_survey(&scan, changes) : run(&scan, revisit);
+	signs.layout = mrc_hash(mrc_hash(mm->map_count, mm->total_vm), mm_pgtables_bytes(mm));
+	signs.pages = mrc_hash(faults, get_mm_rss(mm));
+	done = survey_is_due(member, signs) ? run_survey(&scan, signs) : run(&scan, revisit);
 	scanner->work += work_done(&scan);
 	scanner->reads += scan.walk.reads + scan.walk.skips;
 	return done;
@@ -422,7 +536,7 @@ bool mrc_scan(struct mrc_scanner *scanner, struct mrc_member *member, struct mm_
 
 void mrc_scan_forget(struct mrc_scanner *scanner, struct mrc_member *member)
 {
-	put_slots(scanner->samples, member);
+	empty_slots(scanner->samples, member);
 	kvfree(member->slots);
 	scanner->slot_room -= member->slot_room;
 	member->slots = NULL;
@@ -435,13 +549,14 @@ void mrc_scan_thin(struct mrc_scanner *scanner, struct mrc_member *member)
 	u32 kept = 0;
 
 	for (u32 n = 0; n < member->slot_count; n++) {
-		struct mrc_slot slot = member->slots[n];
+		struct mrc_slot *slot = &member->slots[n];
 
-		if (samples->all[slot.sample].level < samples->level)
-			mrc_sample_put(samples, slot.sample);
+		if (slot->sample && samples->all[slot->sample].level >= samples->level)
+			member->slots[kept++] = *slot;
 		else
-			member->slots[kept++] = slot;
+			empty_slot(samples, member, slot);
 	}
 	member->slot_count = kept;
+	member->has_all_slots = false;
 	trim_slots(scanner, member);
 }

@@ -12,6 +12,7 @@
 #define POINTS_PER_DOUBLING 32
 /* The floor is the span of all ticks but those in this share of the CPU time. */
 #define LONG_TICK_SHARE 0.1
+#define Z_LONG_TICK 1.28 /* the normal distribution exceeds it as often */
 /* Two-sided 95% points of the normal distribution, and of Student's t for MRC_PARTS parts. */
 #define Z_95 1.96
 #define T_95 2.365
@@ -97,15 +98,32 @@ static double find_footprint(const struct kmod_counters *counters, double stride
 	return footprint;
 }
 
-static double find_floor(const struct kmod_counters *counters, const struct estimate *e)
+/* How far off the count of some @size pages of the footprint is, being made from the sample. */
+static double sample_deviation(const struct estimate *e, double size)
+{
+	return sqrt(e->unsampled * e->unit * size * (1 - size / e->footprint));
+}
+
+/* The span that ticks exceed for at most @share of the CPU time. */
+static double span_exceeded(const struct kmod_counters *counters, double share)
 {
 	double longer_ns = 0;
 	size_t i = counters->nr_bins;
 
 	while (i > 1 && longer_ns + (double)counters->bins[i - 1].span_ns <=
-				LONG_TICK_SHARE * (double)e->status->clock_ns)
+				share * (double)counters->status.clock_ns)
 		longer_ns += (double)counters->bins[--i].span_ns;
-	return fmin(ceil(fmax(end_of(&counters->bins[i - 1]), e->unit)), e->footprint);
+	return end_of(&counters->bins[i - 1]);
+}
+
+/* Spans are counted in samples too, and that noise alone would make some ticks look long. */
+static double find_floor(const struct kmod_counters *counters, const struct estimate *e)
+{
+	double usual = fmin(span_exceeded(counters, 0.5), e->footprint);
+	double noise = Z_LONG_TICK * sample_deviation(e, usual);
+	double span = fmax(usual, span_exceeded(counters, LONG_TICK_SHARE) - noise);
+
+	return fmin(ceil(fmax(span, e->unit)), e->footprint);
 }
 
 /*
@@ -212,9 +230,8 @@ static double count_error(const struct estimate *e, const struct beyond *at)
 /* A depth is itself a count of samples, blurred by the tick: on a slope that moves the rate. */
 static double depth_error(const struct estimate *e, double size)
 {
-	double variance = e->unsampled * e->unit * size * (1 - size / e->footprint);
 	double shift =
-		sqrt(Z_95 * Z_95 * variance + pow(TICK_BLUR * e->floor, 2) + pow(e->unit, 2));
+		hypot(hypot(Z_95 * sample_deviation(e, size), e->unit), TICK_BLUR * e->floor);
 
 	return fmax(misses(e, size - shift) - misses(e, size),
 		    misses(e, size) - misses(e, size + shift));
