@@ -46,8 +46,8 @@ static inline struct pid *mrc_pidfd_pid(const struct file *file)
  * Give reclaim the reference that was taken from a page-table entry.
  *
  * Reclaim reads PG_young as it reads the entry, but Debian's 6.1 is built without that flag.
- * There the nearest thing is folio_mark_accessed(), which protects a folio only at the second
- * call. So a page that is @reused gets both at once, and one touched only once is left to age.
+ * There the nearest thing is folio_mark_accessed(), which first marks a folio and only then
+ * activates it. So one that is @reused is activated at once, and one touched once is left to age.
  */
 static inline void mrc_keep_reference(struct folio *folio, bool reused)
 {
@@ -55,8 +55,10 @@ static inline void mrc_keep_reference(struct folio *folio, bool reused)
 	folio_clear_idle(folio);
 	folio_set_young(folio);
 #else
-	if (reused)
+	if (reused) {
+		folio_set_referenced(folio);
 		folio_mark_accessed(folio);
+	}
 	folio_mark_accessed(folio);
 #endif
 }

@@ -1,0 +1,13 @@
+# SPDX-License-Identifier: GPL-2.0
+# Programs that talk to the module, and so run only in a guest.
+
+KMOD_SUITES := $(patsubst %.c,$(B)/%,$(wildcard tests/kmod/test_*.c))
+KMOD_CLIENT := $(call objects,obj,daemon/source/kmod_link.c daemon/source/kmod_curve.c)
+TEST_PROGRAMS += $(KMOD_SUITES) $(B)/tests/kmod/fuzz
+
+$(KMOD_SUITES): LIBS += $(shell pkg-config --libs check)
+$(KMOD_SUITES): $(B)/%: $(B)/obj/%.o $(call objects,obj,tests/kmod/watch.c tests/unit/unit.c) \
+		$(KMOD_CLIENT) $(B)/obj/base.a
+	$(link)
+$(B)/tests/kmod/fuzz: $(B)/obj/tests/kmod/fuzz.o $(KMOD_CLIENT) $(B)/obj/base.a
+	$(link)

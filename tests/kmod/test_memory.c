@@ -1,0 +1,363 @@
+// SPDX-License-Identifier: GPL-2.0
+/* What the module counts for each kind of memory. A sweep misses whole below its size. */
+#include <fcntl.h>
+#include <inttypes.h>
+#include <linux/mman.h>
+#include <stdlib.h>
+#include <sys/mman.h>
+#include <sys/resource.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "watch.h"
+
+#define SIZE (32 * MIB)
+
+static const struct kmod_rules alone;
+
+static void assert_three_sweeps(const struct kmod_monitor *monitor, uint64_t size)
+{
+	assert_bytes(footprint(monitor), size);
+	assert_bytes(first_touched(monitor), size);
+	assert_bytes(missed(monitor, size * 7 / 8), 3 * size);
+	assert_bytes(missed(monitor, size * 9 / 8), size);
+}
+
+static int new_file(char *path, size_t bytes)
+{
+	int fd = mkstemp(path);
+
+	ck_assert_int_ge(fd, 0);
+	ck_assert_int_eq(posix_fallocate(fd, 0, (off_t)bytes), 0);
+	return fd;
+}
+
+START_TEST(sweeps_miss_below_their_size)
+{
+	struct kmod_monitor monitor = watch_self(alone);
+	char *data = map(2 * SIZE, MAP_PRIVATE, -1);
+
+	for (int pass = 0; pass < 3; pass++)
+		sweep(&monitor, write_pages, data, 2 * SIZE);
+	assert_three_sweeps(&monitor, 2 * SIZE);
+}
+END_TEST
+
+START_TEST(resident_pages_are_not_first_touches)
+{
+	char *data = map(SIZE, MAP_PRIVATE, -1), *cold = map(SIZE, MAP_PRIVATE, -1);
+	struct kmod_monitor monitor;
+
+	write_pages(data, SIZE);
+	write_pages(cold, SIZE);
+	monitor = watch_self(alone);
+	for (int pass = 0; pass < 3; pass++)
+		sweep(&monitor, write_pages, data, SIZE);
+	assert_bytes(footprint(&monitor), SIZE);
+	assert_bytes(first_touched(&monitor), 0);
+	assert_bytes(missed(&monitor, SIZE * 3 / 4), 3 * SIZE);
+	assert_bytes(missed(&monitor, 2 * SIZE), 0);
+}
+END_TEST
+
+START_TEST(a_loop_that_fits_the_tlb_is_seen)
+{
+	struct kmod_monitor monitor = watch_self(alone);
+	char *data = map(MIB, MAP_PRIVATE, -1);
+	struct mrc_status before, after;
+
+	write_pages(data, MIB);
+	settle(&monitor);
+	before = status_of(&monitor);
+	/* No sleep and no other process, either of which would flush an emulated TLB. */
+	for (double end = clock_seconds(CLOCK_MONOTONIC) + 0.5;
+	     clock_seconds(CLOCK_MONOTONIC) < end;)
+		read_pages(data, MIB);
+	after = status_of(&monitor);
+	ck_assert_uint_ge((after.touches - before.touches) / MRC_COUNT_ONE * PAGE,
+			  (after.ticks - before.ticks) * MIB / 3);
+	ck_assert_uint_le(after.flushes - before.flushes, after.ticks - before.ticks);
+}
+END_TEST
+
+/* Once each, since a huge page that is touched on both sides of a tick counts twice. */
+static void write_huge_pages(char *data, size_t bytes)
+{
+	for (size_t at = 0; at < bytes; at += 2 * MIB)
+		write_pages(data + at, PAGE);
+}
+
+START_TEST(huge_pages_weigh_512)
+{
+	struct kmod_monitor monitor = watch_self(alone);
+	char *data = map(2 * SIZE, MAP_PRIVATE, -1);
+
+	madvise(data, 2 * SIZE, MADV_HUGEPAGE);
+	for (int pass = 0; pass < 3; pass++)
+		sweep(&monitor, write_huge_pages, data, 2 * SIZE);
+	ck_assert_uint_ge(read_field("/proc/self/smaps_rollup", "AnonHugePages:") * KIB, 2 * SIZE);
+	assert_three_sweeps(&monitor, 2 * SIZE);
+	assert_bytes((double)status_of(&monitor).huge_touches / MRC_COUNT_ONE * PAGE, 6 * SIZE);
+}
+END_TEST
+
+START_TEST(collapses_and_splits_keep_pages_known)
+{
+	struct kmod_monitor monitor = watch_self(alone);
+	char *data = map(SIZE, MAP_PRIVATE, -1);
+
+	sweep(&monitor, write_pages, data, SIZE);
+	madvise(data, SIZE, MADV_HUGEPAGE);
+	ck_assert_int_eq(madvise(data, SIZE, MADV_COLLAPSE), 0);
+	sweep(&monitor, write_pages, data, SIZE);
+	madvise(data, SIZE, MADV_NOHUGEPAGE);
+	for (size_t at = 0; at < SIZE; at += 2 * MIB)
+		ck_assert_int_eq(mprotect(data + at, PAGE, PROT_READ), 0);
+	sweep(&monitor, read_pages, data, SIZE);
+	assert_bytes(footprint(&monitor), SIZE);
+	assert_bytes(first_touched(&monitor), SIZE);
+}
+END_TEST
+
+START_TEST(zero_pages_are_no_memory)
+{
+	struct kmod_monitor monitor = watch_self(alone);
+	char *data = map(2 * SIZE, MAP_PRIVATE, -1);
+
+	madvise(data, SIZE, MADV_HUGEPAGE);
+	sweep(&monitor, read_pages, data, 2 * SIZE);
+	assert_bytes(footprint(&monitor), 0);
+}
+END_TEST
+
+START_TEST(freed_memory_leaves_the_footprint)
+{
+	struct kmod_monitor monitor = watch_self(alone);
+	char *data = map(4 * SIZE, MAP_PRIVATE, -1);
+
+	for (size_t turn = 0; turn < 4; turn++) {
+		sweep(&monitor, write_pages, data + turn * SIZE, SIZE);
+		if (turn % 2)
+			munmap(data + turn * SIZE, SIZE);
+		else
+			madvise(data + turn * SIZE, SIZE, MADV_DONTNEED);
+		settle(&monitor);
+	}
+	assert_bytes(footprint(&monitor), SIZE);
+	assert_bytes(first_touched(&monitor), 4 * SIZE);
+}
+END_TEST
+
+START_TEST(freed_memory_has_still_pushed_out_the_rest)
+{
+	struct kmod_monitor monitor = watch_self(alone);
+	char *kept = map(SIZE, MAP_PRIVATE, -1), *brief = map(SIZE, MAP_PRIVATE, -1);
+
+	sweep(&monitor, write_pages, kept, SIZE);
+	sweep(&monitor, write_pages, brief, SIZE);
+	munmap(brief, SIZE);
+	settle(&monitor);
+	sweep(&monitor, write_pages, kept, SIZE);
+	/* At 1.5 times SIZE, half of what is kept was evicted, and comes back into free memory. */
+	assert_bytes(missed(&monitor, SIZE * 3 / 2), 2.5 * SIZE);
+	assert_bytes(footprint(&monitor), 2 * SIZE);
+}
+END_TEST
+
+START_TEST(mremap_keeps_pages_known)
+{
+	struct kmod_monitor monitor = watch_self(alone);
+	char *data = map(SIZE, MAP_PRIVATE, -1);
+
+	for (size_t pass = 0; pass < 3; pass++) {
+		char *to = map(2 * SIZE, MAP_PRIVATE, -1) + (pass + 1) * 5 * PAGE;
+
+		sweep(&monitor, write_pages, data, SIZE);
+		data = mremap(data, SIZE, SIZE, MREMAP_MAYMOVE | MREMAP_FIXED, to);
+		ck_assert_ptr_eq(data, to);
+	}
+	assert_three_sweeps(&monitor, SIZE);
+}
+END_TEST
+
+START_TEST(a_file_counts_once_however_it_is_mapped)
+{
+	char path[] = "/tmp/mappedXXXXXX";
+	int fd = new_file(path, SIZE);
+	struct kmod_monitor monitor = watch_self(alone);
+	char *data;
+
+	for (int pass = 0; pass < 3; pass++) {
+		data = map(SIZE, pass ? MAP_PRIVATE : MAP_SHARED, fd);
+		sweep(&monitor, read_pages, data, SIZE);
+		if (!pass)
+			munmap(data, SIZE);
+	}
+	assert_three_sweeps(&monitor, SIZE);
+	sweep(&monitor, write_pages, data, SIZE);
+	assert_bytes(footprint(&monitor), 2 * SIZE);
+	unlink(path);
+}
+END_TEST
+
+static void swap_out_and_in(int flags)
+{
+	struct kmod_monitor monitor = watch_self(alone);
+	char *data = map(SIZE / 2, flags, -1);
+
+	sweep(&monitor, write_pages, data, SIZE / 2);
+	ck_assert_int_eq(madvise(data, SIZE / 2, MADV_PAGEOUT), 0);
+	ck_assert_uint_ge(read_field("/proc/self/smaps_rollup", "Swap:") * KIB, SIZE / 4);
+	settle(&monitor);
+	sweep(&monitor, write_pages, data, SIZE / 2);
+	assert_bytes(first_touched(&monitor), 0.5 * SIZE);
+	assert_bytes(missed(&monitor, SIZE / 4), SIZE);
+}
+
+START_TEST(swapped_pages_keep_their_depth)
+{
+	swap_out_and_in(MAP_PRIVATE);
+}
+END_TEST
+
+START_TEST(swapped_shared_pages_keep_their_depth)
+{
+	swap_out_and_in(MAP_SHARED);
+}
+END_TEST
+
+START_TEST(reclaim_keeps_its_references)
+{
+	struct kmod_monitor monitor = watch_self(alone);
+	char *data = map(SIZE / 16, MAP_PRIVATE, -1);
+
+	write_pages(data, SIZE / 16);
+	settle(&monitor);
+	write_file("/proc/self/clear_refs", "2");
+	write_file("/proc/self/clear_refs", "4");
+	write_pages(data, SIZE / 16);
+	settle(&monitor);
+	ck_assert_uint_eq(status_of(&monitor).stride_pages, 1);
+	write_file("/proc/self/clear_refs", "3");
+	ck_assert_uint_ge(read_field("/proc/self/smaps_rollup", "Referenced:") * KIB, SIZE / 16);
+}
+END_TEST
+
+static long major_faults(void)
+{
+	struct rusage usage;
+
+	getrusage(RUSAGE_SELF, &usage);
+	return usage.ru_majflt;
+}
+
+/* Every bit of the hot pages is taken before reclaim, squeezing out a cold child, looks at it. */
+START_TEST(hot_pages_survive_reclaim)
+{
+	const size_t hot_bytes = SIZE / 16, steps = 24;
+	char *hot = map(hot_bytes, MAP_PRIVATE, -1);
+	struct kmod_monitor monitor;
+	long faults = 0;
+
+	write_file("/sys/fs/cgroup/cgroup.subtree_control", "+memory");
+	mkdir("/sys/fs/cgroup/squeezed", 0755);
+	write_file("/sys/fs/cgroup/squeezed/memory.max", "%" PRIu64, SIZE / 4);
+	write_file("/sys/fs/cgroup/squeezed/cgroup.procs", "0");
+	madvise(hot, hot_bytes, MADV_DONTFORK);
+	monitor = watch_self(alone);
+	for (size_t step = 0; step < steps; step++) {
+		faults -= major_faults();
+		write_pages(hot, hot_bytes);
+		faults += major_faults();
+		settle(&monitor);
+		start_child(write_pages, map(MIB, MAP_PRIVATE, -1), MIB);
+	}
+	ck_assert_uint_eq(status_of(&monitor).stride_pages, 1);
+	ck_assert_uint_ge(read_field("/sys/fs/cgroup/squeezed/memory.swap.current", ""), SIZE / 4);
+	/* Of 24 passes. With the references kept from reclaim, it is five passes or more. */
+	ck_assert_int_lt(faults, 3 * hot_bytes / PAGE);
+}
+END_TEST
+
+static double reads_per_tick(const struct kmod_monitor *monitor)
+{
+	struct mrc_status before = status_of(monitor), after;
+
+	for (int turn = 0; turn < 20; turn++)
+		settle(monitor);
+	after = status_of(monitor);
+	return (double)(after.reads - before.reads) / (double)(after.ticks - before.ticks);
+}
+
+START_TEST(a_terabyte_reservation_costs_only_its_pages)
+{
+	struct kmod_monitor monitor = watch_self(alone);
+	const size_t reserved = 16 * KIB * GIB, islands = 16;
+	char *data = map(reserved, MAP_PRIVATE | MAP_NORESERVE, -1);
+
+	for (size_t island = 0; island < islands; island++)
+		write_pages(data + island * (reserved / islands), SIZE / islands);
+	/* Of 2^32 pages; samples and their empty slots number under 10,000. */
+	ck_assert_double_lt(reads_per_tick(&monitor), 20000);
+	assert_bytes(footprint(&monitor), SIZE);
+}
+END_TEST
+
+START_TEST(thousands_of_small_mappings_are_sampled_fairly)
+{
+	struct kmod_monitor monitor = watch_self(alone);
+	char *data = map(4 * SIZE, MAP_PRIVATE, -1);
+
+	for (size_t at = 0; at < 4 * SIZE; at += 8 * PAGE) {
+		write_pages(data + at, 4 * PAGE);
+		ck_assert_int_eq(munmap(data + at + 4 * PAGE, 4 * PAGE), 0);
+	}
+	ck_assert_double_lt(reads_per_tick(&monitor), 20000);
+	assert_bytes(footprint(&monitor), 2 * SIZE);
+}
+END_TEST
+
+START_TEST(the_sample_grows_finer_without_losing_depths)
+{
+	struct kmod_monitor monitor = watch_self(alone);
+	char *data = map(SIZE, MAP_PRIVATE, -1), *large = map(16 * SIZE, MAP_PRIVATE, -1);
+	unsigned int coarse;
+	double before;
+
+	madvise(large, 16 * SIZE, MADV_HUGEPAGE);
+	write_pages(large, 16 * SIZE);
+	sweep(&monitor, write_pages, data, SIZE);
+	coarse = status_of(&monitor).stride_pages;
+	munmap(large, 16 * SIZE);
+	while (status_of(&monitor).stride_pages > coarse / 4)
+		settle(&monitor);
+	before = first_touched(&monitor);
+	sweep(&monitor, write_pages, data, SIZE);
+	sweep(&monitor, write_pages, data, SIZE);
+	assert_bytes(first_touched(&monitor) - before, 0);
+	assert_bytes(missed(&monitor, SIZE * 7 / 8) - missed(&monitor, SIZE * 9 / 8), 2 * SIZE);
+}
+END_TEST
+
+START_TEST(hugetlbfs_is_reported_and_left_out)
+{
+	struct kmod_monitor monitor = watch_self(alone);
+
+	write_file("/proc/sys/vm/nr_hugepages", "8");
+	sweep(&monitor, write_pages, map(SIZE / 2, MAP_PRIVATE | MAP_HUGETLB, -1), SIZE / 2);
+	write_file("/proc/sys/vm/nr_hugepages", "0");
+	ck_assert_uint_eq(status_of(&monitor).hugetlb_pages * PAGE, SIZE / 2);
+	assert_bytes(footprint(&monitor), 0);
+}
+END_TEST
+
+UNIT_MAIN("memory", sweeps_miss_below_their_size, resident_pages_are_not_first_touches,
+	  a_loop_that_fits_the_tlb_is_seen, huge_pages_weigh_512,
+	  collapses_and_splits_keep_pages_known, zero_pages_are_no_memory,
+	  freed_memory_leaves_the_footprint, freed_memory_has_still_pushed_out_the_rest,
+	  mremap_keeps_pages_known, a_file_counts_once_however_it_is_mapped,
+	  swapped_pages_keep_their_depth, swapped_shared_pages_keep_their_depth,
+	  reclaim_keeps_its_references, hot_pages_survive_reclaim,
+	  a_terabyte_reservation_costs_only_its_pages,
+	  thousands_of_small_mappings_are_sampled_fairly,
+	  the_sample_grows_finer_without_losing_depths, hugetlbfs_is_reported_and_left_out)
