@@ -14,6 +14,8 @@
 
 #define READINGS_FEWEST 6
 #define READINGS_WANTED 28
+/* Once they are used up, a window is still read each time that its age doubles. */
+#define READINGS_SPARE 3
 /* Another process's CPU clock moves on at the scheduler's ticks, commonly 4 ms apart. */
 #define CLOCK_STEP_SECONDS 0.004
 #define INTERVAL_LEAST_SECONDS 0.008
@@ -22,7 +24,9 @@
 #define ADVANCE_SECONDS 5.0
 #define POLL_MEASURING_SECONDS 0.05
 #define POLL_STANDING_SECONDS 2.0
+#define GROWTH_MOST 1.2
 #define HUGE_PAGE_PAGES 512
+#define HUGE_SHARE_NOTED 0.05
 
 struct procfs {
 	sd_event_source *timer;
@@ -33,7 +37,7 @@ struct procfs {
 	double clock; /* the target's CPU seconds */
 	double pace;  /* of that clock, against the wall */
 	double polled_at, poll_interval;
-	double opened_at, aged_at;
+	double opened_at, opened_resident, aged_at;
 
 	double length;	 /* how long the open window should last */
 	double readings; /* how many it can afford */
@@ -112,6 +116,18 @@ static void plan_reading(struct procfs *state)
 	state->due = last->seconds + fmax(wait, INTERVAL_LEAST_SECONDS);
 }
 
+/* Settles how many readings the open window can have, with @unpaid yet to come off the credit. */
+static void afford(struct monitor *monitor, double unpaid)
+{
+	struct procfs *state = monitor->source_data;
+	double funds = state->credit - unpaid, readings;
+
+	if (!monitor->options.duration)
+		funds += monitor->budget * state->length / 2;
+	readings = (double)open_window(state)->nr_readings + funds / state->reading_cost;
+	state->readings = fmin(fmax(readings - READINGS_SPARE, READINGS_FEWEST), READINGS_WANTED);
+}
+
 static void take_reading(struct monitor *monitor)
 {
 	struct procfs *state = monitor->source_data;
@@ -123,7 +139,7 @@ static void take_reading(struct monitor *monitor)
 
 	meanwhile = referenced_clock(monitor);
 	state->clock += meanwhile;
-	if (!counted) {
+	if (!counted || (!count.referenced && !window->nr_readings)) {
 		state->due = 2 * (state->clock - state->opened_at);
 		return;
 	}
@@ -143,6 +159,10 @@ static void take_reading(struct monitor *monitor)
 	state->most.huge = fmax(state->most.huge, count.huge);
 	state->most.shared = fmax(state->most.shared, count.shared);
 	state->most.resident = fmax(state->most.resident, count.resident);
+	log_debug("%s: %.3f s into a window, %.0f of %.0f KiB referenced, %.0f KiB new",
+		  monitor->target.name, reading.seconds, count.referenced / KIB,
+		  count.resident / KIB, reading.fresh / KIB);
+	afford(monitor, own_clock() - cost);
 	plan_reading(state);
 }
 
@@ -197,7 +217,7 @@ static void age(struct monitor *monitor)
 static void begin_window(struct monitor *monitor)
 {
 	struct procfs *state = monitor->source_data;
-	double meanwhile, share, left, cost = own_clock();
+	double meanwhile, left, cost = own_clock();
 
 	state->expected = 0;
 	if (state->nr_windows && stopped_growing(open_window(state)))
@@ -224,11 +244,10 @@ static void begin_window(struct monitor *monitor)
 				  isfinite(left) && !monitor->options.command ? left / 7 : 0));
 	if (monitor->options.standing)
 		state->length = fmin(state->length, monitor->options.ageing_period);
-	share = isfinite(left) ? fmax(state->credit - cost, 0) :
-				 state->credit - cost + monitor->budget * state->length / 2;
-	state->readings =
-		fmin(fmax(share / state->reading_cost - 3, READINGS_FEWEST), READINGS_WANTED);
+	afford(monitor, cost);
 	plan_reading(state);
+	state->closes = fmax(state->length, 2 * state->due);
+	state->opened_resident = (double)monitor->peak_resident;
 }
 
 static bool should_begin_anew(const struct monitor *monitor)
@@ -243,6 +262,18 @@ static bool should_begin_anew(const struct monitor *monitor)
 		return false;
 	return window->nr_readings >= 2 && seconds >= state->length &&
 	       time_left(monitor) >= fmin(seconds, state->length);
+}
+
+/*
+ * A page that is new in a window has its bit set from birth, so its reuse cannot be seen until the
+ * next. That is worth a debt to the budget, which stays bounded as each size is a step larger.
+ */
+static bool has_outgrown_window(const struct monitor *monitor)
+{
+	const struct procfs *state = monitor->source_data;
+
+	return open_window(state)->nr_readings >= 2 &&
+	       (double)monitor->peak_resident > GROWTH_MOST * state->opened_resident + MIB;
 }
 
 static void earn(struct monitor *monitor, double wall)
@@ -270,24 +301,27 @@ static int on_timer(sd_event_source *source UNUSED, uint64_t usec UNUSED, void *
 	state->pace += (used / fmax(wall, 1e-3) - state->pace) * fmin(1, wall / 0.05);
 	state->polled_at = now;
 	earn(monitor, wall);
-	if (state->open && state->clock - state->opened_at >= fmin(state->due, state->closes)) {
+	if (state->open && (state->clock - state->opened_at >= fmin(state->due, state->closes) ||
+			    (used > 0 && has_outgrown_window(monitor)))) {
 		take_reading(monitor);
 		state->closes =
 			state->clock - state->opened_at < state->length ? state->length : INFINITY;
-		if (should_begin_anew(monitor))
-			state->open = false;
+		if (has_outgrown_window(monitor)) {
+			state->length = fmin(state->length, state->clock - state->opened_at) / 2;
+			begin_window(monitor);
+		} else if (should_begin_anew(monitor)) {
+			begin_window(monitor);
+		}
 	}
-	if (!state->open && state->credit > 0) {
+	if (!state->open && state->credit > 0)
 		begin_window(monitor);
-		state->closes = fmax(state->length, 2 * state->due);
-	}
 	pay(state, started);
 
 	/* A sleeping target is looked at less and less often. */
 	state->poll_interval = used > 0 ? 0 : fmin(2 * state->poll_interval + 0.001, longest);
 	wait = (state->opened_at + fmin(state->due, state->closes) - state->clock) /
 	       fmax(state->pace, 0.5);
-	wait = fmax(fmax(wait, state->poll_interval), CLOCK_STEP_SECONDS / 2);
+	wait = fmax(fmax(fmin(wait, 4 * longest), state->poll_interval), CLOCK_STEP_SECONDS / 2);
 	if (monitor->options.standing)
 		wait = fmax(wait, 4 * poll_cost / monitor->budget);
 	daemon_timer(monitor->daemon, &state->timer, state->open ? wait : longest, on_timer,
@@ -297,10 +331,10 @@ static int on_timer(sd_event_source *source UNUSED, uint64_t usec UNUSED, void *
 
 static int procfs_probe(struct daemon *daemon UNUSED, struct mrc_error *why)
 {
-	if (access("/proc/self/clear_refs", F_OK) || access("/proc/self/smaps_rollup", F_OK))
+	if (access("/proc/self/clear_refs", F_OK))
 		return mrc_fail(
 			why, ENOTSUP,
-			"/proc has no clear_refs or smaps_rollup; the kernel needs CONFIG_PROC_PAGE_MONITOR");
+			"/proc has no clear_refs; the kernel needs CONFIG_PROC_PAGE_MONITOR");
 	return 0;
 }
 
@@ -343,9 +377,11 @@ static void add_notes(const struct monitor *monitor, double open_rate, json_t *f
 {
 	const struct procfs *state = monitor->source_data;
 	double wall = clock_seconds(CLOCK_MONOTONIC) - monitor->started_at;
+	double huge_share = state->most.huge / fmax(state->most.resident, 1);
 
-	json_set_count(fields, "huge_bytes", (uint64_t)state->most.huge);
-	if (state->most.huge > 0.05 * state->most.resident)
+	json_set_number(fields, "huge_page_share", huge_share);
+	json_set_count(fields, "resolution", huge_share > HUGE_SHARE_NOTED ? 2 * MIB : 4 * KIB);
+	if (huge_share > HUGE_SHARE_NOTED)
 		json_add_note(
 			fields,
 			"%s is in huge pages, so the curve is only as fine as 2 MiB, and one touch counts as 512 pages; 'mrcctl run --no-thp' avoids them.",
@@ -372,6 +408,19 @@ static void add_notes(const struct monitor *monitor, double open_rate, json_t *f
 			format_percent(state->spent / wall).text);
 }
 
+/* All that a command holds was touched while it was measured, if not within any one window. */
+static int cover_whole_life(const struct procfs *state, struct mrc_curve *curve)
+{
+	struct mrc_point last = curve->points[curve->nr_points - 1];
+	uint64_t held = (uint64_t)(ceil(state->most.resident / WINDOW_PAGE) * WINDOW_PAGE);
+
+	curve->footprint = MAX(curve->footprint, held);
+	if (held <= last.size)
+		return 0;
+	last.size = held;
+	return mrc_curve_append(curve, &last);
+}
+
 static int procfs_curve(struct monitor *monitor, struct mrc_curve *curve, json_t *fields,
 			struct mrc_error *err)
 {
@@ -392,6 +441,8 @@ static int procfs_curve(struct monitor *monitor, struct mrc_curve *curve, json_t
 		pay(state, started);
 	}
 	ret = windows_curve(state->windows, state->nr_windows, curve, &open_rate);
+	if (!ret && monitor->options.command)
+		ret = cover_whole_life(state, curve);
 	if (ret == -ENOMEM)
 		return mrc_fail_memory(err);
 	if (!ret)

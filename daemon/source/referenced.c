@@ -6,48 +6,33 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "common/units.h"
+#include "daemon/source/smaps.h"
 #include "daemon/source/tlb.h"
-
-/* One process's smaps_rollup, in bytes. */
-struct rollup {
-	double referenced, resident, private, proportional, huge;
-};
 
 struct tally {
 	double cpu_seconds;
-	struct rollup last;
-	bool counted; /* whether `last` is known, as it is for a new process: all zeroes */
+	struct smaps last; /* all zeroes for a new process */
+	bool counted;	   /* its bits have been cleared, or it is new */
+	/* For one that joined at a clearing and is not yet read: its resident bytes then. */
+	double joined_resident;
 };
 
-/* Sums that estimate the union of the members' pages. */
-struct overlap {
-	double private, private_referenced;
-	double shared_proportional, shared_most;
-	double unreferenced_chance;
-};
-
-static int read_rollup(const struct member *member, struct rollup *rollup)
+static int read_smaps(const struct member *member, struct smaps *sum)
 {
-	const double kib = KIB;
-	char *text;
-	int ret = process_read_memory_file(&member->process, "smaps_rollup", &text);
+	int ret, fd = process_open_memory_file(&member->process, "smaps", O_RDONLY);
+	FILE *file = fd < 0 ? NULL : fdopen(fd, "r");
+	char buffer[16384];
 
-	if (ret)
-		return ret;
-	*rollup = (struct rollup){
-		.referenced = kib * (double)proc_field(text, "Referenced:"),
-		.resident = kib * (double)proc_field(text, "Rss:"),
-		.private = kib * (double)(proc_field(text, "Private_Clean:") +
-					  proc_field(text, "Private_Dirty:")),
-		.proportional = kib * (double)proc_field(text, "Pss:"),
-		.huge = kib * (double)(proc_field(text, "AnonHugePages:") +
-				       proc_field(text, "ShmemPmdMapped:") +
-				       proc_field(text, "FilePmdMapped:")),
-	};
-	free(text);
+	if (!file) {
+		if (fd >= 0)
+			close(fd);
+		return -ESRCH;
+	}
+	setvbuf(file, buffer, _IOFBF, sizeof(buffer));
+	ret = smaps_read(file, sum);
+	fclose(file);
 	/* The process may have called exec, and become another user's, since the last check. */
-	return peer_may_trace(&member->monitor->owner, &member->process) ? 0 : -EACCES;
+	return peer_may_trace(&member->monitor->owner, &member->process) ? ret : -EACCES;
 }
 
 int referenced_add(struct member *member, struct mrc_error *err)
@@ -116,11 +101,10 @@ static bool clear_member(struct member *member, bool flush)
 	close(fd);
 	/* Counting now would cost a second walk; the kernel's running total is near enough. */
 	if (cleared && !tally->counted && !process_memory(&member->process, &memory)) {
-		tally->last.resident = (double)memory.resident;
-		tally->last.private = tally->last.proportional = -1;
+		tally->joined_resident = (double)memory.resident;
 		tally->counted = true;
 	}
-	tally->last.referenced = 0;
+	tally->last.private_referenced = tally->last.shared_referenced = 0;
 	return cleared;
 }
 
@@ -138,50 +122,48 @@ bool referenced_clear(struct monitor *monitor)
 }
 
 /*
- * /proc does not say which pages are shared with whom, nor which of them are referenced. So take
- * all members to share one pool, the references of each to be spread evenly over its pages, and
- * members to choose independently. That is exact for one process, and for workers that all roam
- * one shared mapping.
+ * /proc does not say which pages are shared with whom. So take all members to share one pool, and
+ * each to choose from it independently. That is exact for one process, and for workers that all
+ * roam one shared mapping.
  */
-static void overlap_add(struct overlap *sum, const struct rollup *process, double pool)
+static void unite(const struct smaps *members, size_t nr_members, struct referenced *count)
 {
-	double share = process->resident ? fmin(1, process->referenced / process->resident) : 0;
-	double shared = fmax(0, process->resident - process->private);
+	double pool = 0, largest = 0, untouched = 1;
 
-	sum->private += process->private;
-	sum->private_referenced += share * process->private;
-	sum->shared_proportional += process->proportional - process->private;
-	sum->shared_most = fmax(sum->shared_most, shared);
-	if (pool > 0)
-		sum->unreferenced_chance *= fmax(0, 1 - share * shared / pool);
-}
-
-static double overlap_pool(const struct overlap *sum)
-{
-	return fmax(sum->shared_proportional, sum->shared_most);
-}
-
-/* Sets the totals of @count from @rollups. */
-static void unite(const struct rollup *rollups, size_t nr_rollups, struct referenced *count)
-{
-	struct overlap sizes = { 0 }, sum = { .unreferenced_chance = 1 };
-
-	for (size_t i = 0; i < nr_rollups; i++)
-		overlap_add(&sizes, &rollups[i], 0);
-	for (size_t i = 0; i < nr_rollups; i++) {
-		overlap_add(&sum, &rollups[i], overlap_pool(&sizes));
-		count->huge += rollups[i].huge;
+	for (size_t i = 0; i < nr_members; i++) {
+		count->resident += members[i].private;
+		count->referenced += members[i].private_referenced;
+		count->huge += members[i].huge;
+		pool += members[i].shared_proportional;
+		largest = fmax(largest, members[i].shared);
 	}
-	count->shared = nr_rollups > 1 ? overlap_pool(&sum) : 0;
-	count->resident = sum.private + overlap_pool(&sum);
-	count->referenced =
-		sum.private_referenced + overlap_pool(&sum) * (1 - sum.unreferenced_chance);
+	pool = fmax(pool, largest);
+	for (size_t i = 0; pool > 0 && i < nr_members; i++)
+		untouched *= 1 - members[i].shared_referenced / pool;
+	count->shared = nr_members > 1 ? pool : 0;
+	count->resident += pool;
+	count->referenced += pool * (1 - untouched);
 	count->huge = fmin(count->huge, count->resident);
+}
+
+/* What a member that is read for the first time must have been at the clearing. */
+static struct smaps as_it_joined(const struct member *member, const struct smaps *now)
+{
+	const struct tally *tally = member->source_data;
+	struct smaps then = { .private = now->private,
+			      .shared = now->shared,
+			      .shared_proportional = now->shared_proportional };
+	struct process_memory memory;
+
+	if (!process_memory(&member->process, &memory))
+		then.private =
+			fmax(0, now->private - ((double)memory.resident - tally->joined_resident));
+	return then;
 }
 
 bool referenced_count(struct monitor *monitor, struct referenced *count)
 {
-	struct rollup *now = calloc(2 * monitor->nr_members + 1, sizeof(*now)), *before;
+	struct smaps *now = calloc(2 * monitor->nr_members + 1, sizeof(*now)), *before;
 	struct referenced earlier = { 0 };
 	struct member *member;
 	size_t read = 0;
@@ -194,15 +176,11 @@ bool referenced_count(struct monitor *monitor, struct referenced *count)
 	TAILQ_FOREACH(member, &monitor->members, link) {
 		struct tally *tally = member->source_data;
 
-		if (!tally || !tally->counted || read_rollup(member, &now[read]))
+		if (!tally || !tally->counted || read_smaps(member, &now[read]))
 			continue;
-		before[read] = tally->last;
-		if (tally->last.private < 0 && now[read].resident) {
-			double scale = tally->last.resident / now[read].resident;
-
-			before[read].private = scale * now[read].private;
-			before[read].proportional = scale * now[read].proportional;
-		}
+		before[read] =
+			tally->joined_resident ? as_it_joined(member, &now[read]) : tally->last;
+		tally->joined_resident = 0;
 		tally->last = now[read++];
 	}
 	unite(now, read, count);

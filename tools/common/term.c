@@ -13,7 +13,8 @@
 #define PROGRESS_CELLS 20
 #define PROGRESS_PERIOD_SECONDS 0.1
 
-static double progress_drawn_at;
+static double progress_tried_at;
+static bool progress_drawn;
 
 bool term_is_utf8(void)
 {
@@ -186,9 +187,12 @@ void progress_show(double fraction, const char *format, ...)
 	char bar[PROGRESS_CELLS + 16] = "", *text;
 	va_list args;
 
-	if (now - progress_drawn_at < PROGRESS_PERIOD_SECONDS || !term_is_interactive(stderr))
+	if (now - progress_tried_at < PROGRESS_PERIOD_SECONDS)
 		return;
-	progress_drawn_at = now;
+	progress_tried_at = now;
+	progress_drawn = term_is_interactive(stderr);
+	if (!progress_drawn)
+		return;
 	if (fraction >= 0) {
 		int percent = (int)(100 * MIN(fraction, 1));
 
@@ -207,7 +211,8 @@ void progress_show(double fraction, const char *format, ...)
 
 void progress_clear(void)
 {
-	if (progress_drawn_at > 0)
+	if (progress_drawn)
 		fputs("\r\033[K", stderr);
-	progress_drawn_at = 0;
+	progress_drawn = false;
+	progress_tried_at = 0;
 }

@@ -1,0 +1,151 @@
+# SPDX-License-Identifier: GPL-2.0
+"""mrcctl run and curve, with no daemon and no module."""
+import json
+import os
+import signal
+import subprocess
+import sys
+import threading
+
+import pytest
+
+import paced
+from daemon import wait_until
+from support import MIB, run, run_json
+
+
+def cpu_seconds(pid):
+    fields = open(f"/proc/{pid}/stat").read().rsplit(")", 1)[1].split()
+    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
+
+def measure_then_interrupt(pid, seconds, *options, env=None):
+    """Measure for some of the target's CPU time, however busy the machine is, and press Ctrl-C."""
+    argv = ["mrcctl", "curve", "--pid", str(pid), "--source", "procfs", "--budget", "10%",
+            "--duration", "1h", "--json", *options]
+    with subprocess.Popen(argv, stdout=subprocess.PIPE, env=env) as client:
+        until = cpu_seconds(pid) + seconds
+        wait_until(lambda: cpu_seconds(pid) > until, "the workload to run")
+        client.send_signal(signal.SIGINT)
+        output = client.communicate()[0]
+    assert client.returncode == 0
+    return json.loads(output)
+
+
+def quick(pattern, size=32 * MIB, **more):
+    return paced.Workload(pattern, size, rate=2 * size / paced.PAGE, **more)
+
+
+@pytest.mark.parametrize("pattern", ["uniform", "cyclic", "zipf"])
+def test_curve_follows_theory(pattern):
+    workload = quick(pattern)
+    with paced.running(workload) as process:
+        curve = measure_then_interrupt(process.pid, 2)
+    score = paced.score(workload, curve)
+    assert score.error < 0.05 and score.floor_share < 0.25
+    assert (curve["name"], curve["source"], curve["block"]) == ("paced", "procfs", 4096)
+    assert curve["points"][0]["miss_ratio"] == 1
+    assert curve["target"]["pid"] == process.pid
+    assert curve["memory"]["anonymous"] == pytest.approx(32 * MIB, rel=0.05)
+
+
+@pytest.mark.parametrize("variables", [{}, {"MRCD_NO_FLUSH": "1"}])
+def test_a_loop_that_fits_the_tlb_is_seen(variables):
+    with paced.running(paced.Workload("cyclic", 4 * MIB, rate=1e6)) as process:
+        curve = measure_then_interrupt(process.pid, 0.5, env={**os.environ, **variables})
+    assert curve["floor"] > 3.8 * MIB and curve["footprint"] < 6 * MIB
+
+
+def test_workers_on_one_mapping_count_it_once():
+    with paced.running(quick("uniform", processes=4)) as process:
+        curve = run_json("mrcctl", "curve", "--pid", process.pid, "--children", "--source",
+                         "procfs", "--duration", "2s", "--json")
+    assert curve["processes"] >= 4
+    assert 8 * MIB < curve["footprint"] < 36 * MIB
+    assert any("share" in note for note in curve["notes"])
+
+
+def test_run_follows_children_and_keeps_stdout_for_json():
+    child = " ".join(quick("cyclic").command(seconds=3))
+    done = run("mrcctl", "run", "--json", "--", "sh", "-c", f"echo hello; {child}; exit 7", status=7)
+    assert "hello" in done.stderr
+    curve = json.loads(done.stdout)
+    assert curve["name"] == "sh"
+    assert curve["footprint"] == pytest.approx(32 * MIB, rel=0.1)
+
+
+def test_a_growing_program_needs_all_that_it_reuses():
+    grow = ("import time\nheld = []\nfor step in range(60):\n"
+            "    held.append(bytearray(b'x') * (1 << 20))\n"
+            "    until = time.process_time() + 0.02\n"
+            "    while time.process_time() < until:\n"
+            "        for block in held: block[::4096]\n")
+    curve = run_json("mrcctl", "run", "--json", "--", sys.executable, "-c", grow)
+    assert 45 * MIB < curve["need"] < 80 * MIB
+
+
+def test_run_for_a_person(tmp_path):
+    saved = tmp_path / "curve.json"
+    text = run("mrcctl", "run", "--duration", "1500ms", "-o", saved, "--",
+               *quick("uniform").command(), env={**os.environ, "LC_ALL": "C"}).stdout
+    assert "paced needs" in text and "floor" in text and "+/-" in text and "through procfs" in text
+    assert text.isascii() and "\033" not in text
+    assert json.loads(saved.read_text())["format"] == "mrc-curve"
+
+
+def test_run_can_let_the_command_finish():
+    done = run("mrcctl", "run", "--duration", "50ms", "--wait", "--", "sh", "-c",
+               "sleep 0.4; echo finished; exit 3", status=3)
+    assert "finished" in done.stdout
+
+
+def test_no_thp():
+    done = run("mrcctl", "run", "--no-thp", "--", "cat", "/proc/self/status", status=None)
+    assert "THP_enabled:\t0" in done.stdout
+
+
+@pytest.mark.parametrize("argv, status, words", [
+    (["run", "--", "true"], 1, "too short"),
+    (["run", "--", "sh", "-c", "kill -TERM $$"], 143, "too short"),
+    (["run", "--", "/no/such/program"], 127, "cannot run /no/such/program"),
+    (["run", "--", "/etc/passwd"], 126, "Permission denied"),
+    (["run"], 2, "the command is missing"),
+    (["curve"], 2, "a target is missing"),
+    (["curve", "--pid", "4194305"], 1, "no such process"),
+    (["curve", "--pid", "x"], 2, "--pid"),
+    (["curve", "--pid", "1", "--unit", "a"], 2, "only one"),
+    (["curve", "--pid", "1", "--duration", "0"], 2, "--duration"),
+    (["curve", "--pid", "1", "--sorce", "kmod"], 2, "did you mean '--source'"),
+    (["curve", "--cgroup", "/no/such/group"], 1, "no such control group"),
+    (["curve", "--cgroup", "../../../etc"], 1, "not the path of a control group"),
+    (["crve"], 2, "did you mean 'curve'"),
+    (["list"], 1, "no daemon answers"),
+])
+def test_failures_name_their_cause(argv, status, words):
+    done = run("mrcctl", *argv, status=status)
+    assert words in done.stderr and not done.stdout
+
+
+def test_an_idle_target_gets_no_curve():
+    with subprocess.Popen(["sleep", "60"]) as sleeper:
+        wait_until(lambda: "sleep) S" in open(f"/proc/{sleeper.pid}/stat").read(), "sleep")
+        done = run("mrcctl", "curve", "--pid", sleeper.pid, "--duration", "300ms", status=1)
+        sleeper.kill()
+    assert "sleep was idle" in done.stderr
+
+
+def test_a_thread_is_not_a_target():
+    stop = threading.Event()
+    thread = threading.Thread(target=stop.wait)
+    thread.start()
+    done = run("mrcctl", "curve", "--pid", thread.native_id, status=None)
+    stop.set()
+    assert done.returncode == 1 and "is a thread" in done.stderr
+
+
+def test_a_missing_module_is_explained():
+    if os.path.exists("/sys/module/mrc"):
+        pytest.skip("the module is loaded on this host")
+    assert "modprobe mrc" in run("mrcctl", "run", "--source", "kmod", "true", status=1).stderr
+    sources = {s["name"]: s for s in run_json("mrcctl", "doctor", "--json")["sources"]}
+    assert sources["procfs"]["available"] and "modprobe" in sources["kmod"]["reason"]

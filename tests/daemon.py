@@ -1,0 +1,87 @@
+# SPDX-License-Identifier: GPL-2.0
+"""A daemon of a test's own, and a Varlink client that shares no code with it."""
+import contextlib
+import json
+import os
+import socket
+import subprocess
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from support import BUILD, run, run_json
+
+
+def wait_until(condition: Callable[[], Any], what: str, seconds: float = 60) -> Any:
+    """Poll until the condition gives something true, and return that."""
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, f"gave up waiting for {what}"
+        time.sleep(0.05)
+    return result
+
+
+class Varlink:
+    def __init__(self, path: Path) -> None:
+        self.socket = socket.socket(socket.AF_UNIX)
+        self.socket.settimeout(60)
+        self.socket.connect(str(path))
+        self.pending = b""
+
+    def receive(self) -> Any:
+        while b"\0" not in self.pending:
+            data = self.socket.recv(1 << 16)
+            if not data:
+                raise EOFError
+            self.pending += data
+        message, self.pending = self.pending.split(b"\0", 1)
+        return json.loads(message)
+
+    def call(self, method: str, **parameters: Any) -> Any:
+        """The whole reply. A bare name is a method of io.mrcd.Monitor."""
+        name = method if "." in method else f"io.mrcd.Monitor.{method}"
+        self.socket.sendall(json.dumps({"method": name, "parameters": parameters}).encode() + b"\0")
+        return self.receive()
+
+
+@dataclass
+class Daemon:
+    process: subprocess.Popen[bytes]
+    socket: Path
+    log: Path
+
+    @property
+    def env(self) -> dict[str, str]:
+        return {**os.environ, "MRCD_SOCKET": str(self.socket)}
+
+    def connect(self) -> Varlink:
+        return Varlink(self.socket)
+
+    def ctl(self, *argv: object, **options: Any) -> subprocess.CompletedProcess[str]:
+        return run(BUILD / "bin/mrcctl", *argv, env=self.env, **options)
+
+    def monitors(self) -> list[Any]:
+        return run_json(BUILD / "bin/mrcctl", "list", "--json", env=self.env)["monitors"]
+
+    def resident_bytes(self) -> int:
+        status = Path(f"/proc/{self.process.pid}/status").read_text()
+        return 1024 * int(status.split("VmRSS:")[1].split()[0])
+
+
+@contextlib.contextmanager
+def serving(directory: Path, *options: object, config: str = "") -> Iterator[Daemon]:
+    """Run mrcd with everything of its own in the directory. It must end cleanly."""
+    directory.mkdir(exist_ok=True)
+    path, log = directory / "s", directory / "log"
+    (directory / "mrcd.conf").write_text(config)
+    argv = [BUILD / "bin/mrcd", "--socket", path, "--state-dir", directory / "state",
+            "--config", directory / "mrcd.conf", *options]
+    with log.open("wb") as errors, subprocess.Popen(map(str, argv), stderr=errors) as process:
+        try:
+            wait_until(lambda: "listening" in log.read_text() or process.poll(), "the daemon")
+            yield Daemon(process, path, log)
+        finally:
+            process.terminate()
+            assert process.wait(60) == 0, log.read_text()
