@@ -6,14 +6,16 @@ import random
 import shutil
 import sqlite3
 import subprocess
+import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from storing import exported_profile, private_daemon, write_export
-from support import BUILD, MIB, ROOT, run, run_json
+from support import MIB, ROOT, run, run_json
 
-PACED = BUILD / "tests" / "paced", "--size", "8M", "--seconds", "1"
+SPIN = "import time\nwhile time.process_time() < 0.2: pass"
+JOB = sys.executable, "-S", "-c", SPIN
 
 
 def profiles(state, *arguments, **options):
@@ -96,7 +98,7 @@ def test_a_full_disk(small_disk, tmp_path):
     run(*inside, "dd", "if=/dev/zero", f"of={disk}/filler", status=1)
     assert footprints(disk, inside) == acknowledged
 
-    measured = run(*mrcctl, "run", "--state-dir", disk, "--json", "--", *PACED)
+    measured = run(*mrcctl, "run", "--state-dir", disk, "--json", "--", *JOB)
     assert '"points"' in measured.stdout and "nothing is remembered" in measured.stderr
     assert footprints(disk, inside) == acknowledged
 
@@ -143,9 +145,9 @@ def test_a_bad_store_is_set_aside_unchanged(harm, tmp_path):
 
 def test_measuring_goes_on(tmp_path):
     (tmp_path / "profiles.db").write_text("not a database\n" * 100)
-    done = run("mrcctl", "run", "--state-dir", tmp_path, "--json", "--", *PACED)
+    done = run("mrcctl", "run", "--state-dir", tmp_path, "--json", "--", *JOB)
     assert '"points"' in done.stdout and "set aside" in done.stderr
-    assert list(footprints(tmp_path)) == ["paced"]
+    assert len(footprints(tmp_path)) == 1
 
 
 def test_daemons_share_a_store_that_starts_damaged(tmp_path):
