@@ -4,14 +4,13 @@
 import contextlib
 import json
 import os
-import socket
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
 import pytest
-from applying import wait_for
+from daemon import serving, wait_until
 from storing import Connection, exported_profile, uniform_curve, write_export
 from support import MIB, run, run_json
 
@@ -89,23 +88,15 @@ def test_short_runs_add_up_and_arguments_stay_secret(tmp_path):
 
 @pytest.fixture
 def daemon(monkeypatch):
-    """The socket of a running daemon, which any user can reach."""
-    with tempfile.TemporaryDirectory() as directory:
+    """A running daemon, which any user can reach."""
+    with tempfile.TemporaryDirectory() as directory, serving(Path(directory)) as running:
         os.chmod(directory, 0o755)
-        path = Path(directory, "socket")
-        monkeypatch.setenv("MRCD_SOCKET", str(path))
-        command = ["mrcd", "--config", os.devnull, "--state-dir", f"{directory}/state"]
-        with subprocess.Popen(command) as process:
-            try:
-                wait_for(lambda: path.exists() and connect(path))
-                yield path
-            finally:
-                process.terminate()
+        monkeypatch.setenv("MRCD_SOCKET", str(running.socket))
+        yield running
 
 
-def connect(path):
-    sock = socket.socket(socket.AF_UNIX)
-    return None if sock.connect_ex(str(path)) else Connection(sock)
+def connect(daemon):
+    return Connection(daemon.connect().socket)
 
 
 def test_a_known_program_needs_no_measuring(daemon):
@@ -118,7 +109,7 @@ def test_a_known_program_needs_no_measuring(daemon):
 
         run("mrcctl", "watch", *target)
         assert "age_seconds" in advice()["remembered"]
-        wait_for(lambda: work() or "remembered" not in advice())
+        wait_until(lambda: work() or "remembered" not in advice(), "the live curve")
 
 
 def test_a_program_that_has_outgrown_its_profile(daemon):
