@@ -64,7 +64,7 @@ static uint64_t mark_halves(const struct mix_workload *workload, const struct mi
 		uint8_t *mark = &marks[mix_block_id(workload, sample->refs[i])];
 		uint8_t half = (uint8_t)((i < sample->count / 2 ? 1U : 2U) << shift);
 
-		in_both += (*mark >> shift & 3U) == 1 && !(*mark & half);
+		in_both += ((unsigned int)*mark >> shift & 3U) == 1 && !(*mark & half);
 		*mark |= half;
 	}
 	return in_both;
