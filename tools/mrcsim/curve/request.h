@@ -35,4 +35,28 @@ struct curve_request {
 	size_t threads;
 };
 
+/* The options that mrcsim switches takes too. It needs mrcsim/trace/options.h. */
+/* clang-format off */
+#define CURVE_OPTIONS \
+	{ "sizes", required_argument, NULL, 's' }, \
+	{ "ways", required_argument, NULL, 'w' }, \
+	{ "shapes", required_argument, NULL, 'S' }, \
+	{ "sample", required_argument, NULL, 'r' }, \
+	{ "samples", required_argument, NULL, 'n' }, \
+	{ "salt", required_argument, NULL, 'a' }, \
+	{ "threads", required_argument, NULL, 't' }, \
+	{ "simd", required_argument, NULL, 'v' }, \
+	{ "name", required_argument, NULL, 'N' }, \
+	TRACE_OPTIONS
+/* clang-format on */
+
+void curve_request_init(struct curve_request *request);
+void curve_request_free(struct curve_request *request);
+
+/* Takes the option that cli_next() just returned. */
+void curve_request_option(struct curve_request *request, int option);
+
+/* Rejects options that do not go together. */
+void curve_request_check(const struct curve_request *request);
+
 #endif
