@@ -9,12 +9,14 @@
 #include "mrcsim/mix/run.h"
 
 #define WEIGHT_SPREAD_MAX 1000
+#define SEEDS_MAX 1000
 
 struct mix_options {
 	struct sim_options sim;
 	struct mix_request request;
 	const char *plan_path;
 	bool many_plans;
+	uint64_t seeds;
 };
 
 static const char help[] =
@@ -48,6 +50,7 @@ static const char help[] =
 	"  --breakdown         user, system and interference misses, and working sets\n"
 	"  --switching         slice lengths, who runs next, and the half-life of lines\n"
 	"  --timeline N        what each job holds, every N references\n"
+	"  --seeds N           repeat each run with N seeds, from --seed up\n"
 	"  --locks ADDR,...    how often in a row one CPU touches these (hexadecimal)\n"
 	"\n" TRACE_OPTIONS_HELP "\n"
 	"Examples:\n"
@@ -78,6 +81,7 @@ static const struct option options[] = {
 	{ "breakdown", no_argument, NULL, 'k' },
 	{ "switching", no_argument, NULL, 'x' },
 	{ "timeline", required_argument, NULL, 't' },
+	{ "seeds", required_argument, NULL, 'e' },
 	{ "locks", required_argument, NULL, 'l' },
 	{ 0 },
 };
@@ -206,6 +210,8 @@ static void parse_result_option(struct mix_options *o, int option)
 		o->sim.config.half_lives = true;
 	else if (option == 't')
 		o->sim.config.sample_period = sim_references(1);
+	else if (option == 'e')
+		o->seeds = cli_count(1, SEEDS_MAX);
 	else if (option == 'l')
 		parse_locks(&o->request);
 }
@@ -217,6 +223,7 @@ static void parse(struct mix_options *o, int argc, char **argv)
 
 	o->sim.config.ageing = 0.5;
 	o->request.miss_cost = NAN;
+	o->seeds = 1;
 	while ((option = sim_next(argc, argv, options, &o->sim)) != -1) {
 		parse_cache_option(o, option);
 		parse_order_option(o, option);
@@ -248,31 +255,45 @@ static int read_plans(const struct mix_options *o, json_t **ret_plans, struct mr
 	return 0;
 }
 
+/* A run for each size and seed. */
+static int run_sizes(struct mix_options *o, const struct mix_workload *workload,
+		     const struct mix_plan *plan, json_t *runs, struct mrc_error *err)
+{
+	int r = 0;
+
+	for (size_t i = 0; r >= 0 && i < MAX(o->sim.size_count, 1) * o->seeds; i++) {
+		json_t *run = NULL;
+
+		progress_show(-1, "simulating, run %zu", json_array_size(runs) + 1);
+		o->request.config.size = o->sim.sizes[i / o->seeds];
+		o->request.config.order.seed = o->sim.config.order.seed + i % o->seeds;
+		r = mix_run(workload, &o->request, plan, &run, err);
+		if (o->seeds > 1)
+			json_set_count(run, "seed", o->request.config.order.seed);
+		json_array_append_new(runs, run);
+	}
+	progress_clear();
+	return r;
+}
+
 static int run_plan(struct mix_options *o, const struct mix_workload *workload, const json_t *plans,
 		    size_t index, json_t *runs, struct mrc_error *err)
 {
 	const json_t *doc = json_array_get(plans, index);
-	size_t size_count = MAX(o->sim.size_count, 1);
+	size_t first_run = json_array_size(runs);
 	struct mix_plan plan = { 0 };
 	int r = json_is_null(doc) ? 0 : mix_plan_from_json(doc, workload, &plan, err);
 
-	for (size_t i = 0; r >= 0 && i < size_count; i++) {
-		json_t *run = NULL;
-
-		progress_show(mix_ratio(json_array_size(runs), json_array_size(plans) * size_count),
-			      "simulating");
-		o->request.config.size = o->sim.sizes[i];
-		r = mix_run(workload, &o->request, &plan, &run, err);
-		if (o->many_plans)
-			json_set_count(run, "plan", index);
-		json_array_append_new(runs, run);
-	}
-	progress_clear();
+	if (r >= 0)
+		r = run_sizes(o, workload, &plan, runs, err);
 	mix_plan_free(&plan);
-	if (r == -EINVAL && o->many_plans)
-		return mrc_fail(err, -r, "%s: plan %zu: %s", o->plan_path, index, err->text);
-	return r == -EINVAL && o->plan_path ? mrc_fail(err, -r, "%s: %s", o->plan_path, err->text) :
-					      r;
+	for (size_t i = first_run; o->many_plans && i < json_array_size(runs); i++)
+		json_set_count(json_array_get(runs, i), "plan", index);
+	if (r != -EINVAL || !o->plan_path)
+		return r;
+	if (o->many_plans)
+		return mrc_fail(err, EINVAL, "%s: plan %zu: %s", o->plan_path, index, err->text);
+	return mrc_fail(err, EINVAL, "%s: %s", o->plan_path, err->text);
 }
 
 static void add_notes(const struct mix_options *o, const struct mix_workload *workload, json_t *doc)
@@ -304,7 +325,7 @@ static int mix_main(int argc, char **argv)
 		r = sim_load(&workload, argv[arg], &o.sim, &err);
 	for (size_t i = 0; r >= 0 && i < json_array_size(plans); i++)
 		r = run_plan(&o, &workload, plans, i, runs, &err);
-	doc = sim_gather("mrc-mix", runs, o.many_plans || o.sim.many_sizes);
+	doc = sim_gather("mrc-mix", runs, o.many_plans || o.sim.many_sizes || o.seeds > 1);
 	add_notes(&o, &workload, doc);
 	mix_workload_free(&workload);
 	json_decref(plans);

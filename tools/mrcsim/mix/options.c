@@ -9,6 +9,7 @@
 #include <unistd.h>
 
 #include "common/units.h"
+#include "mrcsim/curve/sizes.h"
 
 uint64_t sim_size(void)
 {
@@ -52,11 +53,15 @@ bool sim_next_item(char **rest, size_t count, size_t max)
 
 static void parse_sizes(struct sim_options *sim, bool many)
 {
-	char *rest = optarg;
+	struct size_list list = { 0 };
 
-	for (sim->size_count = 0; sim_next_item(&rest, sim->size_count, SIM_MAX_SIZES);)
-		sim->sizes[sim->size_count++] = sim_size();
-	sim->many_sizes = many || sim->size_count > 1;
+	size_list_option(&list, 1, INT64_MAX);
+	if (list.count > SIM_MAX_SIZES)
+		cli_bad_value("more than %u values", SIM_MAX_SIZES);
+	memcpy(sim->sizes, list.values, list.count * sizeof(*list.values));
+	sim->size_count = list.count;
+	sim->many_sizes = many || list.count > 1;
+	free(list.values);
 }
 
 static bool take_option(struct sim_options *sim, int option)
@@ -76,7 +81,7 @@ static bool take_option(struct sim_options *sim, int option)
 	else if (option == SIM_OPTION_SCHEME)
 		config->scheme = (enum mix_scheme)cli_choice(schemes, ARRAY_SIZE(schemes));
 	else if (option == SIM_OPTION_SEED)
-		config->order.seed = cli_count(0, UINT64_MAX);
+		config->order.seed = cli_count(0, UINT32_MAX);
 	else
 		return trace_option(&sim->load.trace, option);
 	return true;
@@ -145,6 +150,9 @@ json_t *sim_gather(const char *format, json_t *runs, bool many)
 int sim_finish(int r, const struct mrc_error *err, const struct output *output, json_t *doc,
 	       print_fn *print)
 {
+	/* When stdout is for a program, a person must still hear of guesses. */
+	if (r >= 0 && output->json)
+		output_notes(stderr, doc);
 	if (r >= 0)
 		return output_result(output, doc, print);
 	json_decref(doc);

@@ -31,7 +31,7 @@ enum {
 #define SIM_OPTIONS_HELP \
 	"The cache:\n" \
 	"  --size S            in bytes, or in objects for traces of keys\n" \
-	"  --sizes LIST        several sizes; the JSON then has a list of \"runs\"\n" \
+	"  --sizes LIST        several, as 48K,1M or 4K..1M; the JSON then lists \"runs\"\n" \
 	"  --ways W            lines in a set; without it, fully associative\n" \
 	"  --replacement R     lru, fifo or random\n" \
 	"  --scheme S          how processes are kept apart: tags, hash (tags, and a set\n" \

@@ -244,6 +244,7 @@ struct column {
 
 static const struct column columns[] = {
 	{ "|>Plan", { "plan" }, count_of },
+	{ "|>Seed", { "seed" }, count_of },
 	{ "|>Misses", { "misses" }, count_of },
 	{ "|>Miss ratio", { "miss_ratio" }, percent_of },
 	{ "|>Idle", { "idle_share" }, percent_of },
