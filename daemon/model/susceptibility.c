@@ -29,10 +29,11 @@ struct mrc_susceptibility {
 	double intensities[MRC_MAX_INTENSITIES];
 	size_t width;
 	double *age_rows; /* the tabled ages, then room for the rows of one batch */
-	uint64_t age_counts[TABLED_AGES];
+	double age_counts[TABLED_AGES];
 	double total[INVOLUNTARY + MRC_MAX_INTENSITIES]; /* until the end, without tabled ages */
 	uint32_t batch[MRC_SUSCEPTIBILITY_BATCH];	 /* each reference's place in age_rows */
 	size_t batch_count;
+	double weight;
 	size_t stack_count;
 	struct depth_rows stacks[];
 };
@@ -112,19 +113,20 @@ void mrc_susceptibility_free(struct mrc_susceptibility *tally)
 }
 
 void mrc_susceptibility_add_ages(struct mrc_susceptibility *tally, const uint64_t *ages,
-				 size_t count)
+				 size_t count, double weight)
 {
 	size_t spare = TABLED_AGES * tally->width;
 
 	tally->batch_count = count;
+	tally->weight = weight;
 	for (size_t i = 0; i < count; i++) {
 		if (ages[i] < TABLED_AGES) {
-			tally->age_counts[ages[i]]++;
+			tally->age_counts[ages[i]] += weight;
 			tally->batch[i] = (uint32_t)(ages[i] * tally->width);
 			continue;
 		}
 		fill_row(tally, &tally->age_rows[spare], ages[i]);
-		add_row(tally->total, &tally->age_rows[spare], tally->width, 1);
+		add_row(tally->total, &tally->age_rows[spare], tally->width, weight);
 		tally->batch[i] = (uint32_t)spare;
 		spare += tally->width;
 	}
@@ -136,7 +138,7 @@ static inline int add_depth(const struct mrc_susceptibility *tally, struct depth
 	if (depth >= stack->count && grow_rows(stack, tally->width, depth) < 0)
 		return -ENOMEM;
 	add_row(&stack->rows[depth * tally->width], &tally->age_rows[tally->batch[reference]],
-		tally->width, 1);
+		tally->width, tally->weight);
 	return 0;
 }
 
@@ -187,7 +189,7 @@ void mrc_susceptibility_finish(struct mrc_susceptibility *tally)
 {
 	for (size_t age = 0; age < TABLED_AGES; age++)
 		add_row(tally->total, &tally->age_rows[age * tally->width], tally->width,
-			(double)tally->age_counts[age]);
+			tally->age_counts[age]);
 	for (size_t stack = 0; stack < tally->stack_count; stack++)
 		accumulate(tally, &tally->stacks[stack]);
 }

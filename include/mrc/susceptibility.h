@@ -37,9 +37,9 @@ struct mrc_susceptibility *mrc_susceptibility_new(const double *intensities, siz
 						  size_t stack_count);
 void mrc_susceptibility_free(struct mrc_susceptibility *tally);
 
-/* Begin a batch of at most MRC_SUSCEPTIBILITY_BATCH references. */
+/* Begin a batch of at most MRC_SUSCEPTIBILITY_BATCH references, each standing for @weight. */
 void mrc_susceptibility_add_ages(struct mrc_susceptibility *tally, const uint64_t *ages,
-				 size_t count);
+				 size_t count, double weight);
 
 /*
  * Then give each stack's depths for that batch, from 1; 0 is a miss at every size. The second form
