@@ -39,28 +39,50 @@ void advice_record_inputs(struct advice *advice)
 	}
 }
 
+static bool has_note(const struct advice_job *job, const json_t *note)
+{
+	const json_t *notes = json_object_get(job->doc, "notes");
+
+	for (size_t i = 0; i < json_array_size(notes); i++)
+		if (json_equal(json_array_get(notes, i), note))
+			return true;
+	return false;
+}
+
+/* Each note is given once, with the names of all the jobs that have it. */
+static void pass_on_notes(struct advice *advice, const json_t *notes, json_t *seen)
+{
+	for (size_t i = 0; i < json_array_size(notes); i++) {
+		const json_t *note = json_array_get(notes, i);
+		const char *text = json_string_value(note);
+
+		if (!text || json_object_get(seen, text) ||
+		    json_object_set(seen, text, json_true()) ||
+		    json_object_size(seen) > CURVE_NOTES_MAX)
+			continue;
+		for (size_t j = 0; j < advice->count; j++)
+			advice->members[j].marked = has_note(&advice->members[j], note);
+		json_add_note(advice->result, "%s: %s", advice_marked(advice).text, text);
+	}
+}
+
 void advice_record_sources(struct advice *advice)
 {
-	size_t copied = 0;
+	json_t *seen = json_object();
 
 	for (size_t j = 0; j < advice->count; j++) {
 		const struct advice_job *job = &advice->members[j];
-		const json_t *notes = json_object_get(job->doc, "notes");
 
-		for (size_t i = 0; i < json_array_size(notes); i++) {
-			const char *note = json_string_value(json_array_get(notes, i));
-
-			if (note && copied++ < CURVE_NOTES_MAX)
-				json_add_note(advice->result, "%s: %s", job->name, note);
-		}
+		pass_on_notes(advice, json_object_get(job->doc, "notes"), seen);
 		if (advice->jobs[j].pace != 1)
 			json_set_number(job->entry, "pace", advice->jobs[j].pace);
 		if (advice->jobs[j].weight != 1)
 			json_set_number(job->entry, "weight", advice->jobs[j].weight);
 	}
-	if (copied > CURVE_NOTES_MAX)
+	if (json_object_size(seen) > CURVE_NOTES_MAX)
 		json_add_note(advice->result, "The curves carry %zu more notes.",
-			      copied - CURVE_NOTES_MAX);
+			      json_object_size(seen) - CURVE_NOTES_MAX);
+	json_decref(seen);
 }
 
 /* A job that holds all its data, or that misses always or never, has nothing to hide there. */

@@ -2,7 +2,9 @@
 """predict and advise on curve files, whose answers can be worked out on paper."""
 import json
 import math
+import os
 import random
+import subprocess
 
 import pytest
 from pytest import approx
@@ -67,6 +69,11 @@ def test_no_number_where_none_is_known(curves, command):
                         ({"unit": "objects", "block": 1}, "units")]:
         assert f"{word} differ" in refusal(command, *job, *curves.uniform("b", MIB, 0.5, **field))
     assert "under the floor of big" in refusal(command, *job, *curves.uniform("big", GIB, 1))
+
+
+def test_notes_of_curves_are_passed_on_once(curves):
+    jobs = curves.stream("a", 1, notes=["Both."]) + curves.stream("b", 1, notes=["Own.", "Both."])
+    assert answer("predict --size 8M", *jobs)["notes"] == ["a and b: Both.", "b: Own."]
 
 
 def test_a_share_under_the_floor_is_flagged(curves):
@@ -179,6 +186,16 @@ def test_partition_keeps_to_the_free_groups_and_least_mask(curves, tmp_path):
         plan = answer("advise partition --resctrl-root", tree.root, *jobs,
                       *curves.stream("s", 1e7, **LINES))
     assert len(plan["groups"]) == 2 and min(group["ways"] for group in plan["groups"]) == 2
+
+
+def test_apply_takes_an_advised_partition(curves, tmp_path):
+    with mounted("skylake", tmp_path) as tree, subprocess.Popen(["cat"], stdin=subprocess.PIPE) as db:
+        jobs = (curves.loop("db", 27 * MIB, 1e6, target={"pid": db.pid}, **LINES) +
+                curves.stream("backup", 1e6, target={"pid": os.getpid()}, **LINES))
+        run("mrcctl", "advise", "partition", "--resctrl-root", tree.root, "-o", tmp_path / "plan", *jobs)
+        done = run("mrcctl", "apply", "--dry-run", "--min-gain", "20%", "--resctrl-root", tree.root,
+                   "--state-dir", tmp_path / "state", tmp_path / "plan")
+    assert "=3ff" in done.stdout and "=400" in done.stdout
 
 
 def test_schedule_pairs_large_with_small(curves):
