@@ -1,0 +1,138 @@
+// SPDX-License-Identifier: GPL-2.0
+#include "daemon/source/lines/estimator.h"
+
+#include <math.h>
+#include <stdlib.h>
+
+#include "daemon/source/lines/aim.h"
+
+/* The first rounds are aimed badly, so their few hits carry large weights: they count for less. */
+#define ROUNDS_TO_FULL_TRUST 600.0
+
+/*
+ * A window is long enough when its second half adds little: the slope never rises, so a footprint
+ * that has levelled off stays level. Steady growth would put half of the lines there.
+ */
+#define STILL_GROWING_SHARE 0.15
+#define LEVELLED_SHARE 0.03
+#define GROWTH 3
+#define LEAST_LATE_HITS 2
+#define LEAST_HITS_TO_SHRINK 8			/* with fewer, no late hit proves nothing */
+#define LARGEST_CACHE_LINES (2.0 * 1024 * 1024) /* 128 MiB */
+#define ROUNDS_PER_REVIEW 24
+
+struct lines_estimator {
+	struct lines_aim *aim;
+	struct lines_tally tally;
+	double longest_window;
+	double wanted_window;	 /* 0 while the affordable one will do */
+	double long_rounds_lead; /* time spent in long rounds, less that in short ones */
+	uint64_t planned;
+	uint64_t recorded;
+};
+
+struct lines_estimator *lines_estimator_new(uint64_t seed, double resolution, double longest_window)
+{
+	struct lines_estimator *estimator = calloc(1, sizeof(*estimator));
+
+	if (!estimator)
+		return NULL;
+	estimator->aim = lines_aim_new(seed);
+	if (!estimator->aim) {
+		free(estimator);
+		return NULL;
+	}
+	estimator->longest_window = longest_window;
+	lines_tally_init(&estimator->tally, resolution);
+	return estimator;
+}
+
+void lines_estimator_free(struct lines_estimator *estimator)
+{
+	if (estimator)
+		lines_aim_free(estimator->aim);
+	free(estimator);
+}
+
+void lines_estimator_set_pages(struct lines_estimator *estimator, struct lines_extents *pages)
+{
+	lines_aim_set_pages(estimator->aim, pages);
+}
+
+static void review_window(struct lines_estimator *estimator, double affordable_window)
+{
+	double window = fmax(estimator->wanted_window, affordable_window);
+	struct lines_footprint footprint;
+	const struct lines_step *whole;
+	const struct lines_step *half;
+	double late_lines;
+
+	lines_tally_footprint(&estimator->tally, &footprint);
+	if (footprint.count == 0)
+		return;
+	whole = lines_footprint_at(&footprint, window);
+	half = lines_footprint_at(&footprint, whole->window / 2);
+	late_lines = whole->lines - half->lines;
+	/* Too few rounds have had the last length yet to judge it. */
+	if (whole->window < 0.7 * window)
+		return;
+
+	if (late_lines > STILL_GROWING_SHARE * whole->lines && whole->lines < LARGEST_CACHE_LINES &&
+	    whole->hits - half->hits >= LEAST_LATE_HITS)
+		estimator->wanted_window = fmin(GROWTH * window, estimator->longest_window);
+	else if (late_lines < LEVELLED_SHARE * whole->lines &&
+		 whole->hits * whole->watched_share > LEAST_HITS_TO_SHRINK)
+		estimator->wanted_window *= 0.75;
+}
+
+/*
+ * Long rounds get half of the time. Short ones spend what those save, so that the small sizes keep
+ * their samples.
+ */
+static double choose_window(struct lines_estimator *estimator, double affordable_window)
+{
+	double wanted = estimator->wanted_window;
+	double window;
+
+	if (wanted <= affordable_window)
+		return affordable_window;
+	if (estimator->long_rounds_lead <= 0) {
+		estimator->long_rounds_lead += wanted;
+		return wanted;
+	}
+	window = 1 / (2 / affordable_window - 1 / wanted);
+	estimator->long_rounds_lead -= window;
+	return window;
+}
+
+bool lines_estimator_plan(struct lines_estimator *estimator, double affordable_window,
+			  struct lines_round *round)
+{
+	if (!lines_aim_draw(estimator->aim, round))
+		return false;
+	if (++estimator->planned % ROUNDS_PER_REVIEW == 0)
+		review_window(estimator, affordable_window);
+	round->window = choose_window(estimator, affordable_window);
+	for (size_t slot = 0; slot < LINES_SLOTS; slot++)
+		round->first_touch[slot] = INFINITY;
+	return true;
+}
+
+void lines_estimator_record(struct lines_estimator *estimator, const struct lines_round *round)
+{
+	double trust = sqrt(fmin(1, (double)++estimator->recorded / ROUNDS_TO_FULL_TRUST));
+
+	lines_aim_learn(estimator->aim, round);
+	lines_tally_add(&estimator->tally, round, trust);
+}
+
+void lines_estimator_age(struct lines_estimator *estimator, double factor)
+{
+	lines_tally_age(&estimator->tally, factor);
+}
+
+void lines_estimator_footprint(const struct lines_estimator *estimator,
+			       struct lines_footprint *footprint)
+{
+	lines_tally_footprint(&estimator->tally, footprint);
+}
