@@ -6,6 +6,7 @@
 #include "common/curve_json.h"
 #include "common/units.h"
 #include "daemon/memory.h"
+#include "daemon/outlook.h"
 #include "daemon/part.h"
 #include "daemon/source/source.h"
 
@@ -77,6 +78,20 @@ static void add_caveats(const struct monitor *monitor, json_t *doc)
 			"This is a version 1 control group: its processes are followed, but plans cannot be applied to it.");
 }
 
+/* The need is where misses stop, which is not yet a limit that is safe to set. */
+static void warn_of_swap(json_t *doc)
+{
+	const json_t *memory = json_object_get(doc, "memory");
+	double anonymous = json_get_number(memory, "anonymous");
+
+	if (anonymous - json_get_number(memory, "swap_available") >
+	    1.05 * json_get_number(doc, "need"))
+		json_add_note(
+			doc,
+			"It holds %s that only swap could free, and there is too little swap: a limit of its need would get it killed. 'mrcctl advise memory' gives a safe one.",
+			format_size(anonymous).text);
+}
+
 static json_t *make_document(struct monitor *monitor, const struct mrc_curve *curve, json_t *fields)
 {
 	json_t *doc = curve_to_json(curve);
@@ -95,6 +110,8 @@ static json_t *make_document(struct monitor *monitor, const struct mrc_curve *cu
 	if (monitor->source->cost)
 		json_set_number(doc, "cost_seconds", monitor->source->cost(monitor));
 	add_caveats(monitor, doc);
+	if (monitor->options.level == LEVEL_MEMORY)
+		warn_of_swap(doc);
 	parts_call(annotate, monitor, doc);
 	return doc;
 }
@@ -111,6 +128,8 @@ static void keep_summary(struct monitor *monitor, struct mrc_curve *curve, json_
 		json_object_del(switches, long_lists[i]);
 	if (switches)
 		json_object_set_new(summary, "switches", switches);
+	if (monitor->options.standing && monitor->options.level == LEVEL_MEMORY)
+		json_object_set_new(summary, "outlook", outlook_of(curve, doc));
 	json_decref(monitor->summary);
 	monitor->summary = summary;
 	monitor->summarised_at = clock_seconds(CLOCK_MONOTONIC);

@@ -152,6 +152,19 @@ size_t curve_rows(const struct mrc_curve *curve, struct curve_row rows[CURVE_ROW
 	return count;
 }
 
+struct words curve_error_words(const struct mrc_curve *curve, double size)
+{
+	double error = mrc_curve_error(curve, size);
+	struct words words;
+
+	if (error > 0)
+		snprintf(words.text, sizeof(words.text), "+/- %.40s",
+			 format_rate(error, curve->clock).text);
+	else
+		snprintf(words.text, sizeof(words.text), "%s", is_live(curve) ? "-" : "exact");
+	return words;
+}
+
 static void print_table(FILE *stream, const struct mrc_curve *curve)
 {
 	struct table *table = table_new(is_live(curve) ? ">Size|>Misses a CPU second|>95% error|" :
@@ -160,15 +173,12 @@ static void print_table(FILE *stream, const struct mrc_curve *curve)
 	size_t count = curve_rows(curve, rows);
 
 	for (size_t i = 0; i < count; i++) {
-		double size = (double)rows[i].size, error = mrc_curve_error(curve, size);
+		double size = (double)rows[i].size;
 
 		table_cell(table, "%s", size_words(curve, rows[i].size).text);
 		table_cell(table, "%s",
 			   format_rate(mrc_curve_rate(curve, size), curve->clock).text);
-		if (error > 0)
-			table_cell(table, "+/- %s", format_rate(error, curve->clock).text);
-		else
-			table_cell(table, "%s", is_live(curve) ? "-" : "exact");
+		table_cell(table, "%s", curve_error_words(curve, size).text);
 		table_cell(table, "%s", rows[i].remark);
 	}
 	table_print(stream, table);

@@ -28,6 +28,9 @@ struct curve_row {
 /* The sizes worth a row in a short table, ascending. Returns how many. */
 size_t curve_rows(const struct mrc_curve *curve, struct curve_row rows[CURVE_ROWS_MAX]);
 
+/* "+/- 1,500", or "exact". */
+struct words curve_error_words(const struct mrc_curve *curve, double size);
+
 /* Prints the heading, the chart, that table and the sentence of a curve document. */
 void curve_print(FILE *stream, const json_t *doc);
 

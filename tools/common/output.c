@@ -5,6 +5,8 @@
 
 #include "common/cli.h"
 #include "common/curve_view.h"
+#include "common/file.h"
+#include "common/html.h"
 #include "common/term.h"
 
 void output_notes(FILE *stream, const json_t *doc)
@@ -17,6 +19,24 @@ void output_notes(FILE *stream, const json_t *doc)
 		if (note)
 			term_paragraph(stream, "Note: %s", note);
 	}
+}
+
+int output_file(const char *path, const json_t *doc, print_fn *print)
+{
+	struct mrc_error err;
+	size_t length = 0;
+	char *text = NULL;
+	FILE *stream = open_memstream(&text, &length);
+	int ret;
+
+	if (stream)
+		print(stream, doc);
+	if (!stream || fclose(stream))
+		ret = mrc_fail_memory(&err);
+	else
+		ret = file_replace(path, text, length, 0666, &err);
+	free(text);
+	return ret ? cli_fail(&err) : EXIT_SUCCESS;
 }
 
 static int deliver(const struct output *output, json_t *doc, print_fn *first, print_fn *second)
@@ -54,5 +74,11 @@ int output_result(const struct output *output, json_t *doc, print_fn *print)
 
 int output_curve(const struct output *output, json_t *doc, print_fn *more)
 {
-	return deliver(output, doc, curve_print, more);
+	int status = EXIT_SUCCESS;
+
+	if (doc && output->html_path)
+		status |= output_file(output->html_path, doc, curve_page);
+	if (doc && output->svg_path)
+		status |= output_file(output->svg_path, doc, curve_picture);
+	return deliver(output, doc, curve_print, more) | status;
 }

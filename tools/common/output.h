@@ -25,6 +25,9 @@ int output_result(const struct output *output, json_t *doc, print_fn *print);
 /* The same for a curve document: the chart, table and sentence, and then @more, if not NULL. */
 int output_curve(const struct output *output, json_t *doc, print_fn *more);
 
+/* Replaces the file at @path by what @print makes of @doc, and returns the exit status. */
+int output_file(const char *path, const json_t *doc, print_fn *print);
+
 void output_notes(FILE *stream, const json_t *doc);
 
 #endif

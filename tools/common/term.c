@@ -149,17 +149,21 @@ void term_print(FILE *stream, const char *format, ...)
 	free(text);
 }
 
-static void wrap(char *text, size_t columns)
+void term_wrap(char *text, size_t columns)
 {
 	for (;;) {
 		size_t width, length = fitting(text, columns, &width);
-		char *space;
+		char *space, *end = memchr(text, '\n', length + 1);
 
+		if (end) {
+			text = end + 1;
+			continue;
+		}
 		if (!text[length])
 			return;
 		space = memrchr(text, ' ', length + 1);
 		if (!space)
-			space = strchr(text + length, ' ');
+			space = strpbrk(text + length, " \n");
 		if (!space)
 			return;
 		*space = '\n';
@@ -176,7 +180,7 @@ void term_paragraph(FILE *stream, const char *format, ...)
 	text = escape_formatted(format, args);
 	va_end(args);
 	if (text && term_is_interactive(stream))
-		wrap(text, term_columns(stream) - 1);
+		term_wrap(text, term_columns(stream) - 1);
 	fprintf(stream, "%s\n", text ? text : "(out of memory)");
 	free(text);
 }

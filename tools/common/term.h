@@ -32,6 +32,8 @@ char *term_escape(const char *text);
 size_t term_width(const char *escaped);
 /* Shortens escaped text in place to @columns, ending it with "..". */
 void term_shorten(char *escaped, size_t columns);
+/* Breaks the lines of escaped text at spaces, in place, to fit @columns. */
+void term_wrap(char *escaped, size_t columns);
 
 /* Prints escaped text, with no newline. */
 void term_print(FILE *stream, const char *format, ...) PRINTF(2, 3);

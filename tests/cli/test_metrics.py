@@ -1,0 +1,110 @@
+# SPDX-License-Identifier: GPL-2.0
+"""Metrics, judged by promtool and by a real Prometheus on loopback."""
+import contextlib
+import json
+import os
+import shutil
+import socket
+import subprocess
+import tempfile
+import urllib.error
+import urllib.parse
+import urllib.request
+from pathlib import Path
+
+import pytest
+
+import paced
+from daemon import serving, wait_until
+from support import MIB, ROOT, run
+
+RULES = ROOT / "packaging/prometheus/mrcd.rules.yml"
+NAME = 'a"b\\c\n=<i>'
+
+
+@pytest.fixture(scope="module")
+def tools():
+    """Prometheus's programs. Its package is only unpacked: installing would start a service."""
+    cache = Path(os.environ.get("XDG_CACHE_HOME", Path.home() / ".cache")) / "mrcd"
+    home = cache / "prometheus"
+    if not home.exists():
+        cache.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=cache) as work:
+            fetch = run("apt-get", "download", "prometheus", cwd=work, status=None)
+            if fetch.returncode:
+                pytest.skip(f"cannot fetch Prometheus: {fetch.stderr.strip()}")
+            run("dpkg-deb", "-x", next(Path(work).glob("*.deb")), f"{work}/root")
+            os.rename(f"{work}/root", home)
+    return home / "usr/bin"
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def fetch(port, path):
+    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    with opener.open(f"http://127.0.0.1:{port}{path}", timeout=60) as response:
+        return response.read().decode()
+
+
+def query(port, expression):
+    try:
+        text = fetch(port, "/api/v1/query?" + urllib.parse.urlencode({"query": expression}))
+    except urllib.error.URLError:
+        return []
+    return json.loads(text)["data"]["result"]
+
+
+def test_rules_fire_when_they_should(tools):
+    run(tools / "promtool", "test", "rules", ROOT / "tests/data/rules.test.yml")
+
+
+def test_prometheus_scrapes_a_fleet(tools, tmp_path):
+    sizes = {free_port(): size * MIB for size in (8, 24)}
+    shutil.copy(paced.PROGRAM, tmp_path / NAME)
+    with contextlib.ExitStack() as stack:
+        def start(*argv, **options):
+            process = stack.enter_context(subprocess.Popen(map(str, argv), **options))
+            stack.callback(process.terminate)
+            return process
+
+        for port, size in sizes.items():
+            daemon = stack.enter_context(serving(tmp_path / str(port), "--metrics", port))
+            job = start(tmp_path / NAME, *paced.Workload("cyclic", size, rate=3e4).command(600)[1:],
+                        stdout=subprocess.PIPE)
+            job.stdout.readline()
+            daemon.ctl("watch", "--pid", job.pid)
+        (tmp_path / "prometheus.yml").write_text(json.dumps({
+            "global": {"scrape_interval": "1s", "evaluation_interval": "1s"},
+            "rule_files": [str(RULES)],
+            "scrape_configs": [{"job_name": "mrcd", "static_configs": [
+                {"targets": [f"127.0.0.1:{port}" for port in sizes]}]}]}))
+        web = free_port()
+        start(tools / "prometheus", f"--config.file={tmp_path}/prometheus.yml",
+              f"--storage.tsdb.path={tmp_path}/data", f"--web.listen-address=127.0.0.1:{web}",
+              stderr=subprocess.DEVNULL)
+
+        def needs_are_right():
+            found = {int(row["metric"]["instance"].split(":")[1]): float(row["value"][1])
+                     for row in query(web, "mrcd_target_need_bytes") if row["metric"]["name"] == NAME}
+            return found == pytest.approx(sizes, rel=0.15)
+
+        wait_until(needs_are_right, "both needs to reach Prometheus", 180)
+        wait_until(lambda: len(query(web, "instance:mrcd_spare_bytes:sum")) == 2, "a recorded rule")
+        page = fetch(port, "/metrics")
+        run(tools / "promtool", "check", "metrics", input=page)
+        assert sum(line.startswith("mrcd_target_") for line in page.splitlines()) <= 22
+        with pytest.raises(urllib.error.HTTPError, match="404"):
+            fetch(port, "/")
+        assert f"0100007F:{port:04X} 00000000:0000 0A" in Path("/proc/net/tcp").read_text()
+
+
+def test_metrics_are_off_by_default(tmp_path):
+    with serving(tmp_path) as daemon:
+        daemon.monitors()
+        held = {os.readlink(fd) for fd in Path(f"/proc/{daemon.process.pid}/fd").iterdir()}
+        tcp = Path("/proc/net/tcp").read_text().splitlines()[1:]
+        assert not held & {f"socket:[{line.split()[9]}]" for line in tcp}
