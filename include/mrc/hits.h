@@ -6,15 +6,17 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#define MRC_HITS_CHUNK 512U
+
 /*
  * Start from all zeroes. A count is split in two so that the part that nearly every reference
  * touches stays in the processor's cache.
  */
 struct mrc_hits {
 	uint64_t references;
-	size_t depths;	/* counts exist below this */
-	uint16_t *low;	/* count modulo 2^16 */
-	uint64_t *high; /* the rest */
+	size_t depths;	 /* counts exist below this */
+	uint16_t *low;	 /* count modulo 2^16 */
+	uint64_t **high; /* the rest, in chunks that are NULL while all 0, as nearly all stay */
 	size_t capacity;
 };
 
@@ -25,7 +27,12 @@ void mrc_hits_free(struct mrc_hits *hits);
 /* Depth 0 gives the first touches. */
 static inline uint64_t mrc_hits_at(const struct mrc_hits *hits, size_t depth)
 {
-	return depth < hits->depths ? hits->high[depth] + hits->low[depth] : 0;
+	const uint64_t *chunk;
+
+	if (depth >= hits->depths)
+		return 0;
+	chunk = hits->high[depth / MRC_HITS_CHUNK];
+	return hits->low[depth] + (chunk ? chunk[depth % MRC_HITS_CHUNK] : 0);
 }
 
 /* The misses of caches of @sizes keys, which must ascend. */

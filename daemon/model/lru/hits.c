@@ -1,32 +1,51 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <errno.h>
+#include <stdlib.h>
+#include <string.h>
 
 #include "daemon/model/lru/pages.h"
 #include "mrc/hits.h"
 
 #define MIN_CAPACITY 4096U
+#define PREFETCH_AHEAD 64U
 
+/* Growing by four leaves less to copy, and pages that are not yet used cost nothing. */
 static int grow(struct mrc_hits *hits, size_t depths)
 {
-	struct mrc_hits new = *hits;
+	size_t capacity = hits->capacity ? hits->capacity : MIN_CAPACITY;
+	uint64_t **high;
+	uint16_t *low;
 
-	new.capacity = hits->capacity ? hits->capacity : MIN_CAPACITY;
-	while (new.capacity < depths)
-		new.capacity *= 2;
-	new.low = mrc_pages_alloc(new.capacity * sizeof(*new.low));
-	new.high = mrc_pages_alloc_sparse(new.capacity * sizeof(*new.high));
-	if (!new.low || !new.high) {
-		mrc_hits_free(&new);
+	while (capacity < depths)
+		capacity *= 4;
+	low = mrc_pages_alloc(capacity * sizeof(*low));
+	high = calloc(capacity / MRC_HITS_CHUNK, sizeof(*high));
+	if (!low || !high) {
+		mrc_pages_free(low, capacity * sizeof(*low));
+		free(high);
 		return -ENOMEM;
 	}
-	/* Most high parts are 0, and their pages take no memory as long as nothing writes them. */
-	for (size_t depth = 0; depth < hits->depths; depth++) {
-		new.low[depth] = hits->low[depth];
-		if (hits->high[depth])
-			new.high[depth] = hits->high[depth];
+	if (hits->capacity) {
+		memcpy(low, hits->low, hits->depths * sizeof(*low));
+		memcpy(high, hits->high, hits->capacity / MRC_HITS_CHUNK * sizeof(*high));
 	}
-	mrc_hits_free(hits);
-	*hits = new;
+	mrc_pages_free(hits->low, hits->capacity * sizeof(*low));
+	free(hits->high);
+	hits->low = low;
+	hits->high = high;
+	hits->capacity = capacity;
+	return 0;
+}
+
+static int carry(struct mrc_hits *hits, uint32_t depth)
+{
+	uint64_t **chunk = &hits->high[depth / MRC_HITS_CHUNK];
+
+	if (!*chunk)
+		*chunk = calloc(MRC_HITS_CHUNK, sizeof(**chunk));
+	if (!*chunk)
+		return -ENOMEM;
+	(*chunk)[depth % MRC_HITS_CHUNK] += UINT16_MAX + 1;
 	return 0;
 }
 
@@ -42,8 +61,10 @@ int mrc_hits_add(struct mrc_hits *hits, const uint32_t *depths, size_t count, ui
 	for (size_t i = 0; i < count; i++) {
 		uint32_t depth = depths[i];
 
-		if (__builtin_expect(!++low[depth], 0))
-			hits->high[depth] += UINT16_MAX + 1;
+		if (i + PREFETCH_AHEAD < count)
+			__builtin_prefetch(&low[depths[i + PREFETCH_AHEAD]]);
+		if (__builtin_expect(!++low[depth], 0) && carry(hits, depth))
+			return -ENOMEM;
 	}
 	hits->references += count;
 	return 0;
@@ -52,7 +73,9 @@ int mrc_hits_add(struct mrc_hits *hits, const uint32_t *depths, size_t count, ui
 void mrc_hits_free(struct mrc_hits *hits)
 {
 	mrc_pages_free(hits->low, hits->capacity * sizeof(*hits->low));
-	mrc_pages_free(hits->high, hits->capacity * sizeof(*hits->high));
+	for (size_t i = 0; i < hits->capacity / MRC_HITS_CHUNK; i++)
+		free(hits->high[i]);
+	free(hits->high);
 	*hits = (struct mrc_hits){ 0 };
 }
 

@@ -13,8 +13,8 @@
 
 #include "daemon/model/lru/kernels.h"
 
-/* References between a prefetch and its use. Timings are flat from 32 to 96. */
-#define PREFETCH_AHEAD 48U
+/* References between a prefetch and its use. Timings are flat from 48 to 128. */
+#define PREFETCH_AHEAD 64U
 #define NODE_VECTORS (64 / VECTOR_BYTES)
 #define INLINE static inline __attribute__((always_inline)) TARGET
 
@@ -113,21 +113,49 @@ INLINE uint32_t retire_wide(uint32_t *level, uint32_t index)
 	return later;
 }
 
+/* The root is kept in registers as well, or each reference would wait for the last one's store. */
+INLINE uint32_t retire_root(uint32_t *level, wide_vector root[NODE_VECTORS], uint32_t child)
+{
+	const wide_vector *step = (const wide_vector *)mrc_wide_steps[child];
+	const uint32_t later = level[child];
+
+#pragma GCC unroll 4
+	for (unsigned int i = 0; i < NODE_VECTORS; i++) {
+		root[i] += step[i];
+		((wide_vector *)level)[i] = root[i];
+	}
+	return later;
+}
+
 /* Stamp 0, a first touch, needs no branch: it is no one's later sibling, so it changes no count. */
 INLINE void resolve_levels(const struct tally tally, const unsigned int wide_levels, uint32_t now,
 			   uint32_t *stamps, size_t count)
 {
+	const unsigned int top = wide_levels - 1;
+	wide_vector root[NODE_VECTORS];
+
+#pragma GCC unroll 4
+	for (unsigned int i = 0; i < NODE_VECTORS; i++)
+		root[i] = ((const wide_vector *)tally.wide[top])[i];
 	for (size_t i = 0; i < count; i++, now++) {
 		const uint32_t old = stamps[i], word = old >> TALLY_WORD_SHIFT;
 		uint32_t later = (uint32_t)__builtin_popcountll(tally.retired[word] >> old % 64);
 
+		if (i + PREFETCH_AHEAD < count) {
+			__builtin_prefetch(
+				&tally.retired[stamps[i + PREFETCH_AHEAD] >> TALLY_WORD_SHIFT]);
+			__builtin_prefetch(
+				&tally.narrow[0][stamps[i + PREFETCH_AHEAD] >> TALLY_WORD_SHIFT]);
+		}
 		tally.retired[word] |= 1ULL << old % 64;
 		later += retire_narrow(tally.narrow[0], word);
 		later += retire_narrow(tally.narrow[1], word >> TALLY_NARROW_SHIFT);
 #pragma GCC unroll 4
-		for (unsigned int level = 0; level < wide_levels; level++)
+		for (unsigned int level = 0; level + 1 < wide_levels; level++)
 			later += retire_wide(tally.wide[level], old >> (TALLY_FIRST_WIDE_SHIFT +
 									level * TALLY_WIDE_SHIFT));
+		later += retire_root(tally.wide[top], root,
+				     old >> (TALLY_FIRST_WIDE_SHIFT + top * TALLY_WIDE_SHIFT));
 		stamps[i] = (now - old - later) & -(uint32_t)(old != 0);
 	}
 }

@@ -16,7 +16,7 @@ static size_t round_up(size_t bytes, size_t unit)
 	return (bytes + unit - 1) / unit * unit;
 }
 
-static void *map_aligned(size_t bytes, int advice)
+static void *map_aligned(size_t bytes)
 {
 	char *start = mmap(NULL, bytes + MRC_HUGE_PAGE_BYTES, PROT_READ | PROT_WRITE,
 			   MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
@@ -28,28 +28,18 @@ static void *map_aligned(size_t bytes, int advice)
 	if (lead)
 		munmap(start, lead);
 	munmap(start + lead + bytes, MRC_HUGE_PAGE_BYTES - lead);
-	madvise(start + lead, bytes, advice);
+	madvise(start + lead, bytes, MADV_HUGEPAGE);
 	return start + lead;
-}
-
-static void *allocate(size_t bytes, int advice)
-{
-	void *pages;
-
-	if (bytes >= MAP_FROM_BYTES)
-		return map_aligned(round_up(bytes, MAP_UNIT_BYTES), advice);
-	pages = aligned_alloc(LINE_BYTES, round_up(bytes, LINE_BYTES));
-	return pages ? memset(pages, 0, bytes) : NULL;
 }
 
 void *mrc_pages_alloc(size_t bytes)
 {
-	return allocate(bytes, MADV_HUGEPAGE);
-}
+	void *pages;
 
-void *mrc_pages_alloc_sparse(size_t bytes)
-{
-	return allocate(bytes, MADV_NOHUGEPAGE);
+	if (bytes >= MAP_FROM_BYTES)
+		return map_aligned(round_up(bytes, MAP_UNIT_BYTES));
+	pages = aligned_alloc(LINE_BYTES, round_up(bytes, LINE_BYTES));
+	return pages ? memset(pages, 0, bytes) : NULL;
 }
 
 void mrc_pages_free(void *pages, size_t bytes)

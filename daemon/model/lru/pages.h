@@ -9,10 +9,6 @@
 
 /* Large arrays ask for huge pages: without them most of the time goes to TLB misses. */
 void *mrc_pages_alloc(size_t bytes);
-
-/* For an array of which little is ever written. */
-void *mrc_pages_alloc_sparse(size_t bytes);
-
 void mrc_pages_free(void *pages, size_t bytes);
 
 /* Give back one huge page's worth, at @offset, of an array that is about to be freed. */
