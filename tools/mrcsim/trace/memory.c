@@ -56,6 +56,19 @@ static bool scan_untidy_access(struct span line, struct trace_ref *ref)
 	return operation && scan_access(access, operation, ref);
 }
 
+/* The program's own output may be mixed in, and " L is a letter" must not stop the run. */
+static bool is_damaged_access(const struct trace *trace, struct span line)
+{
+	struct span trimmed = span_trim(line), words[3];
+	bool is_last = trace->input.ended && line.text + line.length + 1 == trace->input.end;
+
+	if (trimmed.length == 1)
+		return is_last && lackey_operations[(unsigned char)trimmed.text[0]];
+	return lackey_prefix(line) && (scan_words(line, words, 3) == 2 ||
+				       (isdigit((unsigned char)line.text[LACKEY_PREFIX]) &&
+					memchr(line.text, ',', line.length)));
+}
+
 static __attribute__((noinline)) int parse_odd_lackey(struct trace *trace, struct span line,
 						      struct trace_ref *ref)
 {
@@ -69,9 +82,7 @@ static __attribute__((noinline)) int parse_odd_lackey(struct trace *trace, struc
 	}
 	if (scan_untidy_access(trimmed, ref))
 		return 1;
-	if ((lackey_prefix(line) && isxdigit((unsigned char)line.text[LACKEY_PREFIX])) ||
-	    (trimmed.length == 1 && lackey_operations[(unsigned char)trimmed.text[0]] &&
-	     trace->input.ended && line.text + line.length + 1 == trace->input.end))
+	if (is_damaged_access(trace, line))
 		return trace_bad_line(trace,
 				      "'%.*s' lacks a hexadecimal address, a comma and a size",
 				      SPAN_QUOTE(line));

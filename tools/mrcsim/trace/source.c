@@ -42,6 +42,7 @@ static const struct codec codecs[] = {
 	{ "zstd", "\x28\xb5\x2f\xfd", 4, archive_read_support_filter_zstd },
 	{ "zstd", "\x50\x2a\x4d\x18", 4, archive_read_support_filter_zstd }, /* as pzstd starts */
 	{ "bzip2", "BZh91AY&SY", 10, archive_read_support_filter_bzip2 },
+	{ "bzip2", "BZh9\x17rE8P\x90", 10, archive_read_support_filter_bzip2 }, /* of nothing */
 	{ "lz4", "\x04\x22\x4d\x18", 4, archive_read_support_filter_lz4 },
 };
 

@@ -1,0 +1,43 @@
+# SPDX-License-Identifier: GPL-2.0
+"""What the tests of mrcsim curve share: running it, and a plain LRU cache to check it against."""
+import random
+from collections import OrderedDict
+
+from support import run_json
+
+
+def curve(trace, *options, **more):
+    return run_json("mrcsim", "curve", trace, "--json", *options, **more)
+
+
+def misses(trace, sizes, *options, **more):
+    points = curve(trace, "--sizes", ",".join(map(str, sizes)), *options, **more)["points"]
+    assert [point["size"] for point in points] == list(sizes)
+    return [point["misses"] for point in points]
+
+
+def plain_misses(keys, capacity, sets=1):
+    """Simulate one cache of `sets` sets, each of `capacity` keys."""
+    caches, count = [OrderedDict() for _ in range(sets)], 0
+    for key in keys:
+        cache = caches[key % sets if sets > 1 else 0]
+        count += key not in cache
+        cache[key] = True
+        cache.move_to_end(key)
+        if len(cache) > capacity:
+            cache.popitem(last=False)
+    return count
+
+
+def skewed(count, keys, seed=1):
+    rng = random.Random(seed)
+    return [1 + rng.randrange(1 + rng.randrange(keys)) for _ in range(count)]
+
+
+def blocks_of(address, size, block):
+    return range(address // block, (address + max(size, 1) - 1) // block + 1)
+
+
+def write(path, content):
+    path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    return path
