@@ -117,6 +117,9 @@ def test_champsim_fetches_then_loads_then_stores(tmp_path):
     ("0 a0\n0 ffff800000000000\n", ["--space", "system"], 1, 64),
     ("url,host\n/a,x\n/b,x\n/a,x\n", [], 3, 2),
     ("/a,x\n/b,x\n/a,x\n", ["--key", "1"], 3, 2),
+    ("#N/A,a\n2,b\n3,a\n", ["--key", "2"], 3, 2),
+    ("# run 1,2\n2,b\n3,a\n", ["--key", "2"], 2, 2),
+    ("a\nb\n1\n2\n3\n4\n5\n", [], 7, 7),
     ("key\n5\n6\n5\n", [], 3, 2),
 ])
 def test_what_counts_as_a_reference(tmp_path, content, options, references, footprint):
@@ -222,6 +225,7 @@ BAD = [
     ("a,b\n1,2\n", ["--key", "c"], "no column is named 'c'"),
     ("a,a\n1,2\n", ["--key", "a"], "more than one column"),
     ("a,b\n1,2\n", ["--key", "3"], "numbered 1 to 2"),
+    (CSV + "Total,,60000,600\n", [], "line 602: a row of totals"),
     (CSV + "600,get\n", [], "line 602: 2 fields"),
     (CSV + "600,get,1,a,b\n", [], "line 602: 5 fields"),
     (CSV + '600,get,1,"a\n', [], "line 602: a quote is not closed"),
@@ -238,6 +242,7 @@ BAD = [
     ("I  0401ab70,3\n L 0401ab70,3\n L 0401", [], "line 3"),
     ("I  0401ab70,3\n L 0401ab70,3\n L ", [], "line 3"),
     ("I  0401ab70,3\n L zz01ab70,3\n L 0401ab70,3\n", [], "line 2"),
+    ("I  0401ab70,3\n X 0401ab70,3\n L 0401ab70,3\n", [], "line 2: ' X 0401ab70,3' is not"),
     ("0 a0\n1 b0\n7 c0\n", [], "line 3"),
     ("1,a,0,Read,0,1,1\n1,a,0,Read,0,1,1\n1,a,0,Read,x,1,1\n", [], "line 3: the offset 'x'"),
     ("mrc-compact 2 references=1\n", [], "line 1: not the header of a compacted trace of version 1"),

@@ -45,6 +45,14 @@ static bool find_role(const struct row *row, enum trace_column role, size_t *col
 	return false;
 }
 
+bool trace_is_key_name(struct span name)
+{
+	size_t column;
+
+	return find_role(&(struct row){ .fields = { name }, .count = 1 }, TRACE_COLUMN_KEY,
+			 &column);
+}
+
 /* Whether the first row is a header, where its look and the options do not settle that. */
 static bool names_columns(const struct trace *trace, const struct row *row)
 {
@@ -117,8 +125,10 @@ static int settle_key(struct trace *trace, const struct row *row)
 	struct csv_state *csv = &trace->csv;
 	enum trace_column role = TRACE_COLUMN_KEY;
 
-	if (csv->column[role] == NO_COLUMN && csv->dialect.columns == 1)
+	if (csv->column[role] == NO_COLUMN && csv->dialect.columns == 1) {
 		csv->column[role] = 0;
+		csv->detected[role] = csv->header && row->count;
+	}
 	if (csv->column[role] == NO_COLUMN)
 		role = TRACE_COLUMN_OFFSET;
 	if (csv->column[role] == NO_COLUMN)

@@ -86,6 +86,16 @@ static int read_details(struct trace *trace, const struct span *fields, struct t
 	return 0;
 }
 
+/* A spreadsheet's row of sums would pass for a reference, and a very large one. */
+static bool is_total(struct csv_state *csv, struct span first)
+{
+	bool after_number = csv->after_number;
+
+	csv->after_number = first.length && first.text[0] >= '0' && first.text[0] <= '9';
+	return after_number && !csv->after_number && csv->column[TRACE_COLUMN_KEY] &&
+	       span_among(first, "total totals sum");
+}
+
 ALWAYS_INLINE int parse_csv_line(struct trace *trace, struct span line, struct trace_ref *ref)
 {
 	struct span fields[CSV_MAX_COLUMNS];
@@ -97,6 +107,8 @@ ALWAYS_INLINE int parse_csv_line(struct trace *trace, struct span line, struct t
 		return count;
 	if ((size_t)count != trace->csv.dialect.columns)
 		return trace_bad_field_count(trace, count);
+	if (is_total(&trace->csv, fields[0]))
+		return trace_bad_line(trace, "a row of totals is not a reference; remove it");
 	*ref = (struct trace_ref){ .operation = TRACE_READ };
 	if (read_place(trace, fields, ref) ||
 	    (size && trace_field_number(trace, *size, "size", UINT32_MAX, &bytes)) ||

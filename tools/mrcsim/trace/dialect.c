@@ -186,8 +186,9 @@ static bool is_title(const struct sample *sample, size_t row, const struct csv_d
 		filled += fields[column].length > 0;
 		has_number |= is_numeric(fields[column]);
 	}
+	/* A row may start with # too, as in a spreadsheet's #N/A, and so may a header. */
 	if (line.text[0] == '#')
-		return has_number || count != dialect->columns ||
+		return (has_number && span_starts_with(line, "# ")) || count != dialect->columns ||
 		       judge_header(sample, row + 1, dialect) == CSV_HEADER_YES;
 	if (judge_header(sample, row + 1, dialect) == CSV_HEADER_YES)
 		return !has_number || count != dialect->columns || filled * 2 <= dialect->columns;

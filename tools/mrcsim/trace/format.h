@@ -40,6 +40,7 @@ struct csv_state {
 	char *header;			   /* the whole line, to skip its repeats */
 	size_t header_length;
 	char key_name[64];
+	bool after_number; /* the last row began with a digit */
 };
 
 struct trace {

@@ -2,7 +2,7 @@
 /* Text traces that list keys: keys, arc and compact. */
 #include <inttypes.h>
 
-#include "mrcsim/trace/lines.h"
+#include "mrcsim/trace/rows.h"
 
 static __attribute__((noinline)) int parse_odd_key(struct trace *trace, struct span line,
 						   struct trace_ref *ref)
@@ -42,13 +42,15 @@ static ssize_t parse_keys(struct trace *trace, struct trace_ref *refs)
 	return parse_lines(trace, refs, parse_key);
 }
 
-/* With a header or a title, it is csv of one column. */
+/* Under a header that says "key" it is csv of one column. Any other first line is a key. */
 static bool recognise_keys(struct span start)
 {
 	struct csv_dialect dialect = csv_detect(start, 0);
+	struct span rest = span_from(start, dialect.start_bytes), first;
 
+	span_next(&rest, '\n', &first);
 	return dialect.columns == 1 &&
-	       (dialect.header != CSV_HEADER_YES || start.text[dialect.start_bytes] == '*');
+	       (dialect.header != CSV_HEADER_YES || !trace_is_key_name(first));
 }
 
 const struct trace_format trace_keys = {

@@ -6,6 +6,7 @@
 
 #define LACKEY_PREFIX 3U /* "I  " or " L " */
 #define LACKEY_MIN_DIGITS 8U
+#define LACKEY_MAX_LINE 32U
 
 static const uint8_t lackey_operations[UINT8_MAX + 1] = {
 	['I'] = TRACE_FETCH,
@@ -56,12 +57,31 @@ static bool scan_untidy_access(struct span line, struct trace_ref *ref)
 	return operation && scan_access(access, operation, ref);
 }
 
+/* Whether it ends in a comma and a size, and has an address as long as lackey's just before. */
+static bool ends_like_access(struct span line)
+{
+	const char *comma = memrchr(line.text, ',', line.length), *at = comma;
+	uint64_t size;
+
+	if (!comma ||
+	    !scan_decimal(span_trim(span_from(line, (size_t)(comma + 1 - line.text))), &size))
+		return false;
+	while (at > line.text && is_blank(at[-1]))
+		at--;
+	for (unsigned int digits = 0; digits < LACKEY_MIN_DIGITS; digits++)
+		if (at == line.text || !isxdigit((unsigned char)*--at))
+			return false;
+	return line.length <= LACKEY_MAX_LINE;
+}
+
 /* The program's own output may be mixed in, and " L is a letter" must not stop the run. */
 static bool is_damaged_access(const struct trace *trace, struct span line)
 {
 	struct span trimmed = span_trim(line), words[3];
 	bool is_last = trace->input.ended && line.text + line.length + 1 == trace->input.end;
 
+	if (ends_like_access(trimmed))
+		return true;
 	if (trimmed.length == 1)
 		return is_last && lackey_operations[(unsigned char)trimmed.text[0]];
 	return lackey_prefix(line) && (scan_words(line, words, 3) == 2 ||
@@ -83,9 +103,10 @@ static __attribute__((noinline)) int parse_odd_lackey(struct trace *trace, struc
 	if (scan_untidy_access(trimmed, ref))
 		return 1;
 	if (is_damaged_access(trace, line))
-		return trace_bad_line(trace,
-				      "'%.*s' lacks a hexadecimal address, a comma and a size",
-				      SPAN_QUOTE(line));
+		return trace_bad_line(
+			trace,
+			"'%.*s' is not I, L, S or M, a hexadecimal address, a comma and a size",
+			SPAN_QUOTE(line));
 	return 0;
 }
 

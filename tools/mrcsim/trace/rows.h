@@ -14,6 +14,9 @@ int trace_rows_take_header(struct trace *trace);
 /* Set trace->csv.column[] and the trace's info from the options and the header. */
 int trace_find_columns(struct trace *trace);
 
+/* Whether headers commonly call the key's column so. */
+bool trace_is_key_name(struct span name);
+
 /* Returns the number of fields, at least the dialect's; 0 to skip the line; or a negative errno. */
 int trace_split_row(struct trace *trace, struct span line, struct span fields[CSV_MAX_COLUMNS]);
 int trace_bad_field_count(struct trace *trace, int count);

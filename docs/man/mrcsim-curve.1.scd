@@ -1,0 +1,139 @@
+mrcsim-curve(1)
+
+; SPDX-License-Identifier: GPL-2.0
+
+# NAME
+
+mrcsim-curve - the miss-ratio curve of a trace
+
+# SYNOPSIS
+
+*mrcsim curve* _TRACE_ [_OPTION_...]
+
+# DESCRIPTION
+
+Reads _TRACE_ once, and gives the share of its references that an LRU cache of each size
+would miss, starting empty. _TRACE_ may be compressed with gzip, xz, zstd, bzip2 or lz4,
+and *-* is standard input. The curve is exact unless it says otherwise.
+
+Sizes take *K*, *M* and *G*, which are powers of 1024. They count bytes if the trace is cut
+into blocks or *--bytes* is given, and objects if not.
+
+# THE CACHE
+
+*--sizes* _LIST_
+	Exactly these sizes. An item is a size, a doubling range such as *4K..1M*, or a range
+	with a step such as *100..1000+100*. Without it, sizes are chosen so that straight
+	lines between them stay within 0.001 of the curve.
+
+*--bytes*
+	Objects take their own size in the cache. Needs a format with sizes.
+
+*--ways* _LIST_
+	Set-associative caches of these ways, at each size. Without *--sizes*, the sets
+	are powers of two.
+
+*--shapes* _LIST_
+	Set-associative caches, each _SIZE_:_BLOCK_:_WAYS_ or _SIZE_:_WAYS_.
+
+*--estimates*
+	Add to each shape Smith's estimate, with and without measured use of sets, and the
+	curves that its way counters and set-group counters give.
+
+*--set-groups* _N_
+	At most so many groups of sets for those counters, from 1 to 64. The default is 16.
+
+# SAMPLING AND SPEED
+
+*--sample* _RATE_
+	Follow only this share of the keys, such as *0.01* or *1%*. Points get 95% errors.
+
+*--samples* _N_
+	Stay exact up to about _N_ keys, and then lower the rate so as to follow no more.
+
+*--salt* _N_
+	Choose another sample. The same salt gives the same result.
+
+*--max-memory* _S_
+	Go over to sampling, and say so, rather than take more than _S_. The default is
+	half of the machine's memory. Set it in a container.
+
+*--threads* _N_
+	Use at most _N_. The result does not depend on it.
+
+*--simd* *portable*|*avx2*|*avx512*
+	The default is the widest that the processor has. The result does not depend on it.
+
+# READING TRACES
+
+These options are shared by every *mrcsim* command that reads traces.
+
+*--format* _F_
+	*u64*, *u32*, *u64be*, *u32be*, *keys*, *csv*, *msr*, *twitter*, *arc*, *oracle-general*,
+	*vscsi*, *lackey*, *din*, *champsim* or *compact*. If it is absent, the format is guessed
+	from the content and the name, and a note tells the guess.
+
+*--block* _B_
+	Take keys as byte addresses, and cut each access into blocks of _B_ bytes. The default
+	is 64 for *lackey*, *din*, *champsim* and *compact*, and 4096 for *msr*.
+
+*--address-unit* _B_
+	Addresses count units of _B_ bytes. The default is 512 for *arc* and *vscsi*.
+
+*--raw*
+	Do not decompress, even if the first key looks like the start of an archive.
+
+*--key*, *--size-column*, *--offset-column*, *--time-column* _COLUMN_++
+*--op-column*, *--process-column*, *--cpu-column*, *--space-column* _COLUMN_
+	A column of a *csv* trace, by name or by number from 1. Usual names are found unasked.
+
+*--delimiter* _C_, *--header* *yes*|*no*
+	Override what is detected in a delimited trace. _C_ is a character, *tab* or *space*.
+
+*--op* _LIST_
+	Keep only *read*, *write*, *fetch*, *other* or *data* (reads and writes).
+
+*--process* _LIST_
+	Keep only these processes or clients.
+
+*--space* *user*|*system*
+	Keep only references to that address space.
+
+*--from-time* _T_, *--until-time* _T_
+	Keep records from the first time up to, but not at, the second, in the trace's own unit.
+
+*--limit* _N_
+	Stop after keeping _N_ records.
+
+# OUTPUT
+
+By default a chart, a table and a sentence. A progress bar is shown on a terminal.
+
+*--json*
+	Print the curve document instead. Its notes also go to standard error.
+
+*--csv*
+	Print the points, or the shapes, as CSV instead.
+
+*-o* _FILE_, *--html* _FILE_, *--svg* _FILE_
+	Also save the document, a page or a picture.
+
+*--name* _NAME_
+	The curve's name. The default is the file's, up to its first dot.
+
+# EXIT STATUS
+
+0 if done, 1 if the trace is empty, damaged or unreadable, and 2 for wrong usage.
+
+# EXAMPLES
+
+```
+mrcsim curve requests.csv.gz --key url --bytes
+mrcsim curve disk.msr.zst --op read --sample 1% --sizes 1G..64G
+valgrind --tool=lackey --trace-mem=yes --log-fd=3 ls 3>&1 >/dev/null |
+    mrcsim curve - --op data --shapes 48K:64:12,1M:64:16
+```
+
+# SEE ALSO
+
+*mrcsim*(1), *mrcctl-predict*(1), *mrcctl-advise*(1)
