@@ -117,7 +117,7 @@ def test_champsim_fetches_then_loads_then_stores(tmp_path):
     ("0 a0\n0 ffff800000000000\n", ["--space", "system"], 1, 64),
     ("url,host\n/a,x\n/b,x\n/a,x\n", [], 3, 2),
     ("/a,x\n/b,x\n/a,x\n", ["--key", "1"], 3, 2),
-    ("#N/A,a\n2,b\n3,a\n", ["--key", "2"], 3, 2),
+    ("#N/A,a,1\n2,b,1\n3,a,1\n", ["--key", "2"], 3, 2),
     ("# run 1,2\n2,b\n3,a\n", ["--key", "2"], 2, 2),
     ("a\nb\n1\n2\n3\n4\n5\n", [], 7, 7),
     ("key\n5\n6\n5\n", [], 3, 2),

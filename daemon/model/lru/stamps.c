@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <errno.h>
+#include <string.h>
 
 #include "daemon/model/lru/kernels.h"
 #include "daemon/model/lru/pages.h"
@@ -46,10 +47,26 @@ int mrc_stamps_init(struct stamp_table *table, uint32_t span_per_key)
 	return table->buckets ? 0 : -ENOMEM;
 }
 
-void mrc_stamps_free(struct stamp_table *table)
+static size_t scratch_words(uint32_t span)
+{
+	return span / 64 + 1;
+}
+
+static size_t scratch_bytes(uint32_t span)
+{
+	return scratch_words(span) * (sizeof(uint64_t) + sizeof(uint32_t));
+}
+
+static void free_buckets(struct stamp_table *table)
 {
 	mrc_pages_free(table->buckets, sizeof(struct stamp_bucket) << table->bits);
-	table->buckets = NULL;
+}
+
+void mrc_stamps_free(struct stamp_table *table)
+{
+	free_buckets(table);
+	mrc_pages_free(table->scratch, scratch_bytes(table->span));
+	*table = (struct stamp_table){ 0 };
 }
 
 /* Copy one bucket's keys up to @max_key. */
@@ -88,7 +105,7 @@ static int rebuild(struct stamp_table *table, unsigned int bits, uint64_t max_ke
 			mrc_pages_release(table->buckets, (i + 1) * sizeof(struct stamp_bucket) -
 								  MRC_HUGE_PAGE_BYTES);
 	}
-	mrc_stamps_free(table);
+	free_buckets(table);
 	*table = new;
 	return 0;
 }
@@ -103,18 +120,24 @@ int mrc_stamps_drop_from(struct stamp_table *table, uint64_t limit)
 	return 0;
 }
 
-static int renumber(struct stamp_table *table, uint64_t keys_wanted)
+/* The scratch space for the next time is cleared now, so that memory never rises without new keys. */
+static int renumber(struct stamp_table *table)
 {
-	size_t words = table->span / 64 + 1;
-	size_t bytes = words * (sizeof(uint64_t) + sizeof(uint32_t));
-	uint64_t *live = mrc_pages_alloc(bytes);
+	uint32_t span = mrc_stamps_span(room_for_keys(table->bits), table->span_per_key);
+	size_t words = scratch_words(table->span);
 
-	if (!live)
-		return -ENOMEM;
-	mrc_kernels()->renumber(table, live, (uint32_t *)(live + words), words);
-	mrc_pages_free(live, bytes);
+	if (table->scratch)
+		mrc_kernels()->renumber(table, table->scratch, (uint32_t *)(table->scratch + words),
+					words);
 	table->next_stamp = table->keys + 1;
-	table->span = mrc_stamps_span(keys_wanted, table->span_per_key);
+	if (span != table->span) {
+		mrc_pages_free(table->scratch, scratch_bytes(table->span));
+		table->scratch = mrc_pages_alloc(scratch_bytes(span));
+		table->span = span;
+	}
+	if (!table->scratch)
+		return -ENOMEM;
+	memset(table->scratch, 0, scratch_bytes(span));
 	return 0;
 }
 
@@ -130,7 +153,7 @@ int mrc_stamps_swap(struct stamp_table *table, const uint64_t *keys, size_t coun
 	    rebuild(table, bits_for_keys(keys_wanted), UINT64_MAX))
 		return -ENOMEM;
 	if ((uint64_t)table->next_stamp + count > table->span) {
-		if (renumber(table, room_for_keys(table->bits)))
+		if (renumber(table))
 			return -ENOMEM;
 		ticket->new_span = table->span;
 	}

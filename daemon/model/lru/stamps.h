@@ -28,6 +28,7 @@ struct stamp_table {
 	uint32_t next_stamp;
 	uint32_t span; /* stamps stay below this */
 	uint32_t span_per_key;
+	uint64_t *scratch; /* for renumbering: a bit for each stamp, then a rank for each word */
 };
 
 /* The top bits choose, so that a table is read and written in order as it doubles. */
