@@ -137,6 +137,10 @@ static void print_switches(FILE *stream, const json_t *doc, const json_t *switch
 
 void activity_print(FILE *stream, const json_t *doc)
 {
+	if (json_has(doc, "part"))
+		term_paragraph(stream, "That is the %s part alone.", json_get_text(doc, "part"));
+	if (json_has(doc, "faults"))
+		fputc('\n', stream);
 	print_parts(stream, doc);
 	if (json_has(doc, "faults"))
 		print_faults(stream, json_object_get(doc, "faults"));
@@ -144,18 +148,11 @@ void activity_print(FILE *stream, const json_t *doc)
 		print_switches(stream, doc, json_object_get(doc, "switches"));
 }
 
-bool activity_is_part(const char *name)
-{
-	return !strcmp(name, "mapped") || !strcmp(name, "cached");
-}
-
 int activity_select_part(json_t *doc, const char *name, struct mrc_error *err)
 {
 	json_t *parts = json_object_get(doc, "parts");
 	json_t *part = json_incref(json_object_get(parts, name));
 
-	if (!activity_is_part(name))
-		return mrc_fail(err, EINVAL, "there is no part \"%s\"; use mapped or cached", name);
 	if (!part && !strcmp(name, "cached"))
 		return mrc_fail(
 			err, ENODATA, "%s has no cached part: %s", json_get_text(doc, "name"),
@@ -202,6 +199,7 @@ void activity_print_hooks(FILE *stream, const json_t *report)
 
 	if (!ebpf)
 		return;
+	fputc('\n', stream);
 	if (!json_get_bool(ebpf, "available")) {
 		term_paragraph(stream,
 			       "eBPF is not available: %s. Curves then leave out data that read() "

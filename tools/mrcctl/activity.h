@@ -10,9 +10,6 @@
 /* A paragraph each on the parts, the faults and the switches; nothing for what @doc lacks. */
 void activity_print(FILE *stream, const json_t *doc);
 
-/* Whether @name is one that --part takes. */
-bool activity_is_part(const char *name);
-
 /* Makes @doc the curve of its part @name, "mapped" or "cached", and marks it with "part". */
 int activity_select_part(json_t *doc, const char *name, struct mrc_error *err);
 

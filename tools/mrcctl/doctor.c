@@ -10,6 +10,7 @@
 #include "common/units.h"
 #include "daemon/apply/resctrl_doctor.h"
 #include "daemon/cgroup.h"
+#include "mrcctl/activity.h"
 #include "mrcctl/client.h"
 
 static json_t *describe_host(void)
@@ -75,6 +76,7 @@ static void print_report(FILE *stream, const json_t *report)
 	print_finding(stream, "cache allocation",
 		      json_array_size(json_object_get(resctrl, "caches")),
 		      json_get_text(resctrl, "summary"));
+	activity_print_hooks(stream, report);
 }
 
 static int run_doctor(int argc, char **argv)

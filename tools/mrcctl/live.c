@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "mrcctl/live.h"
 
+#include "mrcctl/activity.h"
+
 bool live_option(int option, struct live_options *options)
 {
 	static const char *const parts[] = { "mapped", "cached" };
@@ -16,5 +18,11 @@ bool live_option(int option, struct live_options *options)
 
 int live_output(const struct live_options *options, json_t *curve)
 {
-	return output_curve(&options->output, curve, NULL);
+	struct mrc_error err;
+
+	if (options->part && activity_select_part(curve, options->part, &err)) {
+		json_decref(curve);
+		return cli_fail(&err);
+	}
+	return output_curve(&options->output, curve, activity_print);
 }
