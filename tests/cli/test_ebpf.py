@@ -202,9 +202,11 @@ def test_programs_load_only_when_needed_and_leave_the_daemon_small(hooks, tmp_pa
     with serving(tmp_path) as daemon:
         def bpf_links():
             descriptors = Path(f"/proc/{daemon.process.pid}/fd")
-            return run("ls", "-l", descriptors, status=None).stdout.count("link")
+            return run("ls", "-l", descriptors, status=None).stdout.count("bpf_link")
 
         assert bpf_links() == 0
+        idle_bytes = daemon.resident_bytes()
         daemon.ctl("doctor")
         assert bpf_links() == len(hooks)
-        assert daemon.resident_bytes() < 10 * MIB
+        # The kernel's BTF alone would be more than this.
+        assert daemon.resident_bytes() - idle_bytes < 4 * MIB

@@ -1,0 +1,181 @@
+# SPDX-License-Identifier: GPL-2.0
+"""The eBPF part on Debian's kernels: one boot with the module, and one without."""
+import functools
+import json
+import shlex
+import tempfile
+from pathlib import Path
+
+import pytest
+
+import ebpf_checks as checks
+import paced
+from ebpf_checks import FILE_IO, SWITCHER, near
+from support import BUILD, MIB, ROOT, run
+
+KERNELS = ("6.1", "6.12")
+PACED = {
+    "uniform": paced.Workload("uniform", 32 * MIB, memory="pread", rate=20_000),
+    "zipf": paced.Workload("zipf", 32 * MIB, memory="pread", rate=20_000),
+    "mixed": paced.Workload("uniform", 32 * MIB, memory="mixed", rate=20_000),
+    "limited": paced.Workload("uniform", 24 * MIB, memory="pread", rate=4000),
+}
+LIMIT = 12 * MIB
+
+
+def paced_command(name, directory):
+    return shlex.join([*PACED[name].command(600), f"--dir={directory}"])
+
+
+# /mnt is ext4 on a RAM disk, where pages can be evicted and read back.
+SETUP = f"""
+set -e
+modprobe -a brd ext4 crc32c_generic
+mkfs.ext4 -q -O ^has_journal /dev/ram0 && mount /dev/ram0 /mnt
+export MRCD_SOCKET=/run/s
+mrcd --state-dir /run/state 2>/run/log &
+daemon=$!
+until grep -q listening /run/log; do sleep 0.1; done
+mrcctl doctor --json >doctor
+
+start() {{
+    rm -f /run/ready; mkfifo /run/ready
+    "$@" >/run/ready &
+    job=$!
+    read -r _ </run/ready
+}}
+# Goes by the target's CPU time, so that a slow host makes the test no less exact.
+await() {{
+    goal=$(($(cut -d' ' -f14 /proc/$job/stat) + $(cut -d' ' -f15 /proc/$job/stat) + $1))
+    while sleep 0.3; read -r _ _ _ _ _ _ _ _ _ _ _ _ _ user system _ </proc/$job/stat
+        [ $((user + system)) -lt $goal ]; do :; done
+}}
+watched() {{
+    name=$1 ticks=$2; shift 2
+    start "$@"
+    mrcctl watch --pid $job --budget 10% >/dev/null
+    await $ticks
+    mrcctl curve --json --pid $job >$name
+    kill $job
+}}
+ran() {{
+    name=$1; shift
+    mrcctl run -o $name -- sh -c 'exec "$@" >$0.out' $name "$@" >/dev/null
+}}
+ran switcher {SWITCHER} /mnt
+watched uniform 150 {paced_command("uniform", "/mnt")}
+watched zipf 150 {paced_command("zipf", "/dev/shm")}
+ran chunks {FILE_IO} chunks /mnt 1.5
+"""
+
+ONLY = {
+    "6.1": f"""
+        watched mixed 250 {paced_command("mixed", "/mnt")}
+        ran write {FILE_IO} write /dev/shm 2
+
+        group=/sys/fs/cgroup/limited
+        echo +memory >/sys/fs/cgroup/cgroup.subtree_control
+        mkdir $group && echo {LIMIT} >$group/memory.max
+        start sh -c "echo 0 >$group/cgroup.procs; exec {paced_command("limited", "/mnt")}"
+        await 100
+        mrcctl watch --cgroup $group >/dev/null
+        await 300
+        mrcctl curve --json --cgroup $group >limited
+        echo $job >/sys/fs/cgroup/cgroup.procs
+        await 30
+        mrcctl curve --json --cgroup $group >left
+        await 30
+        mrcctl curve --json --cgroup $group >left_later
+        kill $job
+    """,
+    "6.12": f"""
+        MRCD_SOCKET=/run/none unshare --pid --fork --mount-proc \\
+            mrcctl run -o namespace -- sh -c '{SWITCHER} /mnt >namespace.out' >/dev/null
+
+        cp {FILE_IO} /mnt/as-root && chmod 4755 /mnt/as-root
+        cp {FILE_IO} {BUILD}/bin/mrcctl /mnt && chmod 1777 /mnt
+        (cd /mnt; setpriv --reuid 65534 --regid 65534 --clear-groups ./mrcctl run --json -- \\
+            sh -c './as-root write /mnt 0.7; ./file_io both /mnt 0.7' 2>/run/counts) >setuid
+        cp /run/counts setuid.out
+    """,
+}
+
+
+@functools.cache
+def results(kernel):
+    """The text of each file that the kernel's script left."""
+    with tempfile.TemporaryDirectory(dir=BUILD) as out:
+        module = [] if kernel == "6.1" else ["--no-module"]
+        script = f"cd {out}\n{SETUP}\n{ONLY[kernel]}\nkill $daemon; wait $daemon"
+        done = run(ROOT / "tests/vm/run", "--kernel", kernel, *module, "--share", out, "--timeout",
+                   "15m", "--", "sh", "-c", script, status=None, timeout=1800)
+        return done, {path.name: path.read_text() for path in Path(out).iterdir()}
+
+
+def result(kernel, name):
+    done, files = results(kernel)
+    assert files.get(name), done.stderr
+    return json.loads(files[name])
+
+
+@pytest.mark.parametrize("kernel", KERNELS)
+def test_nothing_is_missing_and_the_kernel_stays_quiet(kernel):
+    ebpf = result(kernel, "doctor")["ebpf"]
+    assert ebpf["available"] and ebpf["missing"] == []
+    states = {hook["name"]: hook["state"] for hook in ebpf["hooks"]}
+    assert states["filemap_read"] == ("works" if kernel == "6.1" else "not needed")
+    assert results(kernel)[0].returncode == 0, results(kernel)[0].stderr
+
+
+@pytest.mark.parametrize("kernel, name",
+                         [("6.1", "switcher"), ("6.12", "switcher"), ("6.12", "namespace")])
+def test_counts_are_those_of_getrusage(kernel, name):
+    usage = result(kernel, f"{name}.out")
+    assert usage["major"] >= 200
+    checks.check_counts(result(kernel, name), usage)
+
+
+@pytest.mark.parametrize("kernel", KERNELS)
+@pytest.mark.parametrize("pattern", ["uniform", "zipf"])
+def test_pread_curve(kernel, pattern):
+    curve = result(kernel, pattern)
+    assert curve["source"] == ("kmod" if kernel == "6.1" else "procfs")
+    checks.check_paced(curve["parts"]["cached"], PACED[pattern])
+    if curve["source"] == "kmod":
+        checks.check_paced(curve, PACED[pattern])
+
+
+def test_mapped_and_read_data_make_one_curve():
+    curve = result("6.1", "mixed")
+    checks.check_paced(curve, PACED["mixed"])
+    for part in curve["parts"].values():
+        assert near(part["footprint"], 16 * MIB, 0.1)
+
+
+@pytest.mark.parametrize("kernel", KERNELS)
+def test_long_reads(kernel):
+    checks.check_long_reads(result(kernel, "chunks"), result(kernel, "chunks.out"))
+
+
+def test_writes_are_references():
+    checks.check_random_writes(result("6.1", "write"))
+
+
+def test_refaults_under_a_limit_are_as_predicted():
+    """The kernel's own tables take part of the limit, and its reclaim is not quite LRU."""
+    faults = result("6.1", "limited")["faults"]
+    assert faults["limit"] == LIMIT and faults["refaults_exact"]
+    assert near(faults["predicted_refault_rate"], PACED["limited"].rate / 2, 0.25), faults
+    assert near(faults["refault_rate"], faults["predicted_refault_rate"], 0.35), faults
+
+
+def test_a_process_that_leaves_the_cgroup_stops_counting():
+    seconds = [result("6.1", name)["switches"]["cpu_seconds"] for name in ("left", "left_later")]
+    assert seconds[0] == seconds[1] > 2
+
+
+def test_a_user_sees_nothing_of_a_set_uid_child():
+    hidden, own = map(int, results("6.12")[1]["setuid.out"].split()[:2])
+    assert hidden > 5000
+    # Half of the steps of the mode "both" are reads.
+    assert near(result("6.12", "setuid")["parts"]["cached"]["references"], own / 2, 0.05)
