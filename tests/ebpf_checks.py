@@ -47,9 +47,10 @@ def check_paced(curve: dict[str, Any], workload: paced.Workload) -> None:
     assert near(score.footprint_ratio, 1, 0.1), score
 
 
-def check_random_writes(curve: dict[str, Any]) -> None:
-    check_paced(curve["parts"]["cached"],
-                paced.Workload(size=FILE_IO_BYTES, rate=FILE_IO_RATE))
+def check_random_writes(curve: dict[str, Any], writes: int) -> None:
+    cached = curve["parts"]["cached"]
+    assert near(cached["references"], writes, 0.02)
+    check_paced(cached, paced.Workload(size=FILE_IO_BYTES, rate=writes / cached["elapsed"]))
 
 
 def check_long_reads(curve: dict[str, Any], pages_read: int) -> None:

@@ -208,7 +208,7 @@ bool activity_tick(struct activity *activity, unsigned int tick)
 	bool busy = events >= BUSY_EVENTS_PER_TICK;
 
 	activity->events_at_tick = activity->events;
-	activity->forks_this_tick = 0;
+	activity->changes_this_tick = 0;
 	if (busy || due)
 		activity_update(activity);
 	/* A watch is inspected when its curve is asked for. Any other target may end first. */

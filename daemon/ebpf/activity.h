@@ -13,8 +13,8 @@
 struct activity {
 	struct monitor *monitor;
 	struct ebpf_group group;
-	size_t nr_left_out; /* members for which the kernel's maps had no room */
-	unsigned int forks_this_tick;
+	size_t nr_left_out;		/* members for which the kernel's maps had no room */
+	unsigned int changes_this_tick; /* forks, and moves between cgroups */
 
 	/* As of the last activity_update(). Rates come from `recent`, which is aged. */
 	struct ebpf_counts total, recent;

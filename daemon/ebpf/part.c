@@ -10,15 +10,13 @@
 
 #include "common/file.h"
 #include "daemon/ebpf/document.h"
+#include "daemon/ebpf/follow.h"
 #include "daemon/ebpf/skeleton.h"
 #include "daemon/part.h"
-#include "daemon/store/part.h"
 
 /* Loading takes a tenth of a second, so neither a success nor a failure is repeated at once. */
 #define LINGER_TICKS 10
 #define RETRY_SECONDS 60
-
-#define FORKS_PER_TICK 16
 
 /* More than the ring holds: a busy writer must not keep the event loop from its other work. */
 #define EVENTS_PER_DRAIN (EBPF_PAGE_RING_BYTES / sizeof(struct ebpf_page_event))
@@ -69,44 +67,8 @@ static int take_page(void *ring, void *data, size_t bytes UNUSED)
 	return count_event(ring);
 }
 
-/* The kernel follows children by itself, so it may hold a process that the monitor does not. */
-static void drop_unless_member(struct activity *activity, pid_t pid)
-{
-	if (!monitor_member(activity->monitor, pid))
-		ebpf_group_remove(&activity->group, pid);
-}
-
-/* A watch leaves a storm of forks to its scans, which keep to its budget. */
-static void offer_child(struct activity *activity, pid_t child)
-{
-	if (activity->monitor->options.standing && ++activity->forks_this_tick > FORKS_PER_TICK) {
-		monitor_rescan(activity->monitor);
-		return;
-	}
-	monitor_adopt(activity->monitor, child);
-	drop_unless_member(activity, child);
-}
-
-static void follow(struct activity *activity, const struct ebpf_life_event *event)
-{
-	struct monitor *monitor = activity->monitor;
-
-	switch (event->kind) {
-	case EBPF_FORK:
-		offer_child(activity, (pid_t)event->pid);
-		break;
-	case EBPF_EXIT:
-		store_note_run(monitor, event->name, (double)event->cpu_ns * 1e-9, event->faults);
-		break;
-	default:
-		if (event->kind == EBPF_CGROUP_MOVE && monitor->target.kind == TARGET_CGROUP)
-			drop_unless_member(activity, (pid_t)event->pid);
-		monitor_rescan(monitor);
-	}
-}
-
 /* Only a cgroup whose name is now in the process's own path can have gained it. */
-static void rescan_destinations(pid_t pid)
+static void tell_destinations(pid_t pid)
 {
 	struct monitor *monitor;
 	char path[64], *text;
@@ -115,8 +77,9 @@ static void rescan_destinations(pid_t pid)
 	if (file_read(AT_FDCWD, path, 1 << 16, &text, NULL, NULL))
 		return;
 	TAILQ_FOREACH(monitor, &ebpf.daemon->monitors, link)
-		if (monitor->target.cgroup && strstr(text, basename(monitor->target.cgroup)))
-			monitor_rescan(monitor);
+		if (monitor->target.cgroup && activity_of(monitor) &&
+		    strstr(text, basename(monitor->target.cgroup)))
+			follow_move(activity_of(monitor), pid);
 	free(text);
 }
 
@@ -128,10 +91,10 @@ static int take_life_event(void *ring, void *data, size_t bytes UNUSED)
 		struct activity *activity = activity_by_id(event->member.groups[i]);
 
 		if (activity)
-			follow(activity, event);
+			follow_event(activity, event);
 	}
 	if (event->kind == EBPF_CGROUP_MOVE)
-		rescan_destinations((pid_t)event->pid);
+		tell_destinations((pid_t)event->pid);
 	return count_event(ring);
 }
 

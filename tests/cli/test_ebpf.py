@@ -113,7 +113,7 @@ def test_mapped_and_read_data_make_one_curve(disk, tmp_path):
 
 
 def test_writes_are_references(disk, tmp_path):
-    checks.check_random_writes(measure(tmp_path, FILE_IO, "write", disk, 2)[0])
+    checks.check_random_writes(*measure(tmp_path, FILE_IO, "write", disk, 2))
 
 
 def test_long_reads(disk, tmp_path):

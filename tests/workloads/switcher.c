@@ -22,7 +22,7 @@
 
 #define PAGE_BYTES 4096
 #define THREAD_SLEEPS 1000
-#define THREAD_YIELDS 2000
+#define INVOLUNTARY_SWITCHES 4000
 #define THREAD_PAGES 8000
 #define CHILDREN 20
 #define CHILD_SLEEPS 20
@@ -55,9 +55,11 @@ static void touch_and_sleep(size_t pages, int sleeps)
 
 static void *thread_work(void *unused)
 {
+	struct rusage usage;
+
 	touch_and_sleep(THREAD_PAGES, THREAD_SLEEPS);
 	pthread_barrier_wait(&together);
-	for (int i = 0; i < THREAD_YIELDS; i++)
+	while (!getrusage(RUSAGE_SELF, &usage) && usage.ru_nivcsw < INVOLUNTARY_SWITCHES)
 		sched_yield();
 	while (clock_seconds(CLOCK_THREAD_CPUTIME_ID) < SPIN_SECONDS)
 		continue;

@@ -1,0 +1,80 @@
+// SPDX-License-Identifier: GPL-2.0
+#include "daemon/ebpf/follow.h"
+
+#include "daemon/cgroup.h"
+#include "daemon/store/part.h"
+
+#define CHANGES_PER_TICK 16
+
+/* A watch leaves a storm of forks or moves to its scans, which keep to its budget. */
+static bool left_to_scan(struct activity *activity)
+{
+	if (!activity->monitor->options.standing ||
+	    ++activity->changes_this_tick <= CHANGES_PER_TICK)
+		return false;
+	monitor_rescan(activity->monitor);
+	return true;
+}
+
+/* The kernel follows children by itself, so it may hold a process that the monitor refuses. */
+static bool keep_if_member(struct activity *activity, pid_t pid)
+{
+	bool is_member = monitor_member(activity->monitor, pid);
+
+	if (!is_member)
+		ebpf_group_remove(&activity->group, pid);
+	return is_member;
+}
+
+/* Sets *@wanted to 0 on finding it. */
+static void cross_off(pid_t pid, void *wanted)
+{
+	if (*(pid_t *)wanted == pid)
+		*(pid_t *)wanted = 0;
+}
+
+void follow_move(struct activity *activity, pid_t pid)
+{
+	struct monitor *monitor = activity->monitor;
+	pid_t missing = pid;
+
+	if (left_to_scan(activity)) {
+		keep_if_member(activity, pid);
+		return;
+	}
+	cgroup_each_pid(monitor->target.cgroup, cross_off, &missing);
+	if (missing) {
+		ebpf_group_remove(&activity->group, pid);
+		monitor_rescan(monitor);
+		return;
+	}
+	monitor_adopt(monitor, pid);
+	/* One that left and came back between two scans has been a member all along. */
+	if (keep_if_member(activity, pid))
+		(void)ebpf_group_add(&activity->group, pid);
+}
+
+void follow_event(struct activity *activity, const struct ebpf_life_event *event)
+{
+	struct monitor *monitor = activity->monitor;
+	pid_t pid = (pid_t)event->pid;
+
+	switch (event->kind) {
+	case EBPF_FORK:
+		if (left_to_scan(activity))
+			break;
+		monitor_adopt(monitor, pid);
+		keep_if_member(activity, pid);
+		break;
+	case EBPF_EXEC:
+		monitor_rescan(monitor);
+		break;
+	case EBPF_EXIT:
+		store_note_run(monitor, event->name, (double)event->cpu_ns * 1e-9, event->faults);
+		break;
+	case EBPF_CGROUP_MOVE:
+		if (monitor->target.kind == TARGET_CGROUP)
+			follow_move(activity, pid);
+		break;
+	}
+}

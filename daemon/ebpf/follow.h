@@ -1,0 +1,14 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* Keeps a monitor's members and its group in the kernel in step, as processes come and go. */
+#ifndef DAEMON_EBPF_FOLLOW_H
+#define DAEMON_EBPF_FOLLOW_H
+
+#include "daemon/ebpf/activity.h"
+
+/* For an event of a process that the kernel had in @activity's group. */
+void follow_event(struct activity *activity, const struct ebpf_life_event *event);
+
+/* For a target that is a cgroup, which process @pid may have entered or left. */
+void follow_move(struct activity *activity, pid_t pid);
+
+#endif
