@@ -43,7 +43,8 @@ $(B)/fuzz/all.a: $(call objects,fuzz,$(LIBRARY_SRC))
 	$(archive)
 $(B)/fuzz/bin/%: $(B)/fuzz/tests/fuzz/%.o $(B)/fuzz/all.a
 	@mkdir -p $(@D)
-	@clang $(SANITIZE) -fsanitize=fuzzer -o $@ $^ $(LIBS)
+	@clang $(SANITIZE) -fsanitize=fuzzer -o $@ $(filter %.o,$^) $(filter %.a,$^) $(LIBS)
+$(B)/fuzz/bin/socket: $(call objects,fuzz,$(DAEMON_SRC))
 
 # Seeds, if a fuzzer has any, are in tests/fuzz/NAME/.
 fuzz-%: $(B)/fuzz/bin/%

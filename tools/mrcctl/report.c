@@ -26,6 +26,24 @@ static int by_falling_need(const void *a, const void *b)
 	return (left < right) - (left > right);
 }
 
+/* As in a plan, a second "redis" becomes "redis#2". */
+static void number_namesakes(const json_t *curves)
+{
+	json_t *seen = json_object();
+
+	for (size_t i = 0; i < json_array_size(curves); i++) {
+		json_t *curve = json_array_get(curves, i);
+		const char *name = json_get_text(curve, "name");
+		uint64_t count = json_get_count(seen, name) + 1;
+
+		json_set_count(seen, name, count);
+		if (count > 1)
+			json_object_set_new(curve, "name",
+					    json_textf("%s#%ju", name, (uintmax_t)count));
+	}
+	json_decref(seen);
+}
+
 /* The neediest curves first. Files written by hand get their "need" here. */
 static json_t *sort_curves(const json_t *curves)
 {
@@ -138,6 +156,7 @@ static json_t *make_report(const struct report *report, const json_t *curves)
 		return NULL;
 	strftime(made, sizeof(made), "%Y-%m-%d %H:%M UTC", gmtime(&now));
 	json_set_text(doc, "made", made);
+	number_namesakes(curves);
 	jobs_add_notes(&report->jobs, doc);
 	if (json_array_size(curves) > 1)
 		json_object_set_new(doc, "matrix",

@@ -1,0 +1,64 @@
+mrcd(8)
+
+; SPDX-License-Identifier: GPL-2.0
+
+# NAME
+
+mrcd - daemon that measures miss-ratio curves
+
+# SYNOPSIS
+
+*mrcd* [_OPTION_...]
+
+# DESCRIPTION
+
+*mrcd* measures the targets that *mrcctl*(1) or *mrcd.conf*(5) name, and serves
+their curves over Varlink. Anyone may connect, and measures only processes that
+they could trace. It stays in the foreground, logs to the journal or to stderr,
+and supports socket activation, readiness notification and the watchdog.
+
+# OPTIONS
+
+*--config* _FILE_
+	The settings. The default, /etc/mrcd/mrcd.conf, need not exist.
+
+*--check*
+	Read the settings, and exit with 1 if they are bad.
+
+*--socket* _PATH_
+	Where to listen. The default is $MRCD_SOCKET, or else /run/mrcd/mrcd.sock
+	for root and $XDG_RUNTIME_DIR/mrcd/mrcd.sock for other users.
+
+*--state-dir* _DIR_
+	Profiles and the journal of applied changes. The default is /var/lib/mrcd
+	for root, and $XDG_STATE_HOME/mrcd for other users and private daemons.
+
+*--resctrl-root* _DIR_
+	A resctrl tree other than the host's.
+
+*--metrics* [_ADDRESS_:]_PORT_
+	Serve Prometheus metrics, whatever the settings say.
+
+*--verbose*
+	Log every monitor and reading.
+
+*--client-fd* _N_
+	Be a private daemon: serve the one client on this socket, ignore the
+	system's settings, and end when it leaves.
+
+# SIGNALS
+
+SIGHUP reads the settings again. If they are bad, the log names the line and the
+old ones stay in force. SIGTERM and SIGINT end the daemon.
+
+# ENVIRONMENT
+
+*MRCD_NO_BPF*
+	If set to 1, load no eBPF programs.
+
+*MRCD_NO_FLUSH*
+	If set, the procfs source acts as on a kernel with soft-dirty bits.
+
+# SEE ALSO
+
+*mrcctl*(1), *mrcd.conf*(5)

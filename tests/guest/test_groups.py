@@ -1,0 +1,93 @@
+# SPDX-License-Identifier: GPL-2.0
+"""Control groups and units as targets, mrcd.conf's patterns, and the guide to sizing a service."""
+import json
+
+import pytest
+
+import guides
+from support import BUILD, MIB, ROOT, run
+
+PRELUDE = f"""
+set -e
+out=$1
+cd "$out"
+loop() {{ exec {BUILD}/tests/paced --pattern cyclic --size "$1" --rate 20000 --seconds 900; }}
+until_true() {{ until eval "$1"; do sleep 0.3; done; }}
+"""
+
+GROUPS = """
+group=/sys/fs/cgroup/pool
+mkdir -p $group/a/inner $group/b $group/skipped
+start() { (echo 0 >"$1/cgroup.procs"; loop "$2") >"ready.$2" & until_true "[ -s ready.$2 ]"; }
+start $group/a 8M
+start $group/a/inner 16M
+mover=$!
+for source in kmod procfs; do
+    mrcctl curve --cgroup /pool/a --source $source --budget 5% --duration 4s -o $source.json >/dev/null
+done
+
+printf '[watch]\\ncgroups = /pool/*\\nexclude = skipped\\n' >conf
+mrcd --config conf --state-dir /tmp/state 2>log &
+daemon=$!
+processes() { mrcctl list --json 2>/dev/null | jq -c '[.monitors[] | [.name, .processes]] | sort'; }
+await() { until_true "[ \\"\\$(processes)\\" = '$1' ]"; echo "$1" >>seen; }
+await '[["a",2],["b",0]]'
+echo $mover >$group/b/cgroup.procs
+await '[["a",1],["b",1]]'
+mrcctl forget --cgroup /pool/a 2>refusal || true
+printf '[watch]\\ncgroups = /pool/b\\n' >conf
+kill -HUP $daemon
+await '[["b",1]]'
+kill $mover
+await '[["b",0]]'
+rmdir $group/b
+await '[]'
+kill $daemon
+wait $daemon
+"""
+
+SERVICE = f"""
+unset MRCD_SOCKET
+mkdir /tmp/bin
+ln -s "$(command -v redis-check-rdb)" /tmp/bin/redis-server
+systemd-run -q --unit redis-server /tmp/bin/redis-server --port 0 --unixsocket /tmp/redis --save ''
+until_true '[ -S /tmp/redis ]'
+systemd-run -q --unit load redis-benchmark -s /tmp/redis -l -q -t set,get -r 20000 -d 1000 -P 16 -c 4
+systemd-run -q --unit mrcd -p Type=notify {BUILD}/bin/mrcd
+mrcctl curve --unit absent 2>refusal || true
+sh guide.sh >guide.out
+mrcctl list --json >list.json
+systemctl show -P MemoryHigh redis-server >high
+"""
+
+
+def in_guest(script, directory, *options):
+    run(ROOT / "tests/vm/run", "--share", directory, *options, "--", "env", "-u", "MRCD_SOCKET",
+        "sh", "-c", PRELUDE + script, "sh", directory, timeout=700)
+    return lambda name: (directory / name).read_text()
+
+
+def test_cgroups_are_followed(tmp_path):
+    result = in_guest(GROUPS, tmp_path, "--kernel", "6.12")
+    for source in ("kmod", "procfs"):
+        curve = json.loads(result(f"{source}.json"))
+        assert (curve["name"], curve["source"], curve["processes"]) == ("a", source, 2)
+        assert curve["target"] == {"cgroup": "/sys/fs/cgroup/pool/a"}
+        assert curve["footprint"] == pytest.approx(24 * MIB, rel=0.2)
+    assert len(result("seen").splitlines()) == 5
+    assert "because of mrcd.conf" in result("refusal")
+
+
+def test_the_guide_sizes_a_service(tmp_path):
+    (tmp_path / "guide.sh").write_text(guides.commands("docs/size-a-service.md"))
+    result = in_guest(SERVICE, tmp_path, "--systemd", "--swap", "512M")
+    assert "absent.service is not running" in result("refusal")
+    assert "redis-server.service needs" in result("guide.out")
+    job = json.loads(result("plan.json"))["jobs"][0]
+    assert job["target"]["unit"] == "redis-server.service"
+    # 20,000 values of 1,000 bytes, all in use.
+    assert 18 * MIB < job["size"] < 64 * MIB
+    assert "Miss-ratio curves" in result("host.html")
+    assert [monitor["name"] for monitor in json.loads(result("list.json"))["monitors"]] == [
+        "redis-server.service"]
+    assert result("high").strip() == "infinity"
