@@ -50,6 +50,7 @@ static const struct option_spec specs[] = {
 	{ FIELD(weights), OBJECT, 0, 0 },
 	{ FIELD(minimums), OBJECT, 0, 0 },
 	{ FIELD(paces), OBJECT, 0, 0 },
+	{ FIELD(way_counters), OBJECT, 0, 0 },
 	{ FIELD(domains), ANYTHING, 0, 0 },
 	{ FIELD(cache), OBJECT, 0, 0 },
 };

@@ -20,7 +20,8 @@ struct advice_options {
 	/* These are borrowed, and NULL when absent. */
 	const json_t *method, *objective, *protect;
 	const json_t *weights, *minimums, *paces; /* Numbers by the job's name. */
-	const json_t *domains;			  /* A count, or CPU lists. */
+	const json_t *way_counters; /* The "shapes" of mrcsim curve, by the job's name. */
+	const json_t *domains;	    /* A count, or CPU lists. */
 	const json_t *cache; /* What advice_describe_cache() found beyond the numbers above. */
 };
 

@@ -5,11 +5,14 @@
 
 #include "common/curve_json.h"
 #include "daemon/advice/plan.h"
+#include "daemon/advice/way_counters.h"
 #include "mrc/combine.h"
 #include "mrc/partition.h"
 
 /* A gain in slowdown is a share of a job's whole time, so less of it is worth having. */
 #define SLOWDOWN_GAIN_MIN 0.01
+/* Programs that stride by a power of two conflict more than any estimate allows. */
+#define CONFLICT_DOUBT 0.5
 #define CURVE_POINTS_MAX 32
 
 static const char *const objectives[] = { "misses", "fairness", "protect" };
@@ -19,6 +22,7 @@ struct partitioner {
 	struct mrc_partitioning problem; /* Over the ways that may be used. */
 	unsigned int first_way;		 /* Where those begin. */
 	uint64_t *masks;
+	double *way_rates;
 	struct mrc_partition_rating shared, planned;
 };
 
@@ -66,6 +70,7 @@ static int describe_cache(struct partitioner *p, struct mrc_error *err)
 	uint64_t first = json_get_count(options->cache, "first_usable_way");
 	uint64_t usable = json_get_count(options->cache, "usable_ways");
 	json_t *cache;
+	int r;
 
 	if (!given(options->ways))
 		return mrc_fail(err, EINVAL, "the number of ways is missing");
@@ -90,7 +95,9 @@ static int describe_cache(struct partitioner *p, struct mrc_error *err)
 	json_set_count(cache, "size", (uint64_t)options->size);
 	json_set_count(cache, "ways", (uint64_t)options->ways);
 	json_object_set_new(p->advice->result, "cache", cache);
-	return 0;
+	r = advice_way_rates(p->advice, &p->problem.cache, &p->way_rates, err);
+	p->problem.way_rates = p->way_rates;
+	return r;
 }
 
 static int share_everything(struct partitioner *p, struct mrc_partition_rating *rating,
@@ -108,14 +115,28 @@ static double gain_over(const struct partitioner *p, const struct mrc_partition_
 	return advice_gain(other->slowdown, p->planned.slowdown);
 }
 
+/* Without way counters, the share of the misses by which the plan's conflicts may be too low. */
+static double doubt(const struct partitioner *p)
+{
+	double added = (p->planned.conflict_miss_rate - p->planned.miss_rate) -
+		       (p->shared.conflict_miss_rate - p->shared.miss_rate);
+
+	return added > 0 && p->shared.conflict_miss_rate > 0 ?
+		       CONFLICT_DOUBT * added / p->shared.conflict_miss_rate :
+		       0;
+}
+
 static bool stands_out(const struct partitioner *p)
 {
 	const struct advice *advice = p->advice;
+	double gain = gain_over(p, &p->shared);
 
 	if (p->problem.objective != MRC_FEWEST_MISSES)
-		return gain_over(p, &p->shared) > SLOWDOWN_GAIN_MIN;
+		return gain > SLOWDOWN_GAIN_MIN;
+	if (p->way_rates)
+		return gain > advice_gain_margin(advice);
 	/* The allowance for conflicts is too rough to be the only reason for a partition. */
-	return gain_over(p, &p->shared) > advice_gain_margin(advice) &&
+	return gain > advice_gain_margin(advice) + doubt(p) &&
 	       (p->planned.miss_rate < p->shared.miss_rate ||
 		json_object_size(advice->options.weights));
 }
@@ -313,6 +334,7 @@ static int plan_partition(struct advice *advice, struct mrc_error *err)
 	int r = p.masks ? find_partition(&p, err) : mrc_fail_memory(err);
 
 	free(p.masks);
+	free(p.way_rates);
 	return r;
 }
 

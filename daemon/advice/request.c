@@ -12,6 +12,7 @@
 #define FACTOR_LEAST 1e-9
 #define NUMBER_LIMIT 0x1p62
 #define RATE_LIMIT 1e18
+#define BANDS_MAX 64
 
 /* A load from memory, a read from a solid-state disk, and how long a program takes per reference. */
 #define LINE_MISS_SECONDS 80e-9
@@ -77,6 +78,31 @@ static double measured_pace(const struct advice_job *job)
 	return fmin(fmax(job->curve.elapsed / wall, FACTOR_LEAST), ADVICE_CPUS_MAX);
 }
 
+/* Phases only refine a curve, so any that are not as mrcsim writes them are left out. */
+static int load_phases(const json_t *doc, struct mrc_footprint *footprint, struct mrc_error *err)
+{
+	const json_t *phases = json_object_get(doc, "phases");
+	const json_t *sizes = json_object_get(phases, "sizes");
+	const json_t *counts = json_object_get(phases, "counts");
+	size_t count = json_array_size(sizes);
+	struct mrc_band bands[BANDS_MAX];
+
+	if (!count || count > BANDS_MAX)
+		return 0;
+	for (size_t b = 0; b < count; b++) {
+		const json_t *row = json_array_get(counts, b);
+
+		bands[b].size = json_number_value(json_array_get(sizes, b));
+		if (json_array_size(row) != MRC_PHASES ||
+		    (b ? bands[b].size <= bands[b - 1].size : bands[b].size != 0))
+			return 0;
+		for (size_t p = 0; p < MRC_PHASES; p++)
+			bands[b].counts[p] = fmin(
+				fmax(json_number_value(json_array_get(row, p)), 0), NUMBER_LIMIT);
+	}
+	return mrc_footprint_add_phases(footprint, bands, count) ? mrc_fail_memory(err) : 0;
+}
+
 static int load_job(struct advice *advice, size_t index, const json_t *doc, struct mrc_error *err)
 {
 	struct advice_job *job = &advice->members[index];
@@ -87,6 +113,8 @@ static int load_job(struct advice *advice, size_t index, const json_t *doc, stru
 		r = mrc_fail(&cause, ERANGE, "its miss rate is above %g", RATE_LIMIT);
 	if (r == 0)
 		r = mrc_footprint_new(&job->curve, &job->footprint, &cause);
+	if (r == 0)
+		r = load_phases(doc, job->footprint, &cause);
 	if (r < 0)
 		return mrc_fail(err, -r, "curve %zu: %s", index + 1, cause.text);
 	if (name_job(advice, index) < 0)

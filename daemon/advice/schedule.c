@@ -8,7 +8,7 @@
 #include "mrc/schedule.h"
 
 /* Doing nothing is the mean of this many random schedules: fewer where each averages over more. */
-#define BASELINE_DRAWS(count) ((count) <= 64 ? 64 : 8)
+#define BASELINE_DRAWS(count) ((count) <= 16 ? 64 : 8)
 
 struct scheduler {
 	struct advice *advice;

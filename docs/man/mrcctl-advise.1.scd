@@ -113,6 +113,10 @@ By default it plans for this host's last-level cache.
 *--quantum* _Q_
 	The jobs take turns of _Q_, or *measured*, so masks may share common ways.
 
+*--way-counters* _FILE_
+	A trace's misses in 1 to _N_ ways of this cache, from *mrcsim curve --shapes*.
+	Give one for each job. They show conflicts that a curve cannot.
+
 *--objective* *misses*|*fairness*
 	The fewest misses (the default), or the least worst slowdown.
 

@@ -29,6 +29,26 @@ int mrc_footprint_new(const struct mrc_curve *curve, struct mrc_footprint **ret,
 		      struct mrc_error *err);
 void mrc_footprint_free(struct mrc_footprint *footprint);
 
+/* A trace is cut into this many phases of equal length. */
+#define MRC_PHASES 8
+
+/* How many references of each phase had a depth of at most size, and more than the band before. */
+struct mrc_band {
+	double size; /* 0 for first touches. */
+	double counts[MRC_PHASES];
+};
+
+/*
+ * Gives the job a curve for each phase, by dealing each drop of its curve out as the bands say. So
+ * their mean is the curve. The bands ascend, from that of first touches. Returns 0 or -ENOMEM.
+ */
+int mrc_footprint_add_phases(struct mrc_footprint *footprint, const struct mrc_band *bands,
+			     size_t count);
+
+/* The footprint itself if it has no such phase. */
+const struct mrc_footprint *mrc_footprint_phase(const struct mrc_footprint *footprint,
+						unsigned int phase);
+
 /* time may be INFINITY. */
 struct mrc_growth mrc_footprint_at(const struct mrc_footprint *footprint, double time);
 

@@ -38,6 +38,11 @@ struct mrc_partitioning {
 	enum mrc_objective objective;
 	size_t protect;	  /* The job, for MRC_PROTECT. */
 	double miss_cost; /* For slowdowns. */
+	/*
+	 * NULL, or way counters: at [job * cache.ways + w - 1], the job's measured miss rate when it
+	 * has w of this cache's ways to itself. They show the conflicts that a curve cannot.
+	 */
+	const double *way_rates;
 };
 
 /*

@@ -1,7 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
  * Jobs that share one LRU cache or memory, and no data. Footprints add; miss rates do not.
- * The curves of all jobs in a call must agree in unit, block and clock.
+ * The curves of all jobs in a call must agree in unit, block and clock. Jobs with phases go through
+ * them side by side, and every result is the mean over the phases.
  */
 #ifndef MRC_SHARING_H
 #define MRC_SHARING_H
@@ -39,7 +40,7 @@ struct mrc_slice {
 double mrc_share_at_once(const struct mrc_job *jobs, size_t count, double size,
 			 struct mrc_outcome *outcomes);
 
-/* One job at a time, in round robin. */
+/* One job at a time, in round robin. A quantum of 0 is running at once. */
 double mrc_share_in_turns(const struct mrc_job *jobs, size_t count, double size, double quantum,
 			  struct mrc_outcome *outcomes);
 

@@ -237,6 +237,37 @@ def test_simulation_bears_a_partition_out(tmp_path):
         plan["miss_rate"], rel=0.03)
 
 
+def line_trace(path, lines):
+    path.write_bytes(b"".join((64 * line).to_bytes(8, "little") for line in lines))
+    return [path, "--format", "u64", "--block", 64]
+
+
+def test_phases_place_the_burst_and_keep_the_curve(tmp_path):
+    trace = line_trace(tmp_path / "t", [*range(8192), *(i % 100 for i in range(7 * 8192))])
+    curve = run_json("mrcsim", "curve", *trace, "--json", "-o", tmp_path / "t.json")
+    assert curve["phases"]["counts"][0] == [8192, 0, 0, 0, 0, 0, 0, 0]
+    assert [sum(column) for column in zip(*curve["phases"]["counts"])] == [8192] * 8
+    for point in curve["points"][::7]:
+        alone = run_json("mrcctl", "predict", "--size", point["size"], "--curve", tmp_path / "t.json",
+                         "--json")
+        assert alone["miss_rate"] == approx(point["miss_rate"])
+
+
+def test_way_counters_show_conflicts_that_a_curve_hides(tmp_path):
+    """Three hot lines share a set, so they need three ways however small they are."""
+    jobs, counters = [], []
+    for name, lines in [("strided", (i % 3 * 1024 for i in range(9000))),
+                        ("wide", (i % 100 if i % 2 else 100 + i % 25 for i in range(9000)))]:
+        trace = line_trace(tmp_path / name, lines)
+        run("mrcsim", "curve", *trace, "-o", tmp_path / f"{name}.json")
+        run("mrcsim", "curve", *trace, "--shapes", "1K:1,2K:2,3K:3,4K:4", "-o", tmp_path / f"{name}.ways")
+        jobs += ["--curve", tmp_path / f"{name}.json"]
+        counters += ["--way-counters", tmp_path / f"{name}.ways"]
+    command = "advise partition --size 4K --ways 4 --protect strided"
+    assert masks(answer(command, *jobs, *counters))["strided"].bit_count() >= 3
+    assert "no way counters for the shape 1024:64:1" in refusal(command, *jobs, *counters[:2])
+
+
 def test_odd_curves_give_finite_answers(curves):
     rng = random.Random(2)
 

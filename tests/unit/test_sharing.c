@@ -129,6 +129,23 @@ START_TEST(short_turns_are_running_at_once)
 }
 END_TEST
 
+/* The stream runs only in the first phase, where it flushes the loop; its mean rate would not. */
+START_TEST(a_burst_hurts_where_its_average_does_not)
+{
+	struct mrc_job jobs[] = { cyclic_job(800, 0.5), streaming_job(0.1) };
+	const struct mrc_band burst = { 0, { 1000 } };
+	struct mrc_outcome outcomes[2];
+
+	mrc_share_at_once(jobs, 2, 1100, outcomes);
+	ck_assert_double_lt(outcomes[0].miss_rate, 1e-6);
+	ck_assert_int_eq(
+		mrc_footprint_add_phases((struct mrc_footprint *)jobs[1].footprint, &burst, 1), 0);
+	mrc_share_at_once(jobs, 2, 1100, outcomes);
+	ck_assert_double_eq_tol(outcomes[0].miss_rate, 0.5 / MRC_PHASES, 1e-6);
+	ck_assert_double_eq_tol(outcomes[1].miss_rate, 0.1, 1e-9);
+}
+END_TEST
+
 static double split_cost(const struct mrc_job *jobs, const double *sizes, size_t count)
 {
 	double cost = 0;
@@ -204,6 +221,7 @@ END_TEST
 UNIT_MAIN("sharing", uniform_access_fills_exponentially,
 	  first_touches_go_on_missing_but_the_data_ends, streams_share_by_their_speed,
 	  loops_that_fit_exactly_never_miss, a_flushed_loop_reloads_once_a_turn,
-	  turns_follow_the_formula, short_turns_are_running_at_once, splits_match_brute_force,
+	  turns_follow_the_formula, short_turns_are_running_at_once,
+	  a_burst_hurts_where_its_average_does_not, splits_match_brute_force,
 	  the_steepest_cliff_is_not_always_the_best_buy, the_knee_is_where_lifetime_per_block_peaks,
 	  load_control_counts_the_jobs_that_fit)

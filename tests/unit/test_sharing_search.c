@@ -96,7 +96,7 @@ START_TEST(local_search_comes_close_to_exact)
 		size_t slice_of[10];
 
 		random_jobs(&seed, jobs, 10, 1000);
-		round = mrc_round_of(jobs, 10, machine.quantum, machine.size);
+		round = mrc_round_of(jobs, 10, machine.quantum, machine.size, MRC_WHOLE, 0);
 		ck_assert_int_eq(mrc_group_by_search(&problem, slice_of), 0);
 		excess += idle_of(jobs, 10, &machine, slice_of) /
 				  idle_by(MRC_SCHEDULE_BEST, jobs, 10, &machine) -
@@ -193,7 +193,7 @@ START_TEST(partitions_are_the_best_of_all)
 	for (int trial = 0; trial < 30; trial++) {
 		struct mrc_job jobs[3];
 		struct mrc_partitioning problem = {
-			jobs, 3, { 1024, 8, 1, 8, false }, trial % 2 * 3000, trial % 3, 1, 50
+			jobs, 3, { 1024, 8, 1, 8, false }, trial % 2 * 3000, trial % 3, 1, 50, NULL
 		};
 		struct mrc_partition_rating best, found;
 		uint64_t masks[3];

@@ -82,6 +82,7 @@ static int advise_partition(int argc, char **argv)
 		ASK("groups", ASK_GROUPS),
 		ASK("min-ways", ASK_MIN_WAYS),
 		{ "holes", no_argument, NULL, ASK_HOLES },
+		ASK("way-counters", ASK_WAY_COUNTERS),
 		ASK("quantum", ASK_QUANTUM),
 		ASK("objective", ASK_OBJECTIVE),
 		ASK("protect", ASK_PROTECT),
@@ -117,6 +118,8 @@ static const struct command partition_command = {
 		"  --groups N          use at most N groups\n"
 		"  --min-ways N        the least ways in a mask (1)\n"
 		"  --holes             masks need not be contiguous\n"
+		"  --way-counters FILE a trace's misses in 1 to N of these ways, which show its\n"
+		"                      conflicts: from mrcsim curve --shapes, one for each job\n"
 		"  --quantum Q         the jobs take turns of Q (or 'measured') on one CPU\n"
 		"  --objective O       misses (the default), or fairness: the least worst slowdown\n"
 		"  --protect NAME      keep NAME as fast as can be, then save the others' misses\n"

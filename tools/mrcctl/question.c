@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "common/curve_json.h"
 #include "common/units.h"
 #include "daemon/advice/options.h"
 #include "mrc/partition.h"
@@ -89,6 +90,22 @@ static void read_domains(struct question *question)
 	json_object_set_new(question->options, "domains", lists);
 }
 
+static void read_way_counters(json_t *options)
+{
+	struct mrc_error err;
+	json_t *doc;
+
+	if (curve_read(optarg, NULL, &doc, &err))
+		exit(cli_fail(&err));
+	if (!json_has(doc, "shapes"))
+		cli_bad_value("%s was not made by 'mrcsim curve --shapes'", optarg);
+	if (!json_has(options, "way_counters"))
+		json_object_set_new(options, "way_counters", json_object());
+	json_object_set(json_object_get(options, "way_counters"), json_get_text(doc, "name"),
+			json_object_get(doc, "shapes"));
+	json_decref(doc);
+}
+
 static void read_choice(json_t *options, const char *key, const char *const names[3])
 {
 	json_set_text(options, key, names[cli_choice(names, 3)]);
@@ -143,6 +160,9 @@ static void read_option(struct question *question, int option)
 		break;
 	case ASK_HOLES:
 		json_set_bool(options, "holes", true);
+		break;
+	case ASK_WAY_COUNTERS:
+		read_way_counters(options);
 		break;
 	case ASK_METHOD:
 		read_choice(options, "method",

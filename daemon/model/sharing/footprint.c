@@ -15,7 +15,8 @@ struct mrc_footprint {
 	size_t count;
 	double *sizes;
 	double *rates;
-	double *times; /* INFINITY from the first knot without misses. */
+	double *times;				  /* INFINITY from the first knot without misses. */
+	struct mrc_footprint *phases[MRC_PHASES]; /* All NULL for a steady job. */
 	double storage[];
 };
 
@@ -85,20 +86,31 @@ static void add_knot(struct mrc_footprint *fp, double size, double rate)
 }
 
 /* Growth ends where misses do, or with the data that the source saw. */
-static double find_limit(const struct mrc_footprint *fp, const struct mrc_curve *curve)
+static double find_limit(const struct mrc_footprint *fp, double seen)
 {
 	double lowest = fp->rates[fp->count - 1];
 	double level_from = mrc_footprint_size_for(fp, lowest);
 
-	if (lowest <= 0)
-		return level_from;
-	return curve->footprint ? fmax((double)curve->footprint, level_from) : INFINITY;
+	return lowest > 0 ? fmax(seen, level_from) : level_from;
+}
+
+static struct mrc_footprint *allocate(size_t knots, double block, double floor)
+{
+	struct mrc_footprint *fp = calloc(1, sizeof(*fp) + 3 * knots * sizeof(double));
+
+	if (!fp)
+		return NULL;
+	fp->sizes = fp->storage;
+	fp->rates = fp->sizes + knots;
+	fp->times = fp->rates + knots;
+	fp->block = block;
+	fp->floor = floor;
+	return fp;
 }
 
 int mrc_footprint_new(const struct mrc_curve *curve, struct mrc_footprint **ret,
 		      struct mrc_error *err)
 {
-	size_t room = curve->nr_points + 1;
 	struct mrc_footprint *fp;
 
 	if (!curve->nr_points || !curve->block)
@@ -111,26 +123,82 @@ int mrc_footprint_new(const struct mrc_curve *curve, struct mrc_footprint **ret,
 			return mrc_fail(err, EINVAL,
 					"point %zu is out of order or has no valid rate", i + 1);
 	}
-	fp = calloc(1, sizeof(*fp) + 3 * room * sizeof(double));
+	fp = allocate(curve->nr_points + 1, (double)curve->block,
+		      fmax((double)curve->floor, (double)curve->points[0].size));
 	if (!fp)
 		return mrc_fail_memory(err);
-	fp->sizes = fp->storage;
-	fp->rates = fp->sizes + room;
-	fp->times = fp->rates + room;
-	fp->block = (double)curve->block;
-	fp->floor = fmax((double)curve->floor, (double)curve->points[0].size);
 	if (curve->points[0].size)
 		add_knot(fp, 0, rate_at_zero(curve));
 	for (size_t i = 0; i < curve->nr_points; i++)
 		add_knot(fp, (double)curve->points[i].size, curve->points[i].miss_rate);
-	fp->limit = find_limit(fp, curve);
+	fp->limit = find_limit(fp, curve->footprint ? (double)curve->footprint : INFINITY);
 	*ret = fp;
 	return 0;
 }
 
 void mrc_footprint_free(struct mrc_footprint *footprint)
 {
+	for (size_t phase = 0; footprint && phase < MRC_PHASES; phase++)
+		free(footprint->phases[phase]);
 	free(footprint);
+}
+
+/* How busy the phase is, against the mean, in the bands that overlap the sizes from..to. */
+static double intensity(const struct mrc_band *bands, size_t count, size_t phase, double from,
+			double to)
+{
+	double own = 0, all = 0;
+
+	for (size_t b = 0; b < count; b++) {
+		if (b ? bands[b].size <= from || bands[b - 1].size >= to : isfinite(to))
+			continue;
+		own += bands[b].counts[phase];
+		for (size_t p = 0; p < MRC_PHASES; p++)
+			all += bands[b].counts[p];
+	}
+	return all > 0 ? MRC_PHASES * own / all : 1;
+}
+
+static struct mrc_footprint *make_phase(const struct mrc_footprint *fp,
+					const struct mrc_band *bands, size_t count, size_t phase)
+{
+	struct mrc_footprint *part = allocate(fp->count, fp->block, fp->floor);
+	size_t last = fp->count - 1;
+
+	if (!part)
+		return NULL;
+	part->rates[last] =
+		fp->rates[last] * intensity(bands, count, phase, fp->sizes[last], INFINITY);
+	for (size_t k = last; k-- > 0;)
+		part->rates[k] =
+			part->rates[k + 1] +
+			(fp->rates[k] - fp->rates[k + 1]) *
+				intensity(bands, count, phase, fp->sizes[k], fp->sizes[k + 1]);
+	for (size_t k = 0; k <= last; k++)
+		add_knot(part, fp->sizes[k], part->rates[k]);
+	part->limit = find_limit(part, fp->limit);
+	return part;
+}
+
+int mrc_footprint_add_phases(struct mrc_footprint *fp, const struct mrc_band *bands, size_t count)
+{
+	bool made = true;
+
+	for (size_t phase = 0; phase < MRC_PHASES; phase++) {
+		free(fp->phases[phase]);
+		fp->phases[phase] = make_phase(fp, bands, count, phase);
+		made = made && fp->phases[phase];
+	}
+	for (size_t phase = 0; !made && phase < MRC_PHASES; phase++) {
+		free(fp->phases[phase]);
+		fp->phases[phase] = NULL;
+	}
+	return made ? 0 : -ENOMEM;
+}
+
+const struct mrc_footprint *mrc_footprint_phase(const struct mrc_footprint *fp, unsigned int phase)
+{
+	return phase < MRC_PHASES && fp->phases[phase] ? fp->phases[phase] : fp;
 }
 
 struct mrc_growth mrc_footprint_at(const struct mrc_footprint *fp, double time)

@@ -8,23 +8,42 @@
 
 #include "mrc/schedule.h"
 
-static double subset_cost(const struct mrc_grouping *problem, size_t subset)
+/* The round of all jobs in each phase, if they take turns. */
+struct rounds {
+	struct mrc_phase_range phases;
+	struct mrc_round of[MRC_WHOLE + 1];
+};
+
+static struct rounds find_rounds(const struct mrc_grouping *problem)
+{
+	struct rounds rounds = { .phases = mrc_phases_of(problem->jobs, problem->count) };
+
+	for (unsigned int p = rounds.phases.first; problem->round && p < rounds.phases.end; p++)
+		rounds.of[p] = mrc_round_of(problem->jobs, problem->count, problem->quantum,
+					    problem->size, p, 0);
+	return rounds;
+}
+
+static double subset_cost(const struct mrc_grouping *problem, const struct rounds *rounds,
+			  size_t subset)
 {
 	struct mrc_job members[MRC_SCHEDULE_EXACT_JOBS];
-	struct mrc_slice slice = { members, 0, problem->quantum };
-	struct mrc_round own = { .blurred = true };
+	struct mrc_slice slice = { members, 0, problem->round ? problem->quantum : 1 };
+	double cost = problem->group_charge;
 
 	for (size_t j = 0; j < problem->count; j++)
 		if (subset >> j & 1)
 			members[slice.count++] = problem->jobs[j];
 	if (slice.count > problem->capacity)
 		return INFINITY;
-	if (!problem->round) {
-		slice.length = 1;
-		own.rounds = mrc_fill_time(members, slice.count, problem->size, 0);
+	for (unsigned int p = rounds->phases.first; p < rounds->phases.end; p++) {
+		struct mrc_round round =
+			problem->round ? rounds->of[p] :
+					 mrc_round_of(members, slice.count, 0, problem->size, p, 0);
+
+		cost += rounds->phases.share * mrc_round_turn(&round, &slice, 0, NULL);
 	}
-	return problem->group_charge +
-	       mrc_round_turn(problem->round ? problem->round : &own, &slice, NULL);
+	return cost;
 }
 
 struct choice {
@@ -55,10 +74,11 @@ int mrc_group_exactly(const struct mrc_grouping *problem, size_t *group_of)
 	size_t groups = problem->groups_max < problem->count ? problem->groups_max : problem->count;
 	struct choice *best = calloc((groups + 1) * sets, sizeof(*best));
 	double *costs = calloc(sets, sizeof(*costs));
+	struct rounds rounds = find_rounds(problem);
 	int r = best && costs ? 0 : -ENOMEM;
 
 	for (size_t set = 1; r == 0 && set < sets; set++) {
-		costs[set] = subset_cost(problem, set);
+		costs[set] = subset_cost(problem, &rounds, set);
 		best[set].cost = INFINITY;
 		for (size_t g = 1; g <= groups; g++)
 			best[g * sets + set] = choose_group(costs, &best[(g - 1) * sets], set);

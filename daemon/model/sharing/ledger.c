@@ -34,7 +34,7 @@ static void choose_turn_ages(struct mrc_ledger *ledger)
 	double rounds = problem->round->rounds, quantum = problem->quantum;
 
 	if (rounds == 0) {
-		double fill = mrc_fill_time(problem->jobs, problem->count, problem->size, 0);
+		double fill = mrc_fill_time(problem->jobs, problem->count, problem->size);
 
 		spread_ages(ledger, fmax(fmin(fill, quantum / 256), quantum / AGE_RANGE_MAX),
 			    quantum);
@@ -48,7 +48,7 @@ static void choose_turn_ages(struct mrc_ledger *ledger)
 static void choose_at_once_ages(struct mrc_ledger *ledger)
 {
 	const struct mrc_grouping *problem = ledger->problem;
-	double first = mrc_fill_time(problem->jobs, problem->count, problem->size, 0), last;
+	double first = mrc_fill_time(problem->jobs, problem->count, problem->size), last;
 
 	if (isinf(first) || first <= 0)
 		first = 1;

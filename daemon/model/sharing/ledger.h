@@ -2,7 +2,8 @@
 /*
  * A grouping under search. Every job's growth is tabulated at the same ages, and every group
  * keeps the sum of its members' tables, so pricing a move or a swap takes two binary searches
- * however large the groups are. Between two ages it interpolates, which blurs a cliff a little.
+ * however large the groups are. Between two ages it interpolates, which blurs a cliff a little,
+ * and it leaves phases out.
  */
 #ifndef MODEL_SHARING_LEDGER_H
 #define MODEL_SHARING_LEDGER_H

@@ -2,28 +2,50 @@
 #include "round.h"
 
 #include <math.h>
+#include <string.h>
 
 /* Far below one block of any real size, and far above the rounding of a sum of footprints. */
 #define SIZE_TOLERANCE 1e-11
 #define NEWTON_STEPS_MAX 500
 /* Beyond this, a turn's misses would be the difference of two nearly equal numbers. */
 #define ROUNDS_MAX 1e6
-#define QUANTUM_STEP 1.05
+#define QUANTUM_STRIDE 1.5
+#define QUANTUM_PRECISION 1.01
+
+/* Some slices in one phase. */
+struct rota {
+	const struct mrc_slice *slices;
+	size_t count;
+	unsigned int phase;
+};
 
 struct holding {
 	double size;
 	double slope;
 };
 
-static struct holding held_after(const struct mrc_slice *slices, size_t count, double rounds)
+struct mrc_phase_range mrc_phases_of(const struct mrc_job *jobs, size_t count)
+{
+	for (size_t j = 0; j < count; j++)
+		if (mrc_footprint_phase(jobs[j].footprint, 0) != jobs[j].footprint)
+			return (struct mrc_phase_range){ 0, MRC_PHASES, 1.0 / MRC_PHASES };
+	return MRC_WHOLE_RANGE;
+}
+
+static struct mrc_growth growth_of(const struct mrc_job *job, unsigned int phase, double time)
+{
+	return mrc_footprint_at(mrc_footprint_phase(job->footprint, phase), time);
+}
+
+static struct holding held_after(const struct rota *rota, double rounds)
 {
 	struct holding sum = { 0, 0 };
 
-	for (const struct mrc_slice *slice = slices; slice < slices + count; slice++) {
-		for (size_t j = 0; j < slice->count; j++) {
-			double turn = slice->jobs[j].pace * slice->length;
+	for (const struct mrc_slice *s = rota->slices; s < rota->slices + rota->count; s++) {
+		for (size_t j = 0; j < s->count; j++) {
+			double turn = s->jobs[j].pace * s->length;
 			struct mrc_growth growth =
-				mrc_footprint_at(slice->jobs[j].footprint, rounds * turn);
+				growth_of(&s->jobs[j], rota->phase, rounds * turn);
 
 			sum.size += growth.size;
 			sum.slope += growth.slope * turn;
@@ -33,13 +55,12 @@ static struct holding held_after(const struct mrc_slice *slices, size_t count, d
 }
 
 /* Footprints are concave, so Newton's method approaches from below and never overshoots. */
-static double rounds_to_fill(const struct mrc_slice *slices, size_t count, double size,
-			     double rounds)
+static double rounds_to_fill(const struct rota *rota, double size, double rounds)
 {
-	if (isinf(rounds) || held_after(slices, count, INFINITY).size <= size)
+	if (isinf(rounds) || held_after(rota, INFINITY).size <= size)
 		return INFINITY;
 	for (int step = 0; step < NEWTON_STEPS_MAX; step++) {
-		struct holding held = held_after(slices, count, rounds);
+		struct holding held = held_after(rota, rounds);
 
 		if (size - held.size <= size * SIZE_TOLERANCE || held.slope <= 0)
 			break;
@@ -48,39 +69,34 @@ static double rounds_to_fill(const struct mrc_slice *slices, size_t count, doubl
 	return rounds;
 }
 
-double mrc_fill_time(const struct mrc_job *jobs, size_t count, double size, double from)
+double mrc_fill_time(const struct mrc_job *jobs, size_t count, double size)
 {
-	return rounds_to_fill(&(struct mrc_slice){ jobs, count, 1 }, 1, size, from);
+	return mrc_round_of(jobs, count, 0, size, MRC_WHOLE, 0).rounds;
 }
 
-void mrc_outcomes_at(const struct mrc_job *jobs, size_t count, double age,
-		     struct mrc_outcome *outcomes)
+static struct mrc_round find_round(const struct rota *rota, bool at_once, double size, double from)
 {
-	for (size_t j = 0; j < count; j++) {
-		struct mrc_growth growth = mrc_footprint_at(jobs[j].footprint, jobs[j].pace * age);
+	double rounds = rounds_to_fill(rota, size, from);
 
-		outcomes[j] = (struct mrc_outcome){ growth.size, growth.miss_rate };
-	}
-}
-
-static struct mrc_round round_of_slices(const struct mrc_slice *slices, size_t count, double size,
-					double from)
-{
-	double rounds = rounds_to_fill(slices, count, size, from);
-
-	if (rounds > ROUNDS_MAX)
-		return (struct mrc_round){ .rounds = rounds, .blurred = true };
+	if (at_once || rounds > ROUNDS_MAX)
+		return (struct mrc_round){ .phase = rota->phase,
+					   .rounds = rounds,
+					   .blurred = true };
 	rounds = floor(rounds);
 	return (struct mrc_round){
+		.phase = rota->phase,
 		.rounds = rounds,
-		.slack = fmax(0, size - held_after(slices, count, rounds).size),
-		.excess = fmax(0, held_after(slices, count, rounds + 1).size - size),
+		.slack = fmax(0, size - held_after(rota, rounds).size),
+		.excess = fmax(0, held_after(rota, rounds + 1).size - size),
 	};
 }
 
-struct mrc_round mrc_round_of(const struct mrc_job *jobs, size_t count, double length, double size)
+struct mrc_round mrc_round_of(const struct mrc_job *jobs, size_t count, double quantum, double size,
+			      unsigned int phase, double from)
 {
-	return round_of_slices(&(struct mrc_slice){ jobs, count, length }, 1, size, 0);
+	struct mrc_slice all = { jobs, count, quantum > 0 ? quantum : 1 };
+
+	return find_round(&(struct rota){ &all, 1, phase }, quantum <= 0, size, from);
 }
 
 /* The ages, in rounds, between which the slice's holding grows during its turn. */
@@ -91,46 +107,46 @@ struct growing {
 
 static struct growing find_growing(const struct mrc_round *round, const struct mrc_slice *slice)
 {
+	struct rota own = { slice, 1, round->phase };
 	double start = round->rounds, end = start + 1;
 	double first, last, least, most;
 	struct growing ages = { start, end };
 
 	if (round->blurred)
 		return (struct growing){ start, start };
-	first = held_after(slice, 1, start).size;
-	last = held_after(slice, 1, end).size;
+	first = held_after(&own, start).size;
+	last = held_after(&own, end).size;
 	least = last - round->excess;
 	most = first + round->slack;
 	if (least > first)
-		ages.from = fmin(rounds_to_fill(slice, 1, least, start), end);
+		ages.from = fmin(rounds_to_fill(&own, least, start), end);
 	if (most < last)
-		ages.to = fmin(rounds_to_fill(slice, 1, most, ages.from), end);
+		ages.to = fmin(rounds_to_fill(&own, most, ages.from), end);
 	return ages;
 }
 
 static struct mrc_outcome job_turn(const struct mrc_round *round, struct growing ages,
 				   const struct mrc_job *job, double length)
 {
-	double turn = job->pace * length;
-	struct mrc_growth from = mrc_footprint_at(job->footprint, ages.from * turn), to;
-	double rate;
+	double turn = job->pace * length, rate;
+	struct mrc_growth from = growth_of(job, round->phase, ages.from * turn), to;
 
 	if (ages.to <= ages.from)
 		return (struct mrc_outcome){ from.size, from.miss_rate };
-	to = mrc_footprint_at(job->footprint, ages.to * turn);
+	to = growth_of(job, round->phase, ages.to * turn);
 	rate = from.miss_rate * (ages.from - round->rounds) + (to.misses - from.misses) / turn +
 	       to.miss_rate * (round->rounds + 1 - ages.to);
 	return (struct mrc_outcome){ to.size, fmin(fmax(rate, to.miss_rate), from.miss_rate) };
 }
 
-/* Sums over jobs. */
+/* Sums over jobs and phases. */
 struct tally {
 	double cost;
 	double misses;
 	double clock;
 };
 
-static void take_turn(const struct mrc_round *round, const struct mrc_slice *slice,
+static void take_turn(const struct mrc_round *round, const struct mrc_slice *slice, double share,
 		      struct mrc_outcome *outcomes, struct tally *tally)
 {
 	struct growing ages = find_growing(round, slice);
@@ -142,17 +158,19 @@ static void take_turn(const struct mrc_round *round, const struct mrc_slice *sli
 		tally->cost += mrc_job_cost(job, outcome.miss_rate);
 		tally->misses += outcome.miss_rate * job->pace * slice->length;
 		tally->clock += job->pace * slice->length;
-		if (outcomes)
-			outcomes[j] = outcome;
+		if (outcomes) {
+			outcomes[j].size += share * outcome.size;
+			outcomes[j].miss_rate += share * outcome.miss_rate;
+		}
 	}
 }
 
-double mrc_round_turn(const struct mrc_round *round, const struct mrc_slice *slice,
+double mrc_round_turn(const struct mrc_round *round, const struct mrc_slice *slice, double share,
 		      struct mrc_outcome *outcomes)
 {
 	struct tally tally = { 0 };
 
-	take_turn(round, slice, outcomes, &tally);
+	take_turn(round, slice, share, outcomes, &tally);
 	return tally.cost;
 }
 
@@ -164,42 +182,49 @@ static double mean_rate(const struct tally *tally)
 double mrc_share_at_once(const struct mrc_job *jobs, size_t count, double size,
 			 struct mrc_outcome *outcomes)
 {
-	struct mrc_round round = { .rounds = mrc_fill_time(jobs, count, size, 0), .blurred = true };
-	struct tally tally = { 0 };
-
-	take_turn(&round, &(struct mrc_slice){ jobs, count, 1 }, outcomes, &tally);
-	return mean_rate(&tally);
-}
-
-double mrc_outcomes_in_turns(const struct mrc_job *jobs, size_t count, double size, double quantum,
-			     double age, struct mrc_outcome *outcomes)
-{
-	struct mrc_round round = round_of_slices(&(struct mrc_slice){ jobs, count, quantum }, 1,
-						 size, age / quantum);
-	struct tally tally = { 0 };
-
-	for (size_t j = 0; j < count; j++)
-		take_turn(&round, &(struct mrc_slice){ &jobs[j], 1, quantum },
-			  outcomes ? &outcomes[j] : NULL, &tally);
-	return mean_rate(&tally);
+	return mrc_share_in_turns(jobs, count, size, 0, outcomes);
 }
 
 double mrc_share_in_turns(const struct mrc_job *jobs, size_t count, double size, double quantum,
 			  struct mrc_outcome *outcomes)
 {
-	return mrc_outcomes_in_turns(jobs, count, size, quantum, 0, outcomes);
+	struct mrc_phase_range phases = mrc_phases_of(jobs, count);
+	struct tally tally = { 0 };
+
+	if (outcomes)
+		memset(outcomes, 0, count * sizeof(*outcomes));
+	for (unsigned int phase = phases.first; phase < phases.end; phase++) {
+		struct mrc_round round = mrc_round_of(jobs, count, quantum, size, phase, 0);
+
+		for (size_t j = 0; j < count; j++)
+			take_turn(&round,
+				  &(struct mrc_slice){ &jobs[j], 1, quantum > 0 ? quantum : 1 },
+				  phases.share, outcomes ? &outcomes[j] : NULL, &tally);
+	}
+	return mean_rate(&tally);
 }
 
 double mrc_share_in_slices(const struct mrc_slice *slices, size_t count, double size,
 			   struct mrc_outcome *outcomes)
 {
-	struct mrc_round round = round_of_slices(slices, count, size, 0);
+	struct mrc_phase_range phases = MRC_WHOLE_RANGE;
 	struct tally tally = { 0 };
+	size_t jobs = 0;
 
 	for (size_t s = 0; s < count; s++) {
-		take_turn(&round, &slices[s], outcomes, &tally);
-		if (outcomes)
-			outcomes += slices[s].count;
+		jobs += slices[s].count;
+		if (phases.first == MRC_WHOLE)
+			phases = mrc_phases_of(slices[s].jobs, slices[s].count);
+	}
+	if (outcomes)
+		memset(outcomes, 0, jobs * sizeof(*outcomes));
+	for (unsigned int phase = phases.first; phase < phases.end; phase++) {
+		struct mrc_round round =
+			find_round(&(struct rota){ slices, count, phase }, false, size, 0);
+
+		for (size_t s = 0, first = 0; s < count; first += slices[s++].count)
+			take_turn(&round, &slices[s], phases.share,
+				  outcomes ? &outcomes[first] : NULL, &tally);
 	}
 	return mean_rate(&tally);
 }
@@ -220,12 +245,17 @@ double mrc_mean_miss_rate(const struct mrc_job *jobs, const struct mrc_outcome *
 double mrc_shortest_quantum(const struct mrc_job *jobs, size_t count, double size, double miss_rate,
 			    double shortest, double longest)
 {
-	double good = INFINITY, quantum = longest;
+	double good = longest, step = QUANTUM_STRIDE;
 
-	while (good > shortest &&
-	       mrc_share_in_turns(jobs, count, size, quantum, NULL) <= miss_rate) {
-		good = quantum;
-		quantum = fmax(quantum / QUANTUM_STEP, shortest);
+	if (mrc_share_in_turns(jobs, count, size, longest, NULL) > miss_rate)
+		return INFINITY;
+	while (good > shortest && step > QUANTUM_PRECISION) {
+		double next = fmax(good / step, shortest);
+
+		if (mrc_share_in_turns(jobs, count, size, next, NULL) <= miss_rate)
+			good = next;
+		else
+			step = sqrt(step);
 	}
 	return good;
 }

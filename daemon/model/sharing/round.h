@@ -19,29 +19,43 @@
 
 #include "mrc/sharing.h"
 
+/* In place of a phase: each job's whole curve. */
+#define MRC_WHOLE MRC_PHASES
+
+/* The phases to average over: all, or only MRC_WHOLE if no job has any. */
+struct mrc_phase_range {
+	unsigned int first;
+	unsigned int end;
+	double share; /* Of each. */
+};
+
+#define MRC_WHOLE_RANGE ((struct mrc_phase_range){ MRC_WHOLE, MRC_WHOLE + 1, 1 })
+
+struct mrc_phase_range mrc_phases_of(const struct mrc_job *jobs, size_t count);
+
 struct mrc_round {
+	unsigned int phase;
 	double rounds;
 	double slack;  /* Room left after that many rounds. */
 	double excess; /* Room lacking after one more. */
-	bool blurred; /* Turns are so short that the jobs run as if at once; rounds is not whole. */
+	bool blurred;  /* The jobs run as if at once, and rounds is not whole. */
 };
 
-/* The age at which jobs that run at once fill size, known to be at least from; or INFINITY. */
-double mrc_fill_time(const struct mrc_job *jobs, size_t count, double size, double from);
+/* The age at which the jobs' whole curves fill size when they run at once; or INFINITY. */
+double mrc_fill_time(const struct mrc_job *jobs, size_t count, double size);
 
-/* What each job holds and misses at that age. */
-void mrc_outcomes_at(const struct mrc_job *jobs, size_t count, double age,
-		     struct mrc_outcome *outcomes);
+/*
+ * For jobs that each run for pace * quantum in a round, however they are grouped; or at once, if
+ * quantum is 0. from is a number of rounds known to fit, such as that for a smaller size.
+ */
+struct mrc_round mrc_round_of(const struct mrc_job *jobs, size_t count, double quantum, double size,
+			      unsigned int phase, double from);
 
-/* mrc_share_in_turns(), sped up by an age that is known not to exceed mrc_fill_time(). */
-double mrc_outcomes_in_turns(const struct mrc_job *jobs, size_t count, double size, double quantum,
-			     double age, struct mrc_outcome *outcomes);
-
-/* For jobs that each run for pace * length in a round, however they are grouped. */
-struct mrc_round mrc_round_of(const struct mrc_job *jobs, size_t count, double length, double size);
-
-/* The turn of one slice. Returns the sum over its jobs of weight * pace * miss rate. */
-double mrc_round_turn(const struct mrc_round *round, const struct mrc_slice *slice,
+/*
+ * The turn of one slice, whose length is 1 for jobs at once. Adds share times its outcomes to
+ * those given, if any. Returns the sum over its jobs of mrc_job_cost().
+ */
+double mrc_round_turn(const struct mrc_round *round, const struct mrc_slice *slice, double share,
 		      struct mrc_outcome *outcomes);
 
 static inline double mrc_job_cost(const struct mrc_job *job, double miss_rate)

@@ -56,7 +56,7 @@ int mrc_schedule(const struct mrc_job *jobs, size_t count, const struct mrc_mach
 	if (method == MRC_SCHEDULE_GREEDY && count > MRC_SCHEDULE_GREEDY_JOBS)
 		return mrc_fail(err, E2BIG, "the greedy search takes at most %d jobs",
 				MRC_SCHEDULE_GREEDY_JOBS);
-	round = mrc_round_of(jobs, count, machine->quantum, machine->size);
+	round = mrc_round_of(jobs, count, machine->quantum, machine->size, MRC_WHOLE, 0);
 	/*
 	 * A slice takes cpus * quantum of CPU time, here counted in misses. Any charge above the cost
 	 * of all misses has the same effect, and a larger one would drown them in rounding.
@@ -139,7 +139,7 @@ int mrc_place(const struct mrc_job *jobs, size_t count, double size, size_t doma
 		return mrc_fail(err, ENOSPC, "%zu jobs do not fit in %zu domains of %zu", count,
 				domains, capacity);
 	/* With nothing to gain, spread the jobs evenly and do not pack them. */
-	if (count <= domains || isinf(mrc_fill_time(jobs, count, size, 0))) {
+	if (count <= domains || isinf(mrc_fill_time(jobs, count, size))) {
 		for (size_t j = 0; j < count; j++)
 			domain_of[j] = j % domains;
 	} else {

@@ -3,6 +3,7 @@
 
 #include <math.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include "round.h"
 
@@ -32,6 +33,7 @@ static double poisson_tail(double mean, unsigned int count)
 static void build_ladder(struct mrc_ways *ways)
 {
 	static const double fractions[] = { 1.0 / 128, 1.0 / 32, 1.0 / 16, 0.125, 0.25, 0.5 };
+	static const double beyond[] = { 1.125, 1.25, 1.5, 2 };
 
 	for (size_t i = 0; i < sizeof(fractions) / sizeof(*fractions); i++)
 		ways->rung_ways[ways->rungs++] = fractions[i];
@@ -41,6 +43,8 @@ static void build_ladder(struct mrc_ways *ways)
 		ways->rung_of[width] = ways->rungs;
 		ways->rung_ways[ways->rungs++] = width;
 	}
+	for (size_t i = 0; ways->problem->way_rates && i < sizeof(beyond) / sizeof(*beyond); i++)
+		ways->rung_ways[ways->rungs++] = beyond[i] * ways->problem->cache.ways;
 }
 
 static void find_collisions(struct mrc_ways *ways)
@@ -67,8 +71,9 @@ struct mrc_ways *mrc_ways_new(const struct mrc_partitioning *problem)
 	build_ladder(ways);
 	find_collisions(ways);
 	ways->members = calloc(problem->count, sizeof(*ways->members));
+	ways->indexes = calloc(problem->count, sizeof(*ways->indexes));
 	ways->outcomes = calloc(ways->rungs * problem->count, sizeof(*ways->outcomes));
-	if (ways->members && ways->outcomes)
+	if (ways->members && ways->indexes && ways->outcomes)
 		return ways;
 	mrc_ways_free(ways);
 	return NULL;
@@ -79,27 +84,46 @@ void mrc_ways_free(struct mrc_ways *ways)
 	if (!ways)
 		return;
 	free(ways->members);
+	free(ways->indexes);
 	free(ways->outcomes);
 	free(ways);
 }
 
+static void climb_ladder(struct mrc_ways *ways, unsigned int phase, double share)
+{
+	double quantum = ways->problem->quantum;
+	struct mrc_round round = { 0 };
+
+	for (size_t r = 0; r < ways->rungs; r++) {
+		round = mrc_round_of(ways->members, ways->count, quantum,
+				     ways->rung_ways[r] * ways->way_size, phase, round.rounds);
+		for (size_t m = 0; m < ways->count; m++)
+			mrc_round_turn(&round,
+				       &(struct mrc_slice){ &ways->members[m], 1,
+							    quantum > 0 ? quantum : 1 },
+				       share, &ways->outcomes[r * ways->count + m]);
+	}
+}
+
+static struct mrc_phase_range phases_of(const struct mrc_ways *ways, const struct mrc_job *jobs,
+					size_t count)
+{
+	return ways->hasty ? MRC_WHOLE_RANGE : mrc_phases_of(jobs, count);
+}
+
 void mrc_ways_measure(struct mrc_ways *ways, const size_t *jobs, size_t count)
 {
-	double quantum = ways->problem->quantum, age = 0;
+	struct mrc_phase_range phases;
 
 	ways->count = count;
 	for (size_t m = 0; m < count; m++)
 		ways->members[m] = ways->problem->jobs[jobs[m]];
-	for (size_t r = 0; r < ways->rungs; r++) {
-		struct mrc_outcome *outcomes = &ways->outcomes[r * count];
-		double size = ways->rung_ways[r] * ways->way_size;
-
-		age = mrc_fill_time(ways->members, count, size, age);
-		if (quantum > 0)
-			mrc_outcomes_in_turns(ways->members, count, size, quantum, age, outcomes);
-		else
-			mrc_outcomes_at(ways->members, count, age, outcomes);
-	}
+	memcpy(ways->indexes, jobs, count * sizeof(*jobs));
+	memset(ways->outcomes, 0, ways->rungs * count * sizeof(*ways->outcomes));
+	/* The mean of a lone job's phases is its curve. */
+	phases = count > 1 ? phases_of(ways, ways->members, count) : MRC_WHOLE_RANGE;
+	for (unsigned int phase = phases.first; phase < phases.end; phase++)
+		climb_ladder(ways, phase, phases.share);
 }
 
 struct mrc_outcome mrc_ways_outcome(const struct mrc_ways *ways, size_t member, unsigned int width)
@@ -107,7 +131,7 @@ struct mrc_outcome mrc_ways_outcome(const struct mrc_ways *ways, size_t member, 
 	return ways->outcomes[ways->rung_of[width] * ways->count + member];
 }
 
-double mrc_ways_conflicts(const struct mrc_ways *ways, size_t member, unsigned int width)
+static double shallow_conflicts(const struct mrc_ways *ways, size_t member, unsigned int width)
 {
 	const struct mrc_outcome *at = &ways->outcomes[member];
 	double rate = 0;
@@ -115,6 +139,67 @@ double mrc_ways_conflicts(const struct mrc_ways *ways, size_t member, unsigned i
 	for (size_t r = 0; ways->rung_ways[r + 1] <= CONFLICT_DEPTH * width; r++, at += ways->count)
 		rate += ways->collisions[width][r] * (at->miss_rate - at[ways->count].miss_rate);
 	return rate;
+}
+
+/* The chance that more than room blocks fall into the set; room need not be whole. */
+static double overflow(double mean, double room)
+{
+	double whole = floor(room), part = room - whole;
+
+	if (room < -1)
+		return 1;
+	return (1 - part) * poisson_tail(mean, (unsigned int)(whole + 1)) +
+	       part * poisson_tail(mean, (unsigned int)(whole + 2));
+}
+
+/* What a member gains and loses because the others' blocks fall into its sets at random. */
+static double conflicts_with_others(const struct mrc_ways *ways, size_t member, unsigned int width)
+{
+	const struct mrc_outcome *at = &ways->outcomes[member];
+	double rate = -mrc_ways_outcome(ways, member, width).miss_rate;
+
+	for (size_t r = 0; r + 1 < ways->rungs; r++, at += ways->count) {
+		double depth = (ways->rung_ways[r] + ways->rung_ways[r + 1]) / 2;
+		double own = fmin((at->size + at[ways->count].size) / 2 / ways->way_size, depth);
+
+		rate += (at->miss_rate - at[ways->count].miss_rate) *
+			overflow(depth - own, width - own);
+	}
+	return rate + at->miss_rate;
+}
+
+/*
+ * Way counters are exact for a job alone. In a group it keeps its conflicts with itself, less
+ * those of reuses deeper than its share, which miss anyway.
+ */
+static double counted_conflicts(const struct mrc_ways *ways, size_t member, unsigned int width)
+{
+	const struct mrc_partitioning *problem = ways->problem;
+	const struct mrc_footprint *fp = ways->members[member].footprint;
+	double held = mrc_ways_outcome(ways, member, width).size / ways->way_size;
+	double own = problem->way_rates[ways->indexes[member] * problem->cache.ways + width - 1] -
+		     mrc_footprint_rate(fp, width * ways->way_size);
+
+	if (ways->count == 1)
+		return own;
+	for (size_t r = 0; r < ways->rung_of[width]; r++) {
+		double from = fmax(ways->rung_ways[r], held),
+		       to = fmax(ways->rung_ways[r + 1], held);
+
+		own -= (mrc_footprint_rate(fp, from * ways->way_size) -
+			mrc_footprint_rate(fp, to * ways->way_size)) *
+		       CONFLICT_SCALE * poisson_tail((from + to) / 2, width);
+	}
+	if (problem->quantum > 0)
+		return fmax(own, shallow_conflicts(ways, member, width));
+	return fmax(own, 0) + conflicts_with_others(ways, member, width);
+}
+
+double mrc_ways_conflicts(const struct mrc_ways *ways, size_t member, unsigned int width)
+{
+	if (ways->problem->way_rates && (!ways->hasty || ways->count == 1))
+		return counted_conflicts(ways, member, width);
+	return shallow_conflicts(ways, member, width);
 }
 
 struct mrc_price mrc_ways_price(const struct mrc_ways *ways, size_t job, double miss_rate)
@@ -147,12 +232,9 @@ unsigned int mrc_ways_least(const struct mrc_ways *ways, size_t job)
  * touched in this turn, so it spills into the common ways only once this turn's footprint has
  * outgrown its own.
  */
-struct mrc_outcome mrc_ways_with_common(const struct mrc_ways *ways, size_t job, double own,
-					unsigned int common)
+static struct mrc_outcome spill(const struct mrc_footprint *fp, double turn, double kept,
+				double most)
 {
-	const struct mrc_footprint *fp = ways->problem->jobs[job].footprint;
-	double turn = ways->problem->jobs[job].pace * ways->problem->quantum;
-	double kept = own * ways->way_size, most = kept + common * ways->way_size;
 	double from = mrc_footprint_time(fp, kept), to = fmin(mrc_footprint_time(fp, most), turn);
 	struct mrc_growth start, end;
 
@@ -164,4 +246,23 @@ struct mrc_outcome mrc_ways_with_common(const struct mrc_ways *ways, size_t job,
 	return (struct mrc_outcome){ end.size, (start.miss_rate * from + end.misses - start.misses +
 						end.miss_rate * (turn - to)) /
 						       turn };
+}
+
+struct mrc_outcome mrc_ways_with_common(const struct mrc_ways *ways, size_t index, double own,
+					unsigned int common)
+{
+	const struct mrc_job *job = &ways->problem->jobs[index];
+	struct mrc_phase_range phases = phases_of(ways, job, 1);
+	struct mrc_outcome mean = { 0, 0 };
+
+	for (unsigned int phase = phases.first; phase < phases.end; phase++) {
+		struct mrc_outcome outcome =
+			spill(mrc_footprint_phase(job->footprint, phase),
+			      job->pace * ways->problem->quantum, own * ways->way_size,
+			      (own + common) * ways->way_size);
+
+		mean.size += phases.share * outcome.size;
+		mean.miss_rate += phases.share * outcome.miss_rate;
+	}
+	return mean;
 }

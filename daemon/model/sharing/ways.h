@@ -5,7 +5,7 @@
 
 #include "mrc/partition.h"
 
-#define MRC_RUNGS_MAX (MRC_PARTITION_WAYS_MAX + 8)
+#define MRC_RUNGS_MAX (MRC_PARTITION_WAYS_MAX + 12)
 
 struct mrc_price {
 	double cost; /* INFINITY if it is not allowed. */
@@ -15,6 +15,7 @@ struct mrc_price {
 struct mrc_ways {
 	const struct mrc_partitioning *problem;
 	double way_size;
+	bool hasty; /* Leaves phases out, to search among many jobs. */
 	/* The sizes, in ways, at which a group's curve is read. */
 	size_t rungs;
 	double rung_ways[MRC_RUNGS_MAX];
@@ -23,6 +24,7 @@ struct mrc_ways {
 	double collisions[MRC_PARTITION_WAYS_MAX + 1][MRC_RUNGS_MAX];
 	/* The group last measured. */
 	struct mrc_job *members;
+	size_t *indexes; /* Of the members, among all jobs. */
 	size_t count;
 	struct mrc_outcome *outcomes; /* By rung and member. */
 };

@@ -229,6 +229,8 @@ int report_make(const struct pass *pass, json_t **ret_doc, struct mrc_error *err
 		add_trace(doc, pass, &curve);
 		if (pass->studies[0].stack.shards)
 			add_sampling(doc, pass);
+		else if (!pass->studies[0].compaction)
+			phases_record(&pass->studies[0].stack.phases, curve.block, doc);
 		if (pass->studies[0].caches.count)
 			add_shapes(doc, pass);
 	}

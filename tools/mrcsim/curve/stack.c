@@ -112,6 +112,7 @@ static int count_keys(struct stack *stack, struct batch *batch)
 {
 	if (mrc_lru_resolve(stack->lru, &batch->ticket, batch->depths))
 		return -ENOMEM;
+	phases_add(&stack->phases, batch->depths, batch->count);
 	return mrc_hits_add(&stack->hits, batch->depths, batch->count, batch->distinct_keys);
 }
 

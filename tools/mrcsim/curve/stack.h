@@ -8,6 +8,7 @@
 #include "mrc/lru.h"
 #include "mrc/shards.h"
 #include "mrcsim/curve/byte_hits.h"
+#include "mrcsim/curve/phases.h"
 #include "mrcsim/curve/request.h"
 
 /* Steps an octave in which sampled depths are counted: 0.4% apart, well within their error. */
@@ -38,6 +39,7 @@ struct stack {
 
 	uint64_t references;
 	struct mrc_hits hits;	    /* of the exact part, unless sized */
+	struct phases phases;	    /* likewise */
 	struct byte_hits byte_hits; /* of the exact part, if sized */
 	struct mrc_shards *shards;  /* NULL while exact */
 };
