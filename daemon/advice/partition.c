@@ -11,7 +11,11 @@
 
 /* A gain in slowdown is a share of a job's whole time, so less of it is worth having. */
 #define SLOWDOWN_GAIN_MIN 0.01
-/* Programs that stride by a power of two conflict more than any estimate allows. */
+/*
+ * Programs that stride by a power of two conflict more than any estimate allows. In simulation,
+ * plans that promised under 6% from curves alone did harm about as often as good.
+ */
+#define UNCOUNTED_DOUBT 0.04
 #define CONFLICT_DOUBT 0.5
 #define CURVE_POINTS_MAX 32
 
@@ -121,9 +125,9 @@ static double doubt(const struct partitioner *p)
 	double added = (p->planned.conflict_miss_rate - p->planned.miss_rate) -
 		       (p->shared.conflict_miss_rate - p->shared.miss_rate);
 
-	return added > 0 && p->shared.conflict_miss_rate > 0 ?
-		       CONFLICT_DOUBT * added / p->shared.conflict_miss_rate :
-		       0;
+	return UNCOUNTED_DOUBT + (added > 0 && p->shared.conflict_miss_rate > 0 ?
+					  CONFLICT_DOUBT * added / p->shared.conflict_miss_rate :
+					  0);
 }
 
 static bool stands_out(const struct partitioner *p)

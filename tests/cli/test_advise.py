@@ -4,11 +4,13 @@ import json
 import math
 import os
 import random
+import re
 import subprocess
 
 import pytest
 from pytest import approx
 
+import guides
 from advising import Curves, answer, by_name, masks, refusal
 from applying import mounted
 from support import GIB, KIB, MIB, reference_data, run, run_json
@@ -266,6 +268,13 @@ def test_way_counters_show_conflicts_that_a_curve_hides(tmp_path):
     command = "advise partition --size 4K --ways 4 --protect strided"
     assert masks(answer(command, *jobs, *counters))["strided"].bit_count() >= 3
     assert "no way counters for the shape 1024:64:1" in refusal(command, *jobs, *counters[:2])
+
+
+def test_the_guide_works(tmp_path):
+    shown = run("bash", "-c", guides.commands("docs/noisy-neighbour.md"), cwd=tmp_path).stdout
+    assert "backup costs the others most" in shown and "confining backup to 1 of the 8" in shown
+    before, after = re.findall(r"^db +120,000 +([\d,]+)", shown, re.M)
+    assert int(before.replace(",", "")) > 100_000 and after == "600"
 
 
 def test_odd_curves_give_finite_answers(curves):

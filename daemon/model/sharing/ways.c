@@ -152,7 +152,10 @@ static double overflow(double mean, double room)
 	       part * poisson_tail(mean, (unsigned int)(whole + 2));
 }
 
-/* What a member gains and loses because the others' blocks fall into its sets at random. */
+/*
+ * What a member loses because the others' blocks fall into its sets at random. By the same chance
+ * it can gain, but simulation shows little of that, so no net gain is counted.
+ */
 static double conflicts_with_others(const struct mrc_ways *ways, size_t member, unsigned int width)
 {
 	const struct mrc_outcome *at = &ways->outcomes[member];
@@ -165,7 +168,7 @@ static double conflicts_with_others(const struct mrc_ways *ways, size_t member, 
 		rate += (at->miss_rate - at[ways->count].miss_rate) *
 			overflow(depth - own, width - own);
 	}
-	return rate + at->miss_rate;
+	return fmax(rate + at->miss_rate, 0);
 }
 
 /*
@@ -190,8 +193,6 @@ static double counted_conflicts(const struct mrc_ways *ways, size_t member, unsi
 			mrc_footprint_rate(fp, to * ways->way_size)) *
 		       CONFLICT_SCALE * poisson_tail((from + to) / 2, width);
 	}
-	if (problem->quantum > 0)
-		return fmax(own, shallow_conflicts(ways, member, width));
 	return fmax(own, 0) + conflicts_with_others(ways, member, width);
 }
 

@@ -71,6 +71,7 @@ void phases_record(const struct phases *phases, uint64_t block, json_t *doc)
 	sizes = json_array();
 	counts = json_array();
 	for (size_t band = 0; band < PHASES_BANDS; band++) {
+		uint64_t deepest = ((UINT64_C(1) << band) - 1) * block;
 		json_t *row = json_array();
 		double total = 0;
 
@@ -82,9 +83,7 @@ void phases_record(const struct phases *phases, uint64_t block, json_t *doc)
 		}
 		if (total > 0 || !band) {
 			json_array_append(counts, row);
-			json_array_append_new(
-				sizes,
-				json_integer((json_int_t)(((UINT64_C(1) << band) - 1) * block)));
+			json_array_append_new(sizes, json_integer((json_int_t)deepest));
 		}
 		json_decref(row);
 	}
