@@ -3,7 +3,7 @@
 """Speed, memory and sampling error of mrcsim curve, beside a textbook baseline.
 
 One thread is timed in CPU time and two by the clock, each the best of several runs. The exit
-status is 1 if a target is missed. Traces are made once, in the cache directory (1 GB).
+status is 1 if a target is missed. Traces are made once, in the cache directory (1.3 GB).
 """
 
 import argparse
@@ -224,13 +224,12 @@ def bench_scale(repeats: int) -> None:
 def bench_long() -> None:
     """A cycle's misses are known: all of them below its length, and one a key from there on."""
     print("Past 2^32 references")
-    length, cycles = 1000, 20_000
-    trace = cached("small-cycle.u64",
-                   lambda: np.tile(np.arange(length, dtype="<u8"), cycles).tobytes())
-    times = 2**32 // (length * cycles) + 1
-    document = json.loads(piped(trace, times, "--sizes", f"{length - 1},{length}").output)
+    length = 20_000
+    cycles = 2**32 // length + 2
+    trace = cached("cycles.arc", lambda: f"0 {length} 0 0\n".encode() * cycles)
+    document = json.loads(run_once(curve(trace, "arc", "--sizes", f"{length - 1},{length}")).output)
     misses = [point["misses"] for point in document["points"]]
-    if misses != [length * cycles * times, length]:
+    if misses != [length * cycles, length]:
         raise SystemExit(f"wrong misses: {misses}")
     print(f"  {document['references']:,} references, counted exactly")
 

@@ -14,6 +14,9 @@
 
 #define MAX_SIZE 0x1p62
 
+/* Thinning leaves 0.0001 of its promise unused. */
+#define NEGLIGIBLE_PART 16384U
+
 uint64_t study_references(const struct study *study)
 {
 	return study->compaction ? study->compaction->references : study->stack.references;
@@ -154,14 +157,23 @@ static void offer_exact(const struct study *study, struct thinning *thinning, ui
 		thinning_offer(thinning, &point);
 }
 
+/* Most depths change next to nothing, and the ends of a stretch of them can stand for it. */
 static void offer_every_depth(const struct study *study, struct thinning *thinning)
 {
 	const struct mrc_hits *hits = &study->stack.hits;
-	uint64_t misses = hits->references;
+	const uint64_t block = study->simulated_block;
+	uint64_t misses = hits->references, offered = misses;
 
 	for (size_t depth = 1; depth < hits->depths; depth++) {
+		uint64_t before = misses;
+
 		misses -= mrc_hits_at(hits, depth);
-		offer_exact(study, thinning, depth * study->simulated_block, misses);
+		if (offered - misses <= misses / NEGLIGIBLE_PART && depth > 1 &&
+		    depth + 1 < hits->depths && !study->compaction)
+			continue;
+		offer_exact(study, thinning, (depth - 1) * block, before);
+		offer_exact(study, thinning, depth * block, misses);
+		offered = misses;
 	}
 }
 
