@@ -9,9 +9,10 @@ WORKLOADS := $(addprefix $(B)/tests/,$(call stems,tests/workloads/*.c))
 BENCH_PROGRAMS := $(addprefix $(B)/tests/,$(call stems,tests/bench/*.c))
 FUZZ_SECONDS ?= 600
 
-.PHONY: test-programs lint lint-changed
+.PHONY: unit-programs test-programs lint lint-changed
 .SECONDEXPANSION:
-test-programs: $(UNIT_TESTS) $(WORKLOADS) $(BENCH_PROGRAMS) $$(TEST_PROGRAMS)
+unit-programs: $(UNIT_TESTS)
+test-programs: $(WORKLOADS) $(BENCH_PROGRAMS) $$(TEST_PROGRAMS)
 
 $(B)/san/%.o: %.c | $$(GENERATED)
 	@mkdir -p $(@D)
