@@ -13,12 +13,14 @@
  * A window is long enough when its second half adds little: the slope never rises, so a footprint
  * that has levelled off stays level. Steady growth would put half of the lines there.
  */
-#define STILL_GROWING_SHARE 0.15
-#define LEVELLED_SHARE 0.03
+#define STILL_GROWING_SHARE 0.08
+#define LEVELLED_SHARE 0.02
 #define GROWTH 3
 #define LEAST_LATE_HITS 2
 #define LEAST_HITS_TO_SHRINK 8			/* with fewer, no late hit proves nothing */
 #define LARGEST_CACHE_LINES (2.0 * 1024 * 1024) /* 128 MiB */
+/* A shorter round would be mostly the disturbance of starting it. */
+#define LEAST_WINDOW_RESOLUTIONS 64
 #define ROUNDS_PER_REVIEW 24
 
 struct lines_estimator {
@@ -108,6 +110,9 @@ static double choose_window(struct lines_estimator *estimator, double affordable
 bool lines_estimator_plan(struct lines_estimator *estimator, double affordable_window,
 			  struct lines_round *round)
 {
+	double least_window = LEAST_WINDOW_RESOLUTIONS * estimator->tally.resolution;
+
+	affordable_window = fmax(affordable_window, least_window);
 	if (!lines_aim_draw(estimator->aim, round))
 		return false;
 	if (++estimator->planned % ROUNDS_PER_REVIEW == 0)

@@ -8,12 +8,13 @@
 
 /* A few hits that are close together by chance would make a false spike or step. */
 #define HEAD_HITS 10.0
-#define LEVELLED_HEAD_HITS 25.0
-#define LEVELLED_HEAD_SHARE 0.2
-#define CLEAR_DEVIATIONS 2.5
-#define CLEAR_RATIO 4.0
+#define CLEAR_CONTRAST 3.0 /* the greatest of many is picked, so 2 would be common by chance */
+#define WELL_WATCHED_SHARE 0.25
 #define MAX_SEGMENTS 32.0
 #define AMPLE_SEGMENT_HITS 16.0
+
+/* Real curves are mostly convex, so a ramp reaches further into the lower stretch. */
+#define RAMP_STRETCH 3
 
 /* Of the lines touched within the resolution, the part about which nothing is claimed. */
 #define UNRESOLVED_SHARE 0.85
@@ -46,12 +47,33 @@ static void absorb(struct segment *into, const struct segment *next)
 }
 
 /*
+ * Few rounds are very long, so one late hit in them stands for many lines. The footprint is
+ * followed into those windows only as far as it stays sharp, or clearly goes on growing.
+ */
+static const struct lines_step *last_sound_step(const struct lines_footprint *footprint)
+{
+	const struct lines_step *last = &footprint->steps[footprint->count - 1];
+	const struct lines_step *base = last;
+
+	while (base > footprint->steps && base->watched_share < WELL_WATCHED_SHARE)
+		base--;
+	for (; last > base; last--) {
+		struct segment tail = between(base, last);
+
+		if (tail.variance <= base->variance / 2 ||
+		    tail.lines > CLEAR_CONTRAST * sqrt(tail.variance))
+			break;
+	}
+	return last;
+}
+
+/*
  * A true footprint is concave, and the likeliest concave one is the upper hull of the measured
  * (Grenander's estimator). It needs no bandwidth, and keeps a cliff sharp.
  */
-static size_t concave_hull(const struct lines_footprint *footprint, struct segment *segments)
+static size_t concave_hull(const struct lines_footprint *footprint, const struct lines_step *last,
+			   struct segment *segments)
 {
-	const struct lines_step *last = &footprint->steps[footprint->count - 1];
 	const struct lines_step origin = { 0 };
 	const struct lines_step *from = &origin;
 	double least_hits = fmin(AMPLE_SEGMENT_HITS, last->hits / MAX_SEGMENTS);
@@ -73,22 +95,45 @@ static size_t concave_hull(const struct lines_footprint *footprint, struct segme
 	return count;
 }
 
-/*
- * The hull's first slope is the greatest of many noisy ones, and every miss_ratio is relative to
- * it. So the first segment takes in those that it does not clearly exceed, up to a limit.
- */
-static size_t level_head(struct segment *segments, size_t count, double all_hits)
+/* How many standard deviations the slopes are apart, if they are really the same. */
+static double contrast(const struct segment *high, const struct segment *low)
 {
-	while (count > 1 &&
-	       segments[0].hits < fmax(LEVELLED_HEAD_HITS, LEVELLED_HEAD_SHARE * all_hits)) {
-		double deviation = hypot(sqrt(segments[0].variance) / segments[0].time,
-					 sqrt(segments[1].variance) / segments[1].time);
+	double variance = high->variance + low->variance;
+	double lines = high->lines + low->lines;
+	double share = high->time / (high->time + low->time);
 
-		if (slope(&segments[0]) - slope(&segments[1]) > CLEAR_DEVIATIONS * deviation ||
-		    slope(&segments[1]) < slope(&segments[0]) / CLEAR_RATIO)
+	if (!(variance > 0))
+		return 0;
+	/* Hits differ in weight, so the variance that chance would give may be short of the true. */
+	return (high->lines - share * lines) /
+	       sqrt(fmax(variance * share * (1 - share),
+			 high->variance * (1 - share) * (1 - share) / 2));
+}
+
+/*
+ * The hull bends at every chance cluster of hits. A plan would take each bend for a gain, and the
+ * first slope, to which every miss_ratio is relative, is the greatest of many noisy ones. So only
+ * the bends that stand out are kept.
+ */
+static size_t straighten(struct segment *segments, size_t count)
+{
+	while (count > 1) {
+		double least = CLEAR_CONTRAST;
+		size_t weakest = count;
+
+		for (size_t i = 1; i < count; i++) {
+			double deviations = contrast(&segments[i - 1], &segments[i]);
+
+			if (deviations < least) {
+				least = deviations;
+				weakest = i;
+			}
+		}
+		if (weakest == count)
 			break;
-		absorb(&segments[0], &segments[1]);
-		memmove(&segments[1], &segments[2], (count-- - 2) * sizeof(*segments));
+		absorb(&segments[weakest - 1], &segments[weakest]);
+		memmove(&segments[weakest], &segments[weakest + 1],
+			(--count - weakest) * sizeof(*segments));
 	}
 	return count;
 }
@@ -106,7 +151,8 @@ static void add_point(struct lines_fit *fit, double lines, const struct segment 
 {
 	/* A stretch without hits is not certain to be flat: one more would be no surprise. */
 	double one_hit = fit->footprint_lines / fit->hits / end->watched_share;
-	double deviation = sqrt(segment->variance + one_hit * one_hit);
+	/* A level stretch may hide a tilt, which doubles the deviation at its ends. */
+	double deviation = sqrt(4 * segment->variance + one_hit * one_hit);
 
 	if (fit->count > 0)
 		lines = fmax(lines, fit->points[fit->count - 1].lines + 1);
@@ -116,7 +162,7 @@ static void add_point(struct lines_fit *fit, double lines, const struct segment 
 							  .size_error = size_error(end) };
 }
 
-/* Each segment is a level stretch of the curve; a ramp that keeps the area joins it to the next. */
+/* Each segment is a level stretch of the curve; a ramp joins it to the next. */
 static void add_points(struct lines_fit *fit, const struct lines_footprint *footprint,
 		       const struct segment *segments, size_t count)
 {
@@ -139,7 +185,8 @@ static void add_points(struct lines_fit *fit, const struct lines_footprint *foot
 		add_point(fit, first, &segments[i], step);
 		if (end - ramp > first + 1)
 			add_point(fit, end - ramp, &segments[i], step);
-		ramp_before = ramp;
+		ramp_before =
+			i + 1 < count ? fmin(segments[i + 1].lines / 2, RAMP_STRETCH * ramp) : 0;
 		start = end;
 	}
 }
@@ -168,7 +215,7 @@ static void widen_errors(struct lines_fit *fit)
 		double below =
 			point->miss_rate - rate_at(fit, point->lines * (1 + point->size_error));
 
-		point->error = hypot(point->error, fmax(above, below));
+		point->error = hypot(point->error, (above + below) / 2);
 	}
 }
 
@@ -182,12 +229,12 @@ bool lines_fit(const struct lines_footprint *footprint, struct lines_fit *fit)
 	fit->hits = 0;
 	if (footprint->count == 0)
 		return false;
-	last = &footprint->steps[footprint->count - 1];
+	last = last_sound_step(footprint);
 	fit->hits = last->hits;
 	if (last->hits < LINES_LEAST_HITS)
 		return false;
 
-	count = level_head(segments, concave_hull(footprint, segments), last->hits);
+	count = straighten(segments, concave_hull(footprint, last, segments));
 	fit->footprint_lines = 0;
 	for (size_t i = 0; i < count; i++)
 		fit->footprint_lines += segments[i].lines;

@@ -152,6 +152,13 @@ void lines_subject_check(struct lines_subject *subject)
 	subject->stat.resident_bytes = proc_field(status, "VmRSS:") * 1024;
 	subject->stat.mapped_bytes = proc_field(status, "VmSize:") * 1024;
 	free(status);
+	/* A debugger may have attached to one thread alone. */
+	for (size_t i = 0; i < subject->thread_count && subject->thread_count > 1; i++) {
+		struct lines_stat stat;
+
+		if (lines_thread_locate(&subject->threads[i], &stat) && stat.state == 't')
+			subject->yielding = true;
+	}
 	if (subject->yielding)
 		release_threads(subject);
 }
@@ -200,10 +207,10 @@ static void collect(struct lines_thread *thread, struct lines_visit *visit)
 	if (thread->dormant || seen.cpu_seconds <= 0)
 		return;
 	thread->recent_cpu_seconds += seen.cpu_seconds;
-	visit->cpu_seconds += seen.cpu_seconds;
+	visit->seen.cpu_seconds += seen.cpu_seconds;
 	for (size_t slot = 0; slot < LINES_SLOTS; slot++)
-		visit->first_touch_share[slot] = fmin(visit->first_touch_share[slot],
-						      seen.first_touch[slot] / seen.cpu_seconds);
+		if (seen.first[slot].wall_share < visit->seen.first[slot].wall_share)
+			visit->seen.first[slot] = seen.first[slot];
 }
 
 static void visit_thread(const struct lines_subject *subject, struct lines_thread *thread,
@@ -255,8 +262,7 @@ int lines_subject_visit(struct lines_subject *subject, const uint64_t *address,
 	bool wanted = (address[0] | address[1] | address[2] | address[3]) != 0;
 	int result;
 
-	*visit = (struct lines_visit){ .first_touch_share = { INFINITY, INFINITY, INFINITY,
-							      INFINITY } };
+	*visit = (struct lines_visit){ .seen = lines_sighting_empty() };
 	if (subject->yielding || (!wanted && !subject->armed))
 		return 0;
 	result = follow_threads(subject, err);

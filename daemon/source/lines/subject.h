@@ -24,12 +24,11 @@ struct lines_subject {
 	double recent_cpu_seconds;
 };
 
-/* What a visit found. A touch is dated by the share of its thread's CPU time that had passed. */
+/* What a visit found. */
 struct lines_visit {
-	bool valid;	/* the process has been watched since the last visit */
-	size_t threads; /* that were visited */
-	double cpu_seconds;
-	double first_touch_share[LINES_SLOTS];
+	bool valid;		    /* the process has been watched since the last visit */
+	size_t threads;		    /* that were visited */
+	struct lines_sighting seen; /* of all threads together */
 };
 
 /* @process must outlive the subject. */

@@ -210,7 +210,7 @@ static void own_addresses(const struct lines_round *round, size_t index, uint64_
 	}
 }
 
-/* Adds what one process did to the open round, whose touches are still dated as shares of it. */
+/* Adds what one process did in the open round to survey->seen. */
 static int turn_place(struct lines_survey *survey, size_t index, const struct lines_round *next,
 		      struct lines_bill *bill, struct mrc_error *err)
 {
@@ -230,17 +230,17 @@ static int turn_place(struct lines_survey *survey, size_t index, const struct li
 	now = fmax(place->clock_seconds, clock_seconds(place->subject.clock));
 	used = now - place->clock_seconds;
 	place->clock_seconds = now;
-	survey->round.window += visit.valid ? visit.cpu_seconds : used;
+	survey->seen.cpu_seconds += visit.valid ? visit.seen.cpu_seconds : used;
 	if (visit.valid) {
 		survey->totals.armed_cpu_seconds += used;
-		survey->totals.followed_cpu_seconds += visit.cpu_seconds;
+		survey->totals.followed_cpu_seconds += visit.seen.cpu_seconds;
 	}
 
 	own_addresses(&survey->round, index, address);
 	for (size_t slot = 0; slot < LINES_SLOTS; slot++) {
 		if (!address[slot])
 			continue;
-		survey->round.first_touch[slot] = visit.first_touch_share[slot];
+		survey->seen.first[slot] = visit.seen.first[slot];
 		/* No hit would be mistaken for no touch. */
 		if (!visit.valid)
 			survey->round_is_open = false;
@@ -248,14 +248,37 @@ static int turn_place(struct lines_survey *survey, size_t index, const struct li
 	return 0;
 }
 
+/*
+ * A touch is dated on the target's clock: by its own thread's, which is exact, and by taking all
+ * the others to have run at an even pace.
+ */
+static void record_round(struct lines_survey *survey)
+{
+	struct lines_round *round = &survey->round;
+
+	round->window = survey->seen.cpu_seconds;
+	for (size_t slot = 0; slot < LINES_SLOTS; slot++) {
+		const struct lines_touch *touch = &survey->seen.first[slot];
+
+		if (isinf(touch->wall_share))
+			continue;
+		round->first_touch[slot] =
+			touch->cpu_seconds +
+			touch->wall_share * (round->window - touch->thread_seconds);
+		survey->totals.traps++;
+	}
+	lines_estimator_record(survey->estimator, round);
+	survey->totals.rounds++;
+	survey->totals.cpu_seconds += round->window;
+}
+
 int lines_survey_turn(struct lines_survey *survey, double affordable_window,
 		      struct lines_bill *bill, struct mrc_error *err)
 {
-	struct lines_round *round = &survey->round;
 	struct lines_round next = { 0 };
 	bool planned = lines_estimator_plan(survey->estimator, affordable_window, &next);
 
-	round->window = 0;
+	survey->seen = lines_sighting_empty();
 	for (size_t i = 0; i < survey->place_count; i++) {
 		int result = survey->places[i].used ?
 				     turn_place(survey, i, planned ? &next : NULL, bill, err) :
@@ -264,17 +287,10 @@ int lines_survey_turn(struct lines_survey *survey, double affordable_window,
 		if (result < 0)
 			return result;
 	}
-	bill->target_cpu += round->window;
-	if (survey->round_is_open && round->window > 0) {
-		for (size_t slot = 0; slot < LINES_SLOTS; slot++) {
-			round->first_touch[slot] *= round->window;
-			survey->totals.traps += isfinite(round->first_touch[slot]) != 0;
-		}
-		lines_estimator_record(survey->estimator, round);
-		survey->totals.rounds++;
-		survey->totals.cpu_seconds += round->window;
-	}
-	*round = next;
+	bill->target_cpu += survey->seen.cpu_seconds;
+	if (survey->round_is_open && survey->seen.cpu_seconds > 0)
+		record_round(survey);
+	survey->round = next;
 	survey->round_is_open = planned;
 	return 0;
 }

@@ -38,6 +38,7 @@ struct lines_survey {
 	size_t place_count;
 	struct lines_round round;
 	bool round_is_open;
+	struct lines_sighting seen; /* while that round is being ended */
 	double scanned_at;
 	double scan_cost_seconds;
 	bool members_changed;

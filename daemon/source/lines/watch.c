@@ -10,6 +10,7 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
+#include "common/util.h"
 #include "daemon/source/lines/extents.h"
 
 /* A page of control and a page of records, of which a round makes about four. */
@@ -25,11 +26,13 @@ static struct perf_event_attr slot_attr(uint64_t address, bool disabled)
 		.bp_addr = address,
 		.bp_len = HW_BREAKPOINT_LEN_8,
 		.sample_period = 1,
-		.sample_type = PERF_SAMPLE_READ,
+		.sample_type = PERF_SAMPLE_TIME | PERF_SAMPLE_READ,
 		.read_format = PERF_FORMAT_GROUP,
 		.disabled = disabled,
 		.exclude_kernel = 1,
 		.exclude_hv = 1,
+		.use_clockid = 1,
+		.clockid = CLOCK_MONOTONIC,
 	};
 }
 
@@ -48,6 +51,8 @@ static int open_events(struct lines_watch *watch, pid_t tid)
 		.disabled = 1,
 		.exclude_kernel = 1,
 		.exclude_hv = 1,
+		.use_clockid = 1,
+		.clockid = CLOCK_MONOTONIC,
 	};
 
 	watch->clock_fd = open_event(clock, tid, -1);
@@ -135,6 +140,7 @@ int lines_watch_start(struct lines_watch *watch, const uint64_t *address)
 		if (result < 0)
 			return result;
 	}
+	watch->started_at = clock_seconds(CLOCK_MONOTONIC);
 	if (ioctl(watch->clock_fd, PERF_EVENT_IOC_ENABLE, 0) < 0)
 		return -errno;
 	watch->running = true;
@@ -152,24 +158,37 @@ static void copy_from_ring(const struct lines_watch *watch, uint64_t position, v
 	memcpy((char *)to + first, records, size - first);
 }
 
-/* Every sample holds the counts of the whole group, so it dates each that has moved. */
+struct lines_sighting lines_sighting_empty(void)
+{
+	struct lines_sighting sighting = { 0 };
+
+	for (size_t slot = 0; slot < LINES_SLOTS; slot++)
+		sighting.first[slot].wall_share = INFINITY;
+	return sighting;
+}
+
+/* Every sample holds the counts of the whole group, so it dates each that has newly moved. */
 static void date_hits(const struct lines_watch *watch, const struct lines_counts *counts,
-		      struct lines_sighting *sighting)
+		      double wall_share, struct lines_sighting *sighting)
 {
 	double seconds = (double)(int64_t)(counts->cpu_ns - watch->at_start.cpu_ns) / 1e9;
 
 	for (size_t slot = 0; slot < LINES_SLOTS; slot++)
-		if (counts->hits[slot] != watch->at_start.hits[slot])
-			sighting->first_touch[slot] =
-				fmin(sighting->first_touch[slot], fmax(0, seconds));
+		if (counts->hits[slot] != watch->at_start.hits[slot] &&
+		    isinf(sighting->first[slot].wall_share))
+			sighting->first[slot] =
+				(struct lines_touch){ fmin(1, fmax(0, wall_share)),
+						      fmax(0, seconds), sighting->cpu_seconds };
 }
 
 static void read_samples(struct lines_watch *watch, struct lines_sighting *sighting)
 {
 	struct perf_event_mmap_page *control = watch->ring;
+	double wall = clock_seconds(CLOCK_MONOTONIC) - watch->started_at;
 	uint64_t head = __atomic_load_n(&control->data_head, __ATOMIC_ACQUIRE);
 	struct {
 		struct perf_event_header header;
+		uint64_t time_ns;
 		struct lines_counts counts;
 	} record;
 
@@ -179,7 +198,9 @@ static void read_samples(struct lines_watch *watch, struct lines_sighting *sight
 			break;
 		if (record.header.type == PERF_RECORD_SAMPLE &&
 		    record.header.size == sizeof(record))
-			date_hits(watch, &record.counts, sighting);
+			date_hits(watch, &record.counts,
+				  ((double)record.time_ns / 1e9 - watch->started_at) / wall,
+				  sighting);
 	}
 	__atomic_store_n(&control->data_tail, head, __ATOMIC_RELEASE);
 }
@@ -197,8 +218,7 @@ int lines_watch_stop(struct lines_watch *watch, struct lines_sighting *sighting)
 {
 	struct lines_counts counts;
 
-	*sighting = (struct lines_sighting){ .first_touch = { INFINITY, INFINITY, INFINITY,
-							      INFINITY } };
+	*sighting = lines_sighting_empty();
 	if (!watch->running)
 		return 0;
 	watch->running = false;
@@ -207,11 +227,11 @@ int lines_watch_stop(struct lines_watch *watch, struct lines_sighting *sighting)
 	/* A thread's exit breaks its group up. */
 	if (read(watch->clock_fd, &counts, sizeof(counts)) != sizeof(counts))
 		return -ESRCH;
-	read_samples(watch, sighting);
-	date_hits(watch, &counts, sighting);
 	sighting->cpu_seconds = (double)(counts.cpu_ns - watch->at_start.cpu_ns) / 1e9;
+	read_samples(watch, sighting);
+	date_hits(watch, &counts, 1, sighting);
 	for (size_t slot = 0; slot < LINES_SLOTS; slot++) {
-		if (isfinite(sighting->first_touch[slot])) {
+		if (isfinite(sighting->first[slot].wall_share)) {
 			watch->loaded[slot] = false;
 			watch->enabled[slot] = false;
 		}
@@ -235,10 +255,10 @@ static double time_traps(struct lines_watch *watch)
 	words[2] = words[1];
 	if (lines_watch_stop(watch, &seen) < 0)
 		return -1;
-	if (!isfinite(seen.first_touch[0] + seen.first_touch[1] + seen.first_touch[2]) ||
-	    isfinite(seen.first_touch[3]))
-		return -1;
-	return (seen.first_touch[2] - seen.first_touch[0]) / 2;
+	for (size_t slot = 0; slot < LINES_SLOTS; slot++)
+		if ((seen.first[slot].wall_share <= 1) != (slot < 3))
+			return -1;
+	return fabs(seen.first[2].cpu_seconds - seen.first[0].cpu_seconds) / 2;
 }
 
 int lines_watch_self_test(double *ret_trap_seconds, struct mrc_error *err)

@@ -24,13 +24,22 @@ struct lines_watch {
 	bool enabled[LINES_SLOTS];
 	bool loaded[LINES_SLOTS]; /* the kernel will disable it at its next hit */
 	struct lines_counts at_start;
+	double started_at;
 };
 
-/* In CPU seconds of the thread since it was started. */
+struct lines_touch {
+	double wall_share; /* of the time for which its thread was watched; INFINITY for no touch */
+	double cpu_seconds;    /* of that thread until then ... */
+	double thread_seconds; /* ... and in all */
+};
+
 struct lines_sighting {
 	double cpu_seconds;
-	double first_touch[LINES_SLOTS]; /* INFINITY if there was none */
+	struct lines_touch first[LINES_SLOTS];
 };
+
+/* No time, and no touch. */
+struct lines_sighting lines_sighting_empty(void);
 
 /* -ENOSPC if someone else, such as a debugger, has a debug register; -ESRCH if @tid is gone. */
 int lines_watch_open(struct lines_watch *watch, pid_t tid, struct mrc_error *err);
