@@ -1,0 +1,92 @@
+# SPDX-License-Identifier: GPL-2.0
+"""The source `lines` on real watchpoints. A large budget stands in for a long measurement."""
+import json
+
+import pytest
+
+from cache_curves import LINE_BYTES, LINELOOP, LINELOOP_PAGES, size_at
+from support import BUILD, ROOT, run
+
+SCRIPT = f"""
+set -e
+export MRCD_NO_BPF=1
+options='--json --level cache --budget 20%'
+start() {{
+    rm -f ready; mkfifo ready
+    {LINELOOP} --seconds 600 "$@" >ready &
+    job=$!
+    read -r _ <ready
+}}
+measure() {{
+    name=$1; shift
+    start "$@"
+    # A busy host leaves the guest few rounds, so the measurement is then repeated for longer.
+    for seconds in 4 16 64; do
+        mrcctl curve $options --duration $seconds --pid $job -o "out/$name" >/dev/null || continue
+        grep -Eq '"hits": *[0-9]{{3}}' "out/$name" && break
+    done
+    kill $job
+}}
+"""
+
+CASES = {
+    # kernel: {name: (arguments of lineloop, lines of each page)}
+    "6.1": {"words": ("--lines 8 --words 8 --scatter lines", 8),
+            "threads": ("--lines 64 --threads 2", 64)},
+    "6.12": {"shared": ("--lines 8 --threads 2 --shared", 8)},
+}
+
+# The two processes of the last command are born after the measurement began.
+MORE = {
+    "6.1": "",
+    "6.12": f"""
+        start --lines 64
+        mrcctl curve $options --duration 300s --pid $job >/dev/null 2>&1 &
+        client=$!
+        events() {{
+            read -r daemon _ </proc/$client/task/$client/children || true
+            ls -l /proc/$daemon/fd 2>/dev/null | grep -c perf_event
+        }}
+        until [ "$(events)" -ge 10 ]; do sleep 0.2; done
+        {BUILD}/tests/debugger "$(ls /proc/$job/task | sort -n | tail -n 1)" >out/debugger
+        kill $client $job
+        mrcctl run --json --level cache --budget 20% -o out/children -- sh -c '
+            {LINELOOP} --lines 32 --seconds 4 & {LINELOOP} --lines 32 --seconds 4; wait' >/dev/null
+    """,
+}
+
+
+@pytest.fixture(scope="module", name="results")
+def fixture_results(tmp_path_factory):
+    directory = tmp_path_factory.mktemp("lines")
+    (directory / "out").mkdir()
+    for kernel, cases in CASES.items():
+        commands = "".join(f"measure {name} {words}\n" for name, (words, _) in cases.items())
+        run(ROOT / "tests/vm/run", "--kernel", kernel, "--no-module", "--share", "out", "--",
+            "sh", "-c", SCRIPT + commands + MORE[kernel], cwd=directory, timeout=700)
+    return {path.name: json.loads(path.read_text()) for path in (directory / "out").iterdir()}
+
+
+def check(curve, true_lines):
+    """The size is right, within the curve's own error where a busy host has left few rounds."""
+    true_size = true_lines * LINE_BYTES
+    tolerance = max(0.25, 2 * curve["watchpoints"]["size_error"])
+    assert (curve["source"], curve["block"]) == ("lines", LINE_BYTES)
+    assert tolerance < 1
+    assert curve["footprint"] == pytest.approx(true_size, rel=tolerance)
+    assert size_at(curve, 0.1) > true_size / 3
+
+
+@pytest.mark.parametrize("name, lines", [(name, lines) for cases in CASES.values()
+                                         for name, (_, lines) in cases.items()])
+def test_the_curve_ends_at_the_lines_in_use(results, name, lines):
+    check(results[name], LINELOOP_PAGES * lines)
+
+
+def test_children_add_up(results):
+    check(results["children"], 2 * LINELOOP_PAGES * 32)
+
+
+def test_a_debugger_gets_the_registers(results):
+    """It asks every 20 ms, and the daemon should notice it within 0.1 s on an idle host."""
+    assert results["debugger"]["refusals"] < 500
