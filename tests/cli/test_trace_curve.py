@@ -1,5 +1,6 @@
 # SPDX-License-Identifier: GPL-2.0
 """mrcsim curve: exact, sized, sampled and set-associative curves, against plain simulation."""
+import gzip
 import json
 import os
 import pty
@@ -9,6 +10,7 @@ import subprocess
 import numpy as np
 import pytest
 
+import guides
 from support import MIB, run
 from trace_files import blocks_of, curve, misses, plain_misses, skewed, write
 
@@ -43,6 +45,14 @@ def test_the_document(tmp_path):
     assert run("mrcsim", "curve", "-", "--csv", "--sizes", "1..3+2", input=trace.read_text()
                ).stdout == "size,misses,miss_ratio,error\n1,6,1,0\n3,3,0.5,0\n"
     assert "web needs 3 objects" in run("mrcsim", "curve", trace).stdout
+
+
+def test_the_guide(tmp_path):
+    rows = "".join(f"GET,/{key},{2**29}\n" for key in [1, 2, 3] * 2)
+    write(tmp_path / "requests.csv.gz", gzip.compress(f"method,url,size\n{rows}".encode()))
+    shown = run("bash", "-c", guides.commands("docs/traces.md"), cwd=tmp_path).stdout
+    assert f"{2**30},6,1,0\n{2**31},3,0.5,0\n" in shown
+    assert json.loads((tmp_path / "web.json").read_text())["footprint"] == 3 * 2**29
 
 
 @pytest.mark.parametrize("seed", range(3))
