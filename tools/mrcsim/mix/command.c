@@ -321,8 +321,8 @@ static int mix_main(int argc, char **argv)
 	parse(&o, argc, argv);
 	runs = json_array();
 	r = read_plans(&o, &plans, &err);
-	for (int arg = optind; r >= 0 && arg < argc; arg++)
-		r = sim_load(&workload, argv[arg], &o.sim, &err);
+	if (r >= 0)
+		r = sim_load_all(&workload, argv + optind, &o.sim, &err);
 	for (size_t i = 0; r >= 0 && i < json_array_size(plans); i++)
 		r = run_plan(&o, &workload, plans, i, runs, &err);
 	doc = sim_gather("mrc-mix", runs, o.many_plans || o.sim.many_sizes || o.seeds > 1);

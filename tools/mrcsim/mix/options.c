@@ -113,6 +113,16 @@ int sim_load(struct mix_workload *workload, const char *operand, const struct si
 	return r;
 }
 
+int sim_load_all(struct mix_workload *workload, char *const *operands,
+		 const struct sim_options *sim, struct mrc_error *err)
+{
+	int r = 0;
+
+	for (; r >= 0 && *operands; operands++)
+		r = sim_load(workload, *operands, sim, err);
+	return r;
+}
+
 void sim_add_notes(const struct mix_workload *workload, json_t *doc)
 {
 	const json_t *note;

@@ -65,6 +65,9 @@ bool sim_next_item(char **rest, size_t count, size_t max);
 /* Load an operand, TRACE or NAME=TRACE. */
 int sim_load(struct mix_workload *workload, const char *operand, const struct sim_options *sim,
 	     struct mrc_error *err);
+/* The same for each of @operands, which end with NULL. */
+int sim_load_all(struct mix_workload *workload, char *const *operands,
+		 const struct sim_options *sim, struct mrc_error *err);
 void sim_add_notes(const struct mix_workload *workload, json_t *doc);
 
 /* A new document that says which cache was simulated. */

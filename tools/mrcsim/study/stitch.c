@@ -246,12 +246,11 @@ static int stitch_main(int argc, char **argv)
 	struct mix_workload workload = { 0 };
 	struct mrc_error err;
 	json_t *runs, *doc;
-	int r = 0;
+	int r;
 
 	parse(&o, argc, argv);
 	runs = json_array();
-	for (int arg = optind; r >= 0 && arg < argc; arg++)
-		r = sim_load(&workload, argv[arg], &o.sim, &err);
+	r = sim_load_all(&workload, argv + optind, &o.sim, &err);
 	if (r >= 0)
 		r = add_runs(&o, &workload, runs, &err);
 	doc = sim_gather("mrc-stitch", runs, o.sim.many_sizes);

@@ -231,12 +231,11 @@ static int transients_main(int argc, char **argv)
 	struct mix_workload workload = { 0 };
 	struct mrc_error err;
 	json_t *runs, *doc;
-	int r = 0;
+	int r;
 
 	parse(&o, argc, argv);
 	runs = json_array();
-	for (int arg = optind; r >= 0 && arg < argc; arg++)
-		r = sim_load(&workload, argv[arg], &o.sim, &err);
+	r = sim_load_all(&workload, argv + optind, &o.sim, &err);
 	for (size_t i = 0; r >= 0 && i < o.sim.size_count; i++)
 		r = add_run(&o, &workload, o.sim.sizes[i], runs, &err);
 	doc = sim_gather("mrc-transients", runs, o.sim.many_sizes);
