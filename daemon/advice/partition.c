@@ -17,6 +17,8 @@
  */
 #define UNCOUNTED_DOUBT 0.04
 #define CONFLICT_DOUBT 0.5
+/* With way counters, only the conflicts between jobs are estimates. */
+#define COUNTED_DOUBT 0.01
 #define CURVE_POINTS_MAX 32
 
 static const char *const objectives[] = { "misses", "fairness", "protect" };
@@ -138,7 +140,7 @@ static bool stands_out(const struct partitioner *p)
 	if (p->problem.objective != MRC_FEWEST_MISSES)
 		return gain > SLOWDOWN_GAIN_MIN;
 	if (p->way_rates)
-		return gain > advice_gain_margin(advice);
+		return gain > advice_gain_margin(advice) + COUNTED_DOUBT;
 	/* The allowance for conflicts is too rough to be the only reason for a partition. */
 	return gain > advice_gain_margin(advice) + doubt(p) &&
 	       (p->planned.miss_rate < p->shared.miss_rate ||
