@@ -17,7 +17,7 @@ static uint64_t anonymous_bytes(const struct member *member, const struct proces
 
 void memory_observe(struct monitor *monitor)
 {
-	uint64_t resident = 0, anonymous = 0, hugetlb = 0, charged, charged_anonymous;
+	uint64_t resident = 0, swapped = 0, anonymous = 0, hugetlb = 0, charged, charged_anonymous;
 	const struct member *member;
 
 	TAILQ_FOREACH(member, &monitor->members, link) {
@@ -27,6 +27,7 @@ void memory_observe(struct monitor *monitor)
 			continue;
 		resident += memory.resident;
 		anonymous += anonymous_bytes(member, &memory);
+		swapped += memory.swapped;
 		hugetlb += memory.hugetlb;
 	}
 	if (!resident)
@@ -42,6 +43,7 @@ void memory_observe(struct monitor *monitor)
 		resident = MAX(resident, anonymous);
 	}
 	monitor->resident = resident;
+	monitor->swapped = swapped;
 	monitor->peak_resident = MAX(monitor->peak_resident, resident);
 	monitor->peak_anonymous = MAX(monitor->peak_anonymous, anonymous);
 	monitor->peak_hugetlb = MAX(monitor->peak_hugetlb, hugetlb);
@@ -55,6 +57,11 @@ static struct cgroup_limits limits_of(const struct monitor *monitor)
 	if (first && !monitor->target.cgroup && !cgroup_of_process(&first->process, directory))
 		return cgroup_limits(directory);
 	return cgroup_limits(monitor->target.cgroup ? monitor->target.cgroup : "");
+}
+
+uint64_t memory_limit(const struct monitor *monitor)
+{
+	return limits_of(monitor).memory;
 }
 
 json_t *memory_to_json(const struct monitor *monitor)

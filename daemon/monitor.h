@@ -80,7 +80,7 @@ struct monitor {
 	sd_event_source *scan_timer;
 	double scan_interval, scan_allowed_at;
 	bool saw_denied, saw_busy, saw_too_many; /* why processes were left out */
-	uint64_t resident, peak_resident, peak_anonymous, peak_hugetlb;
+	uint64_t resident, swapped, peak_resident, peak_anonymous, peak_hugetlb;
 	double summarise_after;
 	json_t *notes;
 };

@@ -10,6 +10,7 @@
 #include "common/units.h"
 #include "daemon/source/referenced.h"
 #include "daemon/source/source.h"
+#include "daemon/source/squeezed.h"
 #include "daemon/source/window.h"
 
 #define READINGS_FEWEST 6
@@ -443,6 +444,8 @@ static int procfs_curve(struct monitor *monitor, struct mrc_curve *curve, json_t
 	ret = windows_curve(state->windows, state->nr_windows, curve, &open_rate);
 	if (!ret && monitor->options.command)
 		ret = cover_whole_life(state, curve);
+	if (!ret)
+		ret = allow_for_refaults(monitor, curve, fields);
 	if (ret == -ENOMEM)
 		return mrc_fail_memory(err);
 	if (!ret)

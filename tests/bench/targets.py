@@ -48,7 +48,7 @@ def main() -> int:
         time.sleep(options.seconds)
         share = (cpu_seconds(daemon) - before) / options.seconds
         before = cpu_seconds(daemon)
-        monitors = daemon.monitors()
+        monitors = client.call("List")["parameters"]["monitors"]
         listing = cpu_seconds(daemon) - before
         memory = daemon.resident_bytes()
         budget = client.call("Doctor")["parameters"]["report"]["daemon"]["total_budget"]

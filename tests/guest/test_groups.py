@@ -16,6 +16,7 @@ until_true() {{ until eval "$1"; do sleep 0.3; done; }}
 """
 
 GROUPS = """
+export MRCD_NO_BPF=1
 group=/sys/fs/cgroup/pool
 mkdir -p $group/a/inner $group/b $group/skipped
 start() { (echo 0 >"$1/cgroup.procs"; loop "$2") >"ready.$2" & until_true "[ -s ready.$2 ]"; }
@@ -25,6 +26,15 @@ mover=$!
 for source in kmod procfs; do
     mrcctl curve --cgroup /pool/a --source $source --budget 5% --duration 4s -o $source.json >/dev/null
 done
+
+echo +memory >/sys/fs/cgroup/cgroup.subtree_control
+mkdir /sys/fs/cgroup/tight
+echo 12M >/sys/fs/cgroup/tight/memory.max
+start /sys/fs/cgroup/tight 24M
+for source in kmod procfs; do
+    mrcctl curve --pid $! --source $source --budget 5% --duration 4s -o tight-$source.json >/dev/null
+done
+kill $!
 
 printf '[watch]\\ncgroups = /pool/*\\nexclude = skipped\\n' >conf
 mrcd --config conf --state-dir /tmp/state 2>log &
@@ -68,12 +78,15 @@ def in_guest(script, directory, *options):
 
 
 def test_cgroups_are_followed(tmp_path):
-    result = in_guest(GROUPS, tmp_path, "--kernel", "6.12")
+    result = in_guest(GROUPS, tmp_path, "--kernel", "6.12", "--swap", "256M")
     for source in ("kmod", "procfs"):
         curve = json.loads(result(f"{source}.json"))
         assert (curve["name"], curve["source"], curve["processes"]) == ("a", source, 2)
         assert curve["target"] == {"cgroup": "/sys/fs/cgroup/pool/a"}
         assert curve["footprint"] == pytest.approx(24 * MIB, rel=0.2)
+        # Half of its loop is in swap, so what it holds says nothing of what it needs.
+        tight = json.loads(result(f"tight-{source}.json"))
+        assert tight["memory"]["limit"] == 12 * MIB and 19 * MIB < tight["need"] < 32 * MIB
     assert len(result("seen").splitlines()) == 5
     assert "because of mrcd.conf" in result("refusal")
 
