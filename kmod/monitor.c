@@ -296,6 +296,7 @@ static void run_tick(struct mrc_monitor *monitor, u64 now_ns)
 			SAMPLE_COMMIT_WORK * samples->touched_count + samples->stack.in_use;
 		mrc_samples_commit(samples, &monitor->status, tick.cpu_ns);
 		age(monitor);
+		mrc_pace_note_cpu(&monitor->pace, tick.cpu_ns);
 		adjust_level(monitor, !tick.incomplete);
 		monitor->status.ticks++;
 		monitor->ticked_at_ns = now_ns;
@@ -448,6 +449,7 @@ int mrc_monitor_remove(struct mrc_monitor *monitor, struct task_struct *task)
 	mutex_lock(&monitor->mutex);
 	member = mrc_group_find(&monitor->group, task);
 	if (member) {
+		monitor->status.unseen_ns += mrc_member_usage(member).cpu_ns - member->seen_cpu_ns;
 		drop_member(monitor, member);
 		error = 0;
 	}

@@ -13,7 +13,7 @@
 #define FIXED_WORK 512
 #define FIRST_UNIT_PS 50000
 /* A tick this many times slower than usual was interrupted, or lost its virtual CPU. */
-#define OUTLIER 3
+#define OUTLIER 2
 #define SMOOTHING 8
 
 #define MIN_TICK_NS NSEC_PER_MSEC
@@ -30,6 +30,11 @@
 #define PLENTY_STACKED 1536
 #define QUICK_TICK_NS (6 * NSEC_PER_MSEC)
 #define SLOW_TICK_NS (16 * NSEC_PER_MSEC)
+/* Where ticks take this much of the members' CPU time, the floor is the greater harm. */
+#define COARSE_TICK_CPU_NS (52 * NSEC_PER_MSEC)
+#define FINE_TICK_CPU_NS (24 * NSEC_PER_MSEC)
+#define SCANT_STACKED 384
+#define ENOUGH_STACKED 896
 #define ROOMY_SAMPLES 2304
 #define CROWDED_SAMPLES 5376
 #define ROOMY_SLOTS 7168
@@ -51,10 +56,19 @@ void mrc_pace_charge_tick(struct mrc_pace *pace, u64 took_ns, u64 work, unsigned
 
 	work += FIXED_WORK;
 	unit_ps = min(div64_u64(took_ns * 1000, work), OUTLIER * usual_ps);
-	pace->unit_ps = smooth(usual_ps, unit_ps);
+	/* Equal steps up and down settle on the median, which outliers do not move. */
+	if (unit_ps > usual_ps)
+		pace->unit_ps = usual_ps + usual_ps / SMOOTHING + 1;
+	else
+		pace->unit_ps = usual_ps - usual_ps / (SMOOTHING + 1);
 	pace->tick_cost_ns = smooth(pace->tick_cost_ns,
 				    unit_ps * work / 1000 + WAKE_COST_NS + flushes * FLUSH_COST_NS);
 	pace->settled_ticks = min_t(unsigned int, pace->settled_ticks + 1, SETTLE_TICKS);
+}
+
+void mrc_pace_note_cpu(struct mrc_pace *pace, u64 cpu_ns)
+{
+	pace->tick_cpu_ns = (pace->tick_cpu_ns * 3 + cpu_ns) / 4;
 }
 
 void mrc_pace_charge_poll(struct mrc_pace *pace, u64 took_ns)
@@ -92,16 +106,20 @@ unsigned int mrc_pace_least_level(u64 pages, bool starting)
 
 int mrc_pace_level_step(const struct mrc_pace *pace, const struct mrc_census *census)
 {
+	unsigned int least = pace->tick_cpu_ns < FINE_TICK_CPU_NS ? MIN_STACKED : SCANT_STACKED;
 	u64 tick_ns = mrc_pace_tick_ns(pace);
 
 	if (census->samples > CROWDED_SAMPLES || census->slots > CROWDED_SLOTS)
 		return 1;
 	if (census->stacked > PLENTY_STACKED && tick_ns > SLOW_TICK_NS)
 		return 1;
+	if (census->stacked > ENOUGH_STACKED && pace->tick_cpu_ns > COARSE_TICK_CPU_NS &&
+	    tick_ns > SLOW_TICK_NS)
+		return 1;
 	if (pace->settled_ticks < SETTLE_TICKS || census->samples > ROOMY_SAMPLES ||
 	    census->slots > ROOMY_SLOTS)
 		return 0;
-	if (tick_ns < QUICK_TICK_NS || census->samples < MIN_STACKED)
+	if (tick_ns < QUICK_TICK_NS || census->samples < least)
 		return -1;
-	return census->stacked < MIN_STACKED && census->seen_ns > WARM_UP_NS ? -1 : 0;
+	return census->stacked < least && census->seen_ns > WARM_UP_NS ? -1 : 0;
 }

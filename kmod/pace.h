@@ -8,9 +8,10 @@
 /**
  * struct mrc_pace - what a monitor's ticks cost
  * @budget_ppm: millionths of a core that they may use
- * @unit_ps: the usual time for one unit of work, in picoseconds
+ * @unit_ps: the median time for one unit of work, in picoseconds
  * @tick_cost_ns: the usual cost of a tick that reads members
  * @poll_cost_ns: that of one which finds them asleep
+ * @tick_cpu_ns: the members' CPU time in recent ticks
  * @settled_ticks: ticks since the level changed
  */
 struct mrc_pace {
@@ -18,6 +19,7 @@ struct mrc_pace {
 	u64 unit_ps;
 	u64 tick_cost_ns;
 	u64 poll_cost_ns;
+	u64 tick_cpu_ns;
 	unsigned int settled_ticks;
 };
 
@@ -36,6 +38,7 @@ struct mrc_census {
 };
 
 void mrc_pace_charge_tick(struct mrc_pace *pace, u64 took_ns, u64 work, unsigned int flushes);
+void mrc_pace_note_cpu(struct mrc_pace *pace, u64 cpu_ns);
 void mrc_pace_charge_poll(struct mrc_pace *pace, u64 took_ns);
 u64 mrc_pace_tick_ns(const struct mrc_pace *pace);
 u64 mrc_pace_poll_ns(const struct mrc_pace *pace, u64 idle_ns);

@@ -23,6 +23,7 @@
 /* What falls under this share of the whole gets no note. */
 #define NOTABLE_SHARE 0.1
 #define NOTABLE_TAIL_SHARE 0.02
+#define NOTABLE_TAIL_PAGES 1024
 
 /* What lies beyond some size. */
 struct beyond {
@@ -227,11 +228,14 @@ static double count_error(const struct estimate *e, const struct beyond *at)
 		    pow(UNSEEN_EVENTS * e->unit, 2));
 }
 
-/* A depth is itself a count of samples, blurred by the tick: on a slope that moves the rate. */
+/*
+ * A depth is itself a count of samples, and blurred by the tick, though never past the footprint.
+ * On a slope that moves the rate.
+ */
 static double depth_error(const struct estimate *e, double size)
 {
-	double shift =
-		hypot(hypot(Z_95 * sample_deviation(e, size), e->unit), TICK_BLUR * e->floor);
+	double blur = fmin(TICK_BLUR * e->floor, (e->footprint - size) / 2);
+	double shift = hypot(hypot(Z_95 * sample_deviation(e, size), e->unit), blur);
 
 	return fmax(misses(e, size - shift) - misses(e, size),
 		    misses(e, size) - misses(e, size + shift));
@@ -279,7 +283,7 @@ static void add_size_notes(const struct estimate *e, json_t *fields)
 			fields,
 			"Nearly all of the footprint is touched within one tick of %s, so smaller sizes are not resolved. A larger budget shortens the tick.",
 			format_time((double)e->status->tick_ns / 1e9).text);
-	else if (e->tail > NOTABLE_TAIL_SHARE * misses(e, e->floor))
+	else if (e->tail > fmax(NOTABLE_TAIL_SHARE * misses(e, e->floor), NOTABLE_TAIL_PAGES))
 		json_add_note(
 			fields,
 			"Pages that were resident before measuring began are still being touched for the first time, so the true footprint is larger. Measure for longer to see it.");

@@ -142,7 +142,7 @@ struct mrc_bin {
  * @stride_sum: for each touched sample, the square of the pages that it stood for; aged
  * @peak_pages: the greatest depth of the stack; ageing lets it fall to the present depth
  * @seen_ns: as @clock_ns, but not aged
- * @unseen_ns: CPU time that members used between their last tick and their end
+ * @unseen_ns: CPU time that members used between their last tick and their leaving
  * @hugetlb_pages: the most hugetlbfs memory of any member; it is not sampled
  * @tick_ns: the present time from one tick to the next, while members run
  * @busy_ns: time spent on ticks

@@ -29,11 +29,15 @@ sys.path.insert(0, str(ROOT / "tests"))
 import paced  # noqa: E402
 
 # The cases run from a shell script, since Python takes long to start in an emulated guest.
+# One daemon, warmed up, serves them all, so that each window opens when its workload is ready.
 # Each prints one line: its workload's last line, a tab, and the curve.
 MEASURE = """
 scratch=$(mktemp -d) && mkfifo "$scratch/out" || exit
-trap 'rm -rf "$scratch"' EXIT
-export XDG_STATE_HOME="$scratch"
+export XDG_STATE_HOME="$scratch" MRCD_SOCKET="$scratch/socket"
+%s --config /dev/null --state-dir "$scratch" 2>"$scratch/log" &
+trap "kill $!; wait; rm -rf '$scratch'" EXIT
+while [ ! -S "$MRCD_SOCKET" ]; do kill -0 $! || { cat "$scratch/log" >&2; exit 1; }; sleep 0.1; done
+%s run -- true >/dev/null 2>&1
 measure() {
 	"$@" >"$scratch/out" &
 	pid=$!
@@ -79,7 +83,7 @@ def measure(
     """Run every case, in one boot if in a guest, and yield each one's line as it comes."""
     mrcctl = [str(ROOT / "build/bin/mrcctl"), "curve", "--source", source, "--json"]
     mrcctl += ["--duration", f"{args.duration:g}s", *args.mrcctl_options]
-    script = MEASURE % shlex.join(mrcctl)
+    script = MEASURE % tuple(map(shlex.join, ([str(ROOT / "build/bin/mrcd")], mrcctl[:1], mrcctl)))
     for workload in workloads:
         script += f"measure {shlex.join(workload.command(args.duration + 60))}\n"
     command = ["sh", "-c", script]
@@ -103,7 +107,7 @@ def score_line(workload: paced.Workload, line: str) -> tuple[dict[str, Any], pac
     kept = touches / cpu_seconds / workload.touch_rate
     if kept < 0.99:
         raise ValueError(f"the workload reached only {kept:.0%} of its touch rate")
-    # Starting mrcctl and its daemon takes nearly all of the time that was not measured.
+    # Starting mrcctl takes nearly all of the time that was not measured.
     return curve, paced.score(workload, curve, start=max(cpu_seconds - curve["elapsed"], 0))
 
 

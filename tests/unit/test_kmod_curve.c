@@ -1,0 +1,169 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Counters small enough to turn into curves on paper. Sizes are in pages; the clock is 10 s. */
+#include <string.h>
+
+#include "daemon/source/kmod_curve.h"
+#include "unit.h"
+
+#define PAGE UINT64_C(4096)
+#define SECOND_NS UINT64_C(1000000000)
+
+static struct mrc_bin bins[8];
+static struct kmod_counters counters;
+static struct mrc_curve curve;
+static json_t *fields;
+
+static void spread(__u64 *parts, uint64_t pages)
+{
+	for (int part = 0; part < MRC_PARTS; part++)
+		parts[part] = pages * MRC_COUNT_ONE / MRC_PARTS;
+}
+
+static struct mrc_bin *add_bin(uint32_t from, uint64_t hits)
+{
+	struct mrc_bin *bin = &bins[counters.nr_bins++];
+
+	*bin = (struct mrc_bin){ .from_pages = from, .width_pages = from / 32 };
+	spread(bin->hits, hits);
+	return bin;
+}
+
+/* A stack of 8192 pages, whose ticks each span 33. */
+static void begin(void)
+{
+	counters = (struct kmod_counters){
+		.status = { .clock_ns = 10 * SECOND_NS,
+			    .seen_ns = 10 * SECOND_NS,
+			    .recent_ns = SECOND_NS,
+			    .peak_pages = 8192,
+			    .stride_pages = 1 },
+		.bins = bins,
+	};
+	add_bin(32, 0)->span_ns = 10 * SECOND_NS;
+}
+
+static void make_curve(void)
+{
+	mrc_curve_free(&curve);
+	json_decref(fields);
+	fields = json_object();
+	ck_assert_int_eq(kmod_curve(&counters, &curve, fields, NULL), 0);
+	ck_assert_int_eq(mrc_curve_check(&curve, NULL), 0);
+}
+
+static double rate_at(double pages)
+{
+	return mrc_curve_rate(&curve, pages * (double)PAGE);
+}
+
+static bool has_note(const char *words)
+{
+	json_t *note;
+	size_t index;
+
+	json_array_foreach(json_object_get(fields, "notes"), index, note)
+		if (strstr(json_string_value(note), words))
+			return true;
+	return false;
+}
+
+START_TEST(hits_miss_below_their_depth_and_first_touches_everywhere)
+{
+	begin();
+	add_bin(1024, 8000);
+	add_bin(4096, 1600);
+	spread(counters.status.first_touches, 800);
+	make_curve();
+	ck_assert_uint_eq(curve.floor, 33 * PAGE);
+	ck_assert_uint_eq(curve.footprint, 8192 * PAGE);
+	ck_assert_double_eq_tol(rate_at(1024), 1040, 1e-9);
+	ck_assert_double_eq_tol(rate_at(1040), 640, 1e-9);
+	ck_assert_double_eq_tol(rate_at(2000), 240, 1e-9);
+	ck_assert_double_eq_tol(rate_at(8192), 80, 1e-9);
+	ck_assert_double_eq_tol(curve.first_touch_rate, 80, 1e-9);
+	ck_assert_ptr_null(json_object_get(fields, "notes"));
+}
+END_TEST
+
+START_TEST(touches_of_unknown_depth_go_to_the_deeper_hits)
+{
+	begin();
+	add_bin(256, 8000);
+	add_bin(512, 0)->deeper = 400 * MRC_COUNT_ONE;
+	add_bin(1024, 2400);
+	add_bin(4096, 800);
+	make_curve();
+	ck_assert_double_eq_tol(rate_at(128), 1160, 1e-9);
+	ck_assert_double_eq_tol(rate_at(800), 360, 1e-9);
+	ck_assert_double_eq_tol(rate_at(2048), 90, 1e-9);
+	ck_assert_double_eq(rate_at(8192), 0);
+}
+END_TEST
+
+START_TEST(a_stream_over_resident_pages_misses_at_every_size)
+{
+	begin();
+	add_bin(1024, 0)->deeper = 4000 * MRC_COUNT_ONE;
+	add_bin(4096, 0)->deeper = 4000 * MRC_COUNT_ONE;
+	counters.status.recent_deeper = 800 * MRC_COUNT_ONE;
+	make_curve();
+	ck_assert_double_eq_tol(rate_at(64), 800, 1e-9);
+	ck_assert_double_eq_tol(rate_at(8192), 800, 1e-9);
+	ck_assert(has_note("true footprint is larger"));
+}
+END_TEST
+
+START_TEST(the_floor_ignores_a_tenth_of_the_time_and_no_more)
+{
+	begin();
+	bins[0].span_ns -= SECOND_NS;
+	add_bin(2048, 0)->span_ns = SECOND_NS;
+	make_curve();
+	ck_assert_uint_eq(curve.floor, 33 * PAGE);
+	bins[0].span_ns--;
+	bins[1].span_ns++;
+	make_curve();
+	ck_assert_uint_eq(curve.floor, 2112 * PAGE);
+}
+END_TEST
+
+START_TEST(the_interval_is_poisson_for_a_census_and_students_for_a_sample)
+{
+	struct mrc_bin *bin;
+
+	begin();
+	bin = add_bin(4096, 0);
+	for (int part = 0; part < MRC_PARTS; part++)
+		bin->hits[part] = (part % 2 ? 6000 : 4000) * MRC_COUNT_ONE;
+	make_curve();
+	ck_assert_double_eq_tol(mrc_curve_error(&curve, 1024 * PAGE), 1.96 * 200 / 10, 0.1);
+	/* The parts deviate by 1069, so their sum by 3024; 31 in 32 pages are not sampled. */
+	counters.status.stride_pages = 32;
+	make_curve();
+	ck_assert_double_eq_tol(mrc_curve_error(&curve, 1024 * PAGE), 2.365 * 2976 / 10, 3);
+}
+END_TEST
+
+START_TEST(what_was_not_seen_is_said)
+{
+	begin();
+	counters.status.touches = counters.status.huge_touches = 512 * MRC_COUNT_ONE;
+	counters.status.stride_sum = 512;
+	counters.status.unseen_ns = 10 * SECOND_NS;
+	counters.status.lost = 3;
+	make_curve();
+	ck_assert_uint_eq(curve.floor, 512 * PAGE);
+	ck_assert_uint_eq(json_get_count(fields, "resolution"), 2 << 20);
+	ck_assert(has_note("huge pages"));
+	ck_assert(has_note("CPU time was not seen"));
+	ck_assert(has_note("3 child processes"));
+	counters.status.clock_ns = 0;
+	ck_assert_int_eq(kmod_curve(&counters, &curve, fields, NULL), -ENODATA);
+}
+END_TEST
+
+UNIT_MAIN("kmod_curve", hits_miss_below_their_depth_and_first_touches_everywhere,
+	  touches_of_unknown_depth_go_to_the_deeper_hits,
+	  a_stream_over_resident_pages_misses_at_every_size,
+	  the_floor_ignores_a_tenth_of_the_time_and_no_more,
+	  the_interval_is_poisson_for_a_census_and_students_for_a_sample, what_was_not_seen_is_said)
