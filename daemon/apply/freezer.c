@@ -128,6 +128,32 @@ static json_int_t next_slice(json_t *settings, json_int_t last)
 	return next < 0 ? first : next;
 }
 
+/* A new schedule begins where most jobs are running already, since their pages are in memory. */
+static json_int_t warmest_slice(json_t *settings)
+{
+	size_t count = json_object_size(settings), *running = calloc(count + 1, sizeof(*running));
+	json_int_t best = -1;
+	struct setting setting;
+	const char *key;
+	json_t *json;
+	bool frozen;
+
+	json_object_foreach(settings, key, json) {
+		json_int_t slice = slice_of(json);
+
+		if (!running || slice < 0 || (size_t)slice > count ||
+		    setting_read(json, &setting, NULL) || !takes_turns(&setting) ||
+		    freezer_is_frozen(&setting.target, &frozen) || frozen ||
+		    !job_is_alive(&setting.target))
+			continue;
+		running[slice]++;
+		if (best < 0 || running[slice] > running[best])
+			best = slice;
+	}
+	free(running);
+	return best < 0 ? next_slice(settings, -1) : best;
+}
+
 /* An empty cgroup stays thawed, so that a unit can start in it again. */
 static int switch_jobs(json_t *settings, json_int_t slice, bool freeze, struct mrc_error *err)
 {
@@ -158,7 +184,7 @@ int freezer_rotate(json_t *settings, json_int_t *slice, struct mrc_error *err)
 {
 	int status;
 
-	*slice = next_slice(settings, *slice);
+	*slice = *slice < 0 ? warmest_slice(settings) : next_slice(settings, *slice);
 	/* Freeze first: two slices at once would push each other out of memory. */
 	status = switch_jobs(settings, *slice, true, err);
 	if (!status)

@@ -21,7 +21,8 @@ int freezer_is_frozen(const struct job_target *target, bool *ret);
 double freezer_quantum_seconds(json_t *settings);
 
 /*
- * Runs the first slice after *@slice that still has a job, and freezes the rest. Start with -1.
+ * Runs the first slice after *@slice that still has a job, and freezes the rest.
+ * Start with -1, which picks the slice with the most jobs running.
  * Gives -ESRCH, with all thawed, when no job is left.
  */
 int freezer_rotate(json_t *settings, json_int_t *slice, struct mrc_error *err);

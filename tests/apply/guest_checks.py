@@ -215,7 +215,9 @@ def slices_take_turns_and_nothing_stays_frozen(stack):
 
     # With both processes killed at once, it falls to the daemon's next start.
     applier.apply(plan | {"quantum": 600})
-    wait_for(lambda: any(frozen(*names)))
+    wait_for(lambda: frozen(*names) == (False, True, False))
+    applier.apply({"slices": [[names[1]], [names[0]], [names[2]]], "quantum": 600})
+    wait_for(lambda: frozen(*names) == (False, True, True))  # a job that was running goes on
     pair = applier.supervisors()
     for sign in (signal.SIGSTOP, signal.SIGKILL):
         for pid in reversed(pair):
