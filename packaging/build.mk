@@ -1,0 +1,61 @@
+# SPDX-License-Identifier: GPL-2.0
+# Installing, and Debian packages. See docs/install.md.
+
+PREFIX ?= /usr/local
+BINDIR ?= $(PREFIX)/bin
+LIBDIR ?= $(PREFIX)/lib
+UNITDIR ?= $(PREFIX)/lib/systemd/system
+# Only the system's own prefixes may write outside themselves.
+SYSCONFDIR ?= $(if $(filter /usr /usr/local,$(PREFIX:/=)),/etc,$(PREFIX)/etc)
+
+MAN_PAGES := $(patsubst docs/%.scd,$(B)/%,$(wildcard docs/man/*.scd))
+INSTALL_FILES = DESTDIR="$(DESTDIR)" PREFIX="$(PREFIX)" BINDIR="$(BINDIR)" LIBDIR="$(LIBDIR)" \
+	UNITDIR="$(UNITDIR)" SYSCONFDIR="$(SYSCONFDIR)" BUILD="$(B)" VERSION=$(VERSION) \
+	SONAME=$(SONAME) packaging/install-files
+
+.PHONY: installables install install-files uninstall install-dkms uninstall-dkms deb check-packages
+installables: $(PROGRAMS) $(B)/lib/$(SONAME) $(B)/lib/libmrc.a $(MAN_PAGES)
+
+$(B)/man/%: docs/man/%.scd
+	@mkdir -p $(@D)
+	@scdoc <$< >$@ || { echo "in $<" >&2; false; }
+
+$(B)/lib/libmrc.a: $(call objects,pic,$(MODEL_SRC))
+	@mkdir -p $(@D)
+	@rm -f $@
+	@$(AR) qcsD $@ $^
+
+# Works on a fresh machine. Flags come from pkg-config, hence the second make.
+install:
+	@packaging/install-deps build
+	@$(MAKE) -s -j$$(nproc) install-files
+
+install-files: installables
+	@$(INSTALL_FILES) install programs
+
+uninstall:
+	@$(INSTALL_FILES) uninstall programs
+
+install-dkms:
+	@$(INSTALL_FILES) install module
+ifeq ($(DESTDIR),)
+	@packaging/dkms/register $(VERSION)
+endif
+
+uninstall-dkms:
+ifeq ($(DESTDIR),)
+	@packaging/dkms/register --remove $(VERSION)
+endif
+	@$(INSTALL_FILES) uninstall module
+
+deb:
+	@packaging/install-deps build bench-deb
+	@packaging/build-deb $(B) $(VERSION) $(KERNEL_RELEASE)
+
+# The packages are built as they would be on the guest, for the headers of its kernel.
+check-packages:
+	@packaging/install-deps build bench-packages
+	@$(MAKE) -s $(B)/tests/paced
+	@root=$$(tests/packages/root) && $(MAKE) -s deb KERNEL_RELEASE=$$(cat "$$root/release")
+	lintian --fail-on error $(B)/deb/*.deb
+	@tests/packages/run $(B)
