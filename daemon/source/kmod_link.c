@@ -10,6 +10,7 @@
 #include <sys/socket.h>
 
 #include "common/util.h"
+#include "daemon/source/kmod_absent.h"
 
 #define MAX_AGEING_SECONDS 1e9
 
@@ -55,8 +56,7 @@ static int find_family(struct kmod_link *link, struct mrc_error *err)
 	int family = genl_ctrl_resolve(link->socket, MRC_GENL_NAME);
 
 	if (family == -NLE_OBJ_NOTFOUND)
-		return mrc_fail(err, ENOENT,
-				"the kernel module is not loaded; as root, run `modprobe mrc`");
+		return kmod_absent(err);
 	if (family < 0)
 		return mrc_fail(err, EIO, "cannot look for the kernel module: %s",
 				nl_geterror(family));

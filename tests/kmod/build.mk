@@ -2,7 +2,7 @@
 # Programs that talk to the module, and so run only in a guest.
 
 KMOD_SUITES := $(patsubst %.c,$(B)/%,$(wildcard tests/kmod/test_*.c))
-KMOD_CLIENT := $(call objects,obj,daemon/source/kmod_link.c daemon/source/kmod_curve.c)
+KMOD_CLIENT := $(call objects,obj,$(addprefix daemon/source/kmod_,absent.c curve.c link.c))
 TEST_PROGRAMS += $(KMOD_SUITES) $(B)/tests/kmod/fuzz
 
 $(KMOD_SUITES): LIBS += $(shell pkg-config --libs check)
