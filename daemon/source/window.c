@@ -12,6 +12,9 @@
 /* The floor is where windows of this share of the time had their first reading. */
 #define RESOLVED_SHARE 0.75
 #define Z95 1.96
+/* A count within this share of its last value has stopped; a slope that keeps this share is steady. */
+#define STILL_SHARE 0.005
+#define STEADY_SHARE 0.8
 
 /* A slope between two readings, in pages a second, placed midway between their sizes. */
 struct chord {
@@ -65,6 +68,25 @@ static void pool_rises(struct chord *chords, size_t count)
 	}
 }
 
+/*
+ * A count that rose steadily and then stopped dead did so between two readings, and the slope
+ * between those mixes both. Take the steady one right up to the end, which errs on the safe side.
+ */
+static void sharpen_cliff(const struct window *window, struct chord *chords)
+{
+	const struct reading *readings = window->readings;
+	size_t last = window->nr_readings - 1, edge = last;
+
+	while (edge && readings[edge - 1].size > (1 - STILL_SHARE) * readings[last].size)
+		edge--;
+	if (edge == last || edge < 3 ||
+	    chords[edge - 1].reuse < STEADY_SHARE * chords[edge - 3].reuse)
+		return;
+	chords[edge].slack += chords[edge - 1].reuse - chords[edge].reuse;
+	chords[edge].reuse = chords[edge - 1].reuse;
+	chords[edge].size = fmax(chords[edge].size, (1 - STILL_SHARE) * readings[edge].size);
+}
+
 static void make_sketch(const struct window *window, struct sketch *sketch)
 {
 	const struct reading start = { .blur = window->readings[0].blur };
@@ -85,7 +107,12 @@ static void make_sketch(const struct window *window, struct sketch *sketch)
 		fresh_pages += chords[i].fresh * chords[i].seconds;
 	}
 	sketch->first_touch_rate = fresh_pages / last->seconds;
+	for (size_t i = 0; i < sketch->count; i++)
+		chords[i].slack = chords[i].reuse;
 	pool_rises(chords, sketch->count);
+	/* A slope that had to be pooled shows a program that is not steady. */
+	for (size_t i = 0; i < sketch->count; i++)
+		chords[i].slack = fabs(chords[i].slack - chords[i].reuse);
 	/*
 	 * First touches miss at every size, and come on top. But those of a later phase must not be
 	 * added to the reuse of an earlier one, whose place they took.
@@ -98,8 +125,9 @@ static void make_sketch(const struct window *window, struct sketch *sketch)
 		double after = chords[i + 1 < sketch->count ? i + 1 : i].reuse;
 
 		/* A steady fall is followed well. A bend, a cliff most of all, is not. */
-		chords[i].slack = fabs(before + after - 2 * chords[i].reuse) / 2;
+		chords[i].slack += fabs(before + after - 2 * chords[i].reuse) / 2;
 	}
+	sharpen_cliff(window, chords);
 }
 
 static void move_within(struct sketch *sketch, double size)
@@ -207,8 +235,10 @@ static size_t make_grid(const struct sketch *sketches, size_t count, double floo
 		grid[all++] = floor + (top - floor) * i / EVEN_STEPS;
 	for (int i = 1; i < GEOMETRIC_STEPS; i++)
 		grid[all++] = floor * pow(top / floor, (double)i / GEOMETRIC_STEPS);
-	for (size_t i = 0; i < count; i++)
+	for (size_t i = 0; i < count; i++) {
+		grid[all++] = fmax(floor, (1 - 2 * STILL_SHARE) * sketches[i].end);
 		grid[all++] = fmax(floor, sketches[i].end);
+	}
 	qsort(grid, all, sizeof(*grid), ascending);
 	for (size_t i = 0; i < all; i++) {
 		double size = round(grid[i] / WINDOW_PAGE) * WINDOW_PAGE;

@@ -70,6 +70,25 @@ START_TEST(a_footprint_that_still_grows_is_not_the_need)
 }
 END_TEST
 
+START_TEST(a_loop_ends_in_a_cliff)
+{
+	struct window window = { .weight = 1, .grain = 1, .resident = 10000 * WINDOW_PAGE };
+	struct mrc_curve curve;
+	double open_rate;
+
+	for (int i = 1; i <= 8; i++) {
+		double size = fmin(0.22 * i * RATE, 10000) * WINDOW_PAGE;
+
+		window.readings[window.nr_readings++] =
+			(struct reading){ .seconds = 0.22 * i, .size = size, .touched = size };
+	}
+	ck_assert_int_eq(windows_curve(&window, 1, &curve, &open_rate), 0);
+	check_rate(&curve, 9800, RATE);
+	check_rate(&curve, 10000, 0);
+	mrc_curve_free(&curve);
+}
+END_TEST
+
 START_TEST(first_touches_miss_at_every_size)
 {
 	struct window window = uniform(1000, 2);
@@ -92,5 +111,6 @@ START_TEST(first_touches_miss_at_every_size)
 }
 END_TEST
 
-UNIT_MAIN("window", short_windows_follow_the_long_one, a_rare_phase_keeps_its_size,
-	  a_footprint_that_still_grows_is_not_the_need, first_touches_miss_at_every_size)
+UNIT_MAIN("window", a_loop_ends_in_a_cliff, short_windows_follow_the_long_one,
+	  a_rare_phase_keeps_its_size, a_footprint_that_still_grows_is_not_the_need,
+	  first_touches_miss_at_every_size)
