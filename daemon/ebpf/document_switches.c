@@ -125,6 +125,7 @@ static json_t *extra_misses(const struct activity *activity, const struct mrc_cu
 		row = json_object();
 		json_set_text(row, "cache", level == 2 ? "L2" : "L3");
 		json_set_count(row, "size", cache->bytes);
+		json_set_bool(row, "resolved", cache->bytes > curve->floor);
 		json_set_number(row, "flushed", cost.flushed);
 		json_set_number(row, "voluntary", cost.misses[EBPF_VOLUNTARY]);
 		json_set_number(row, "involuntary", cost.misses[EBPF_INVOLUNTARY]);

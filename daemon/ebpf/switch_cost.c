@@ -19,6 +19,9 @@
 /* A floor is what one tick of the sampler touches, and the usual tick is this long. */
 #define FLOOR_SECONDS 0.01
 
+/* Every real program has a hot core, so its footprint grows no straighter than a square root. */
+#define HIGHEST_LIKELY_POWER 0.5
+
 /* Two things are not measured: the curve below its floor, and neighbours that are not watched. */
 enum guess {
 	KIND,	/* The floor fills as slowly as it can; strangers touch nothing. */
@@ -50,8 +53,8 @@ static void grow_to_floor(struct growth *growth, double floor_blocks, double rat
 			  enum guess guess)
 {
 	double slowest = floor_blocks / rate;
-	double seconds = guess == KIND ? slowest : fmin(slowest, FLOOR_SECONDS);
-	double power = guess == KIND ? 1 : seconds / slowest;
+	double power = guess == KIND ? 1 : fmin(FLOOR_SECONDS / slowest, HIGHEST_LIKELY_POWER);
+	double seconds = power * slowest;
 	bool at_once = guess == HARSH || power <= 0;
 
 	if (guess == KIND && rate <= 0)
@@ -110,7 +113,10 @@ static double victims(const struct growth *growth, double flush_rate)
 			growth->blocks[i] - growth->blocks[i - 1] - growth->last_rate * seconds;
 		double span = flush_rate * seconds;
 
-		sum += fmax(hits, 0) * exp(-flush_rate * growth->seconds[i - 1]) *
+		/* Where the curve is flat, only rounding is left. */
+		if (hits < NEGLIGIBLE_SHARE * (growth->blocks[i] - growth->blocks[i - 1]))
+			continue;
+		sum += hits * exp(-flush_rate * growth->seconds[i - 1]) *
 		       (span > 0 ? -expm1(-span) / span : 1);
 	}
 	return flush_rate * sum;

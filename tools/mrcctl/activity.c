@@ -103,7 +103,7 @@ static void print_extra_misses(FILE *stream, const json_t *doc, const json_t *ro
 	term_paragraph(stream, "Extra misses from switching, in %s a CPU second%s:",
 		       pages ? "pages" : "lines",
 		       pages ? " (--level cache counts cache lines)" : "");
-	table = table_new("Cache|>Size|>Flushed|>Voluntary|>Involuntary|>Bounds of their sum");
+	table = table_new("Cache|>Size|>Flushed|>Voluntary|>Involuntary|>Their sum lies in|");
 	json_array_foreach(rows, i, row) {
 		table_cell(table, "%s", json_get_text(row, "cache"));
 		table_cell(table, "%s", size_of(row, "size").text);
@@ -112,6 +112,8 @@ static void print_extra_misses(FILE *stream, const json_t *doc, const json_t *ro
 		table_cell(table, "%s", number_of(row, "involuntary").text);
 		table_cell(table, "%s to %s", number_of(row, "low").text,
 			   number_of(row, "high").text);
+		table_cell(table, "%s",
+			   json_get_bool(row, "resolved") ? "" : "a guess: below the floor");
 	}
 	table_print(stream, table);
 }
