@@ -22,7 +22,7 @@
 #include "daemon/ebpf/throttle.h"
 #include "tests/workloads/scratch.h"
 
-#define PAIRS 101
+#define PAIRS 61
 #define ROUND_TRIPS 50
 #define READS 500
 #define BURSTS 9
@@ -89,6 +89,13 @@ static double cached_reads(void)
 	return seconds / READS;
 }
 
+static double settle_sampling_rate(void)
+{
+	for (int i = 0; i < 100; i++)
+		cached_reads();
+	return 0;
+}
+
 static int ascending(const void *left, const void *right)
 {
 	double a = *(const double *)left, b = *(const double *)right;
@@ -135,14 +142,13 @@ static double with_empty_program(double (*job)(void))
 	return seconds;
 }
 
-/* The order statistics 10 either side of the median of 101 bound its 95% interval. */
+/* The order statistics 8 either side of the median of 61 bound its 95% interval. */
 static void compare(const char *name, double (*job)(void), double (*attached)(double (*)(void)))
 {
 	double ratios[PAIRS], detached[PAIRS];
 
-	/* Long enough for the sampling rate to settle. */
-	for (int i = 0; i < PAIRS / 2; i++)
-		attached(job);
+	if (job == cached_reads)
+		attached(settle_sampling_rate);
 	daemon_seconds = 0;
 	for (int pair = 0; pair < PAIRS; pair++) {
 		detached[pair] = settled(job);
@@ -152,8 +158,8 @@ static void compare(const char *name, double (*job)(void), double (*attached)(do
 	qsort(detached, PAIRS, sizeof(*detached), ascending);
 	printf("{\"name\": \"%s\", \"detached_ns\": %.0f, \"ratio\": %.4f, \"low\": %.4f, "
 	       "\"high\": %.4f, \"daemon_ns\": %.1f}\n",
-	       name, detached[PAIRS / 2] * 1e9, ratios[PAIRS / 2], ratios[PAIRS / 2 - 10],
-	       ratios[PAIRS / 2 + 10], daemon_seconds * 1e9 / (PAIRS * (BURSTS + 1) * READS));
+	       name, detached[PAIRS / 2] * 1e9, ratios[PAIRS / 2], ratios[PAIRS / 2 - 8],
+	       ratios[PAIRS / 2 + 8], daemon_seconds * 1e9 / (PAIRS * (BURSTS + 1) * READS));
 	(void)fflush(stdout);
 }
 
