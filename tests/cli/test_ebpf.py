@@ -7,7 +7,6 @@ import shutil
 import signal
 import subprocess
 import tempfile
-import time
 from pathlib import Path
 
 import pytest
@@ -72,14 +71,15 @@ def measure(tmp_path, *command):
     return json.loads(done.stdout), json.loads(done.stderr.splitlines()[0])
 
 
-def curve_after(daemon, pid, cpu_seconds, *options):
-    def long_enough():
-        done = daemon.ctl("curve", "--json", "--pid", pid, *options, status=None)
-        curve = json.loads(done.stdout) if done.returncode == 0 else {}
-        if curve.get("switches", {}).get("cpu_seconds", 0) >= cpu_seconds:
-            return curve
-        return time.sleep(0.2)
-    return wait_until(long_enough, f"{cpu_seconds} CPU seconds", 120)
+def cpu_seconds(pid):
+    return sum(map(int, Path(f"/proc/{pid}/stat").read_text().split()[13:15])) / 100
+
+
+def curve_after(daemon, pid, seconds, *options):
+    """A watch's curve, once its process has used so much more CPU time."""
+    goal = cpu_seconds(pid) + seconds
+    wait_until(lambda: cpu_seconds(pid) >= goal, f"{seconds} CPU seconds", 240)
+    return json.loads(daemon.ctl("curve", "--json", "--pid", pid, *options).stdout)
 
 
 def test_counts_are_those_of_getrusage(hooks, tmp_path):
@@ -136,10 +136,9 @@ def test_a_stalled_daemon_samples_less_and_owns_up_to_losses(disk, tmp_path):
         job.send_signal(signal.SIGCONT)
         try:
             wait_until(lambda: reads() > 1_200_000, "the ring to overflow", 120)
-            seconds = sum(map(int, Path(f"/proc/{job.pid}/stat").read_text().split()[13:15])) / 100
         finally:
             daemon.process.send_signal(signal.SIGCONT)
-        curve = curve_after(daemon, job.pid, seconds + 0.5)
+        curve = curve_after(daemon, job.pid, 0.5)
     cached = curve["parts"]["cached"]
     assert cached["sample_rate"] < 1 / 32 and cached["lost"] > 0
     assert any("were lost" in note for note in curve["notes"])
