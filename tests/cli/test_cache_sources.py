@@ -16,17 +16,26 @@ from support import MIB, run, run_json
 TRACE = made_up_trace(11)
 
 
+def measure(tree, job, seconds):
+    """On an overloaded host most steps get too few readings; it then takes longer."""
+    for factor in (1, 4, 16):
+        done = run(*ways_command(tree, job.pid, seconds * factor), status=None)
+        if done.returncode == 0 and len(json.loads(done.stdout)["points"]) >= 9:
+            break
+    assert done.returncode == 0, done.stderr
+    return json.loads(done.stdout)
+
+
 def test_ways_follows_the_simulated_cache_through_faulty_counters(tmp_path):
     faults = "domain=1,unavailable=0.05,reset=0.03,jump=0.02,noise=0.03"
     with job_in_simulated_cache("skylake", tmp_path, TRACE, faults) as (tree, job):
         before = tree.state()
-        curve = run_json(*ways_command(tree, job.pid, 8))
+        curve = measure(tree, job, 7)
         assert tree.state() == before
     assert (curve["source"], curve["block"], curve["floor"] % (3 * MIB)) == ("ways", 64, 0)
     assert sum(step["lost_readings"] for step in curve["allocation"]["steps"]) > 0
-    # On a busy host the job may hardly run in a step, which is then left out, or has a wide bar.
     apart = [point for point in curve["points"] if point["size"] < 33 * MIB]
-    assert len(apart) >= 6
+    assert len(apart) >= 8
     for point in apart:
         true = lru_miss_rate(TRACE, point["size"] // (3 * MIB))
         assert point["miss_rate"] == pytest.approx(true, abs=0.03 * true + 2 * point["error"])
@@ -35,8 +44,9 @@ def test_ways_follows_the_simulated_cache_through_faulty_counters(tmp_path):
 
 def test_ways_warns_of_lines_that_outlive_their_mask(tmp_path):
     with job_in_simulated_cache("skylake", tmp_path, TRACE, "evict=0,others=0") as (tree, job):
+        # A first read starts the simulation, so that the job has filled the whole cache.
         (tree.root / "mon_data/mon_L3_00/llc_occupancy").read_text()
-        curve = run_json(*ways_command(tree, job.pid, 4))
+        curve = measure(tree, job, 4)
     assert any("not to be trusted" in note for note in curve["notes"])
 
 

@@ -13,9 +13,8 @@
 START_TEST(a_meter_skips_gaps_resets_and_jumps)
 {
 	/* 1,000 misses a second throughout. The counter starts again unseen during the gap. */
-	static const double totals[] = {
-		50, 1050, 2050, NAN, 2100, 3100, 7, 1007, 1e15, 1e15 + 1000
-	};
+	static const double totals[] = { 50, 1050, 2050, NAN,  2100,	   3100,
+					 7,  7,	   1007, 1e15, 1e15 + 1000 };
 	struct ways_meter meter = { 0 };
 	double rate;
 	double error;

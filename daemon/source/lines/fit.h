@@ -9,7 +9,7 @@
 #include "mrc/curve.h"
 
 /* Fewer hits than this make no curve. */
-#define LINES_LEAST_HITS 12
+#define LINES_LEAST_HITS 20
 
 struct lines_fit {
 	double footprint_lines;

@@ -86,6 +86,7 @@ static int explain_no_curve(const struct lines_totals *totals, const struct line
 static void add_notes(json_t *fields, const struct lines_totals *totals,
 		      const struct lines_fit *fit)
 {
+	const struct lines_point *last = &fit->points[fit->count - 1];
 	double followed = totals->followed_cpu_seconds / totals->armed_cpu_seconds;
 
 	if (fit->footprint_error > NOTABLE_ERROR)
@@ -93,11 +94,16 @@ static void add_notes(json_t *fields, const struct lines_totals *totals,
 			fields,
 			"Sizes are uncertain by %.0f%%, from %.0f hits. Measure for longer to narrow that.",
 			100 * fit->footprint_error, fit->hits);
-	if (fit->points[fit->count - 1].miss_rate > NOTABLE_LAST_RATIO * fit->points[0].miss_rate)
+	if (last->miss_rate > NOTABLE_LAST_RATIO * fit->points[0].miss_rate)
 		json_add_note(
 			fields,
 			"It was still touching new lines after the longest window, %s: the curve says nothing of larger caches.",
 			format_time(fit->window).text);
+	if (last->error > NOTABLE_ERROR * fit->points[0].miss_rate && last->error > last->miss_rate)
+		json_add_note(
+			fields,
+			"The hits are too few to show that misses stop at %s: it may need much more.",
+			format_size(last->lines * LINES_LINE_BYTES).text);
 	if (totals->yielded)
 		json_add_note(
 			fields,

@@ -20,6 +20,7 @@
 
 static void release_threads(struct lines_subject *subject)
 {
+	*subject->target_threads -= subject->thread_count;
 	while (subject->thread_count > 0)
 		lines_thread_close(&subject->threads[--subject->thread_count]);
 	subject->listed_threads = 0;
@@ -31,16 +32,17 @@ static int add_thread(struct lines_subject *subject, pid_t tid, struct mrc_error
 	struct lines_thread *threads;
 	int result;
 
-	if (subject->thread_count == LINES_MAX_THREADS)
+	if (*subject->target_threads == LINES_MAX_THREADS)
 		return mrc_fail(err, E2BIG,
-				"process %d has more than the %d threads that can be watched",
-				subject->process->pid, LINES_MAX_THREADS);
+				"the target has more than the %d threads that can be watched",
+				LINES_MAX_THREADS);
 	threads = realloc(subject->threads, (subject->thread_count + 1) * sizeof(*threads));
 	if (!threads)
 		return mrc_fail_memory(err);
 	subject->threads = threads;
 	result = lines_thread_open(&threads[subject->thread_count], subject->task_fd, tid, err);
 	subject->thread_count += result == 0;
+	*subject->target_threads += result == 0;
 	return result;
 }
 
@@ -110,16 +112,17 @@ static void drop_gone_threads(struct lines_subject *subject)
 			continue;
 		lines_thread_close(&subject->threads[i]);
 		subject->threads[i] = subject->threads[--subject->thread_count];
+		--*subject->target_threads;
 		subject->listed_threads = 0;
 	}
 }
 
 int lines_subject_open(struct lines_subject *subject, const struct process *process,
-		       struct mrc_error *err)
+		       size_t *target_threads, struct mrc_error *err)
 {
 	int result = 0;
 
-	*subject = (struct lines_subject){ .process = process };
+	*subject = (struct lines_subject){ .process = process, .target_threads = target_threads };
 	subject->task_fd = openat(process->proc_fd, "task", O_RDONLY | O_DIRECTORY | O_CLOEXEC);
 	if (subject->task_fd < 0 || clock_getcpuclockid(process->pid, &subject->clock) != 0)
 		result = mrc_fail(err, ESRCH, "process %d has ended", process->pid);

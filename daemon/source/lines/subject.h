@@ -8,7 +8,7 @@
 #include "daemon/process.h"
 #include "daemon/source/lines/thread.h"
 
-/* Each takes six descriptors, and lengthens every round. */
+/* Of a whole target. Each takes six descriptors, and lengthens every round. */
 #define LINES_MAX_THREADS 1024
 
 struct lines_subject {
@@ -18,6 +18,7 @@ struct lines_subject {
 	uint64_t listed_threads; /* their number when they were last listed; 0 to list them again */
 	struct lines_thread *threads;
 	size_t thread_count;
+	size_t *target_threads; /* the count over all processes of the target */
 	bool armed;
 	bool yielding;		/* a debugger or perf has, or may want, the debug registers */
 	struct lines_stat stat; /* the latest news of the process */
@@ -31,9 +32,9 @@ struct lines_visit {
 	struct lines_sighting seen; /* of all threads together */
 };
 
-/* @process must outlive the subject. */
+/* @process and @target_threads must outlive the subject. */
 int lines_subject_open(struct lines_subject *subject, const struct process *process,
-		       struct mrc_error *err);
+		       size_t *target_threads, struct mrc_error *err);
 void lines_subject_close(struct lines_subject *subject);
 
 /* Looks for a debugger, and renews subject->stat. A visit does so too, less thoroughly. */

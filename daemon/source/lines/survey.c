@@ -66,7 +66,9 @@ int lines_survey_add(struct lines_survey *survey, const struct process *process,
 {
 	struct lines_place place = { .used = true };
 	int index = free_place(survey, err);
-	int result = index < 0 ? index : lines_subject_open(&place.subject, process, err);
+	int result =
+		index < 0 ? index :
+			    lines_subject_open(&place.subject, process, &survey->thread_count, err);
 
 	if (result < 0)
 		return result;

@@ -36,6 +36,7 @@ struct lines_survey {
 	struct lines_estimator *estimator;
 	struct lines_place *places;
 	size_t place_count;
+	size_t thread_count;
 	struct lines_round round;
 	bool round_is_open;
 	struct lines_sighting seen; /* while that round is being ended */

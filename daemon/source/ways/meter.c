@@ -22,6 +22,8 @@ void ways_meter_add(struct ways_meter *meter, double misses, double cpu_seconds)
 	if (meter->has_last && !had_last)
 		return;
 	if (!(missed >= 0 && missed <= MOST_MISSES_PER_CPU_SECOND * (ran + TICK_SECONDS))) {
+		/* From a total near zero, a second restart would pass for an interval without misses. */
+		meter->has_last = false;
 		meter->lost++;
 		return;
 	}

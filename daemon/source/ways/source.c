@@ -268,6 +268,11 @@ static int ways_curve(struct monitor *monitor, struct mrc_curve *curve, json_t *
 				       0 ?
 			       mrc_fail_memory(err) :
 			       0;
+	if (ways->saw_reading && monitor->usage.cpu_seconds > 1 &&
+	    ways->next_ways > ways->cache.offer.min_ways + 2)
+		return mrc_fail(
+			err, ENODATA,
+			"the steps got too few readings of the counters, as happens on an overloaded host; measure for longer with --duration");
 	if (ways->saw_reading || ways->polls < READ_TRIES)
 		return -ENODATA;
 	return mrc_fail(
