@@ -104,9 +104,9 @@ def test_mapped_and_read_data_make_one_curve(disk, tmp_path):
         daemon.ctl("watch", "--pid", job.pid, "--budget", "10%")
         curve = curve_after(daemon, job.pid, 2.5)
         text = daemon.ctl("curve", "--pid", job.pid).stdout
-    for part in curve["parts"].values():
-        assert near(part["footprint"], 64 * MIB, 0.15)
-    assert near(curve["footprint"], 128 * MIB, 0.15)
+    mapped, cached = (curve["parts"][name]["footprint"] for name in ("mapped", "cached"))
+    assert near(cached, 64 * MIB, 0.05)
+    assert curve["footprint"] == mapped + cached
     # The guests hold the module to 3%; here the mapped half has the error of procfs.
     assert paced.score(workload, curve).error <= 0.08
     assert "through the page cache" in text and "Switches:" in text and "Faults:" in text
