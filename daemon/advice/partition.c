@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Cache partitions, or the advice to have none. */
+#include <string.h>
 #include <inttypes.h>
 #include <stdlib.h>
 
@@ -269,12 +270,29 @@ static void note_limits(const struct partitioner *p)
 			names.text);
 }
 
+/* In simulation, plans from such curves have doubled the misses where they should have done nothing. */
+static void note_estimates(struct advice *advice)
+{
+	struct advice_names names;
+
+	for (size_t j = 0; j < advice->count; j++)
+		advice->members[j].marked = !strcmp(advice->members[j].curve.source, "lines");
+	names = advice_marked(advice);
+	if (names.count)
+		json_add_note(
+			advice->result,
+			"Watchpoints gave the curves of %s, and can miss a small, hot set. Trust this plan if it fences off a streaming job; otherwise check it by the jobs' throughput, since it could double their misses.",
+			names.text);
+}
+
 static void record_plan(const struct partitioner *p, bool worthwhile)
 {
 	struct advice *advice = p->advice;
 	uint64_t common = record_groups(p);
 
 	note_limits(p);
+	if (worthwhile)
+		note_estimates(advice);
 	advice_record_comparison(advice);
 	json_set_number(advice->result, "shared_miss_rate", p->shared.miss_rate);
 	json_object_set_new(advice->result, "with_conflicts",

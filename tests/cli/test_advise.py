@@ -299,3 +299,12 @@ def test_odd_curves_give_finite_answers(curves):
                              parse_constant=refuse_constant)
             assert math.isfinite(doc["miss_rate"]) and math.isfinite(doc.get("gain", 0)), command
             assert all(0 <= job["size"] <= 8 * MIB for job in doc["jobs"]), command
+
+
+@pytest.mark.parametrize("source, warned", [("lines", True), ("ways", False)])
+def test_a_partition_from_watchpoints_carries_a_warning(curves, source, warned):
+    jobs = (*curves.loop("loop", 6 * MIB, 1e6, block=64, source=source),
+            *curves.stream("scan", 4e6, block=64, source=source))
+    plan = answer("advise partition", "--size", "8M", "--ways", 8, *jobs)
+    assert plan["worthwhile"]
+    assert any("Watchpoints" in note for note in plan.get("notes", [])) == warned

@@ -91,6 +91,14 @@ static void describe_neighbours(const json_t *switches, char *text, size_t size)
 		(void)snprintf(text, size, "nobody");
 }
 
+/* The model's arithmetic leaves crumbs such as 1e-10. */
+static struct words whole_rate(const json_t *row, const char *key)
+{
+	double rate = json_get_number(row, key);
+
+	return format_number(rate < 0.01 ? 0 : rate);
+}
+
 static void print_extra_misses(FILE *stream, const json_t *doc, const json_t *rows)
 {
 	bool pages = json_get_count(doc, "block") >= 4096;
@@ -108,8 +116,8 @@ static void print_extra_misses(FILE *stream, const json_t *doc, const json_t *ro
 		table_cell(table, "%s", json_get_text(row, "cache"));
 		table_cell(table, "%s", size_of(row, "size").text);
 		table_cell(table, "%s", format_percent(json_get_number(row, "flushed")).text);
-		table_cell(table, "%s", number_of(row, "voluntary").text);
-		table_cell(table, "%s", number_of(row, "involuntary").text);
+		table_cell(table, "%s", whole_rate(row, "voluntary").text);
+		table_cell(table, "%s", whole_rate(row, "involuntary").text);
 		table_cell(table, "%s to %s", number_of(row, "low").text,
 			   number_of(row, "high").text);
 		table_cell(table, "%s",
