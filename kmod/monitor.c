@@ -21,6 +21,7 @@
 #define TIMER_SLACK_SHARE 16
 #define REAP_SECONDS 60
 #define MAX_REAPS_PUT_OFF 16
+#define MAX_HIDDEN_SHARE 16
 /* In the units of struct mrc_scanner. */
 #define THREAD_WORK 4
 #define AGEING_WORK 2048
@@ -217,13 +218,32 @@ static void age(struct mrc_monitor *monitor)
 	monitor->scanner.work += AGEING_WORK;
 }
 
+/*
+ * Whether many sampled pages of files or shared memory are in no page table just now. The new
+ * samples beside them could not be found, and would later pass for first touches.
+ */
+static bool many_are_hidden(const struct mrc_samples *samples)
+{
+	unsigned int hidden = 0;
+
+	for (u16 index = 1; index <= samples->made; index++) {
+		const struct mrc_sample *sample = &samples->all[index];
+
+		if (sample->kind == MRC_CACHED || sample->kind == MRC_UNLINKED)
+			hidden += !sample->slots || !sample->frame;
+	}
+	return hidden > samples->count / MAX_HIDDEN_SHARE;
+}
+
 /* The new samples are found at once, so that pages made from now on are not taken for them. */
 static void lower_level(struct mrc_monitor *monitor)
 {
 	struct mrc_member *member;
 
-	monitor->samples.level--;
 	monitor->pace.settled_ticks = 0;
+	if (many_are_hidden(&monitor->samples))
+		return;
+	monitor->samples.level--;
 	list_for_each_entry(member, &monitor->group.members, link) {
 		if (member->finding == MRC_FIND_NEW && member->space_id)
 			member->finding = MRC_FIND_FINER;

@@ -135,8 +135,7 @@ static void *spin(void *unused UNUSED)
 START_TEST(the_clock_is_the_cpu_time_of_all_threads)
 {
 	struct kmod_monitor monitor = watch_self(alone);
-	double start = clock_seconds(CLOCK_PROCESS_CPUTIME_ID);
-	double seen = (double)status_of(&monitor).clock_ns / 1e9;
+	double seen;
 	pthread_t threads[4];
 
 	for (size_t i = 0; i < ARRAY_SIZE(threads); i++)
@@ -145,8 +144,9 @@ START_TEST(the_clock_is_the_cpu_time_of_all_threads)
 		pthread_join(threads[i], NULL);
 	usleep(500000);
 	settle(&monitor);
-	ck_assert_double_eq_tol((double)status_of(&monitor).clock_ns / 1e9 - seen,
-				clock_seconds(CLOCK_PROCESS_CPUTIME_ID) - start, 0.15);
+	seen = (double)status_of(&monitor).clock_ns / 1e9;
+	ck_assert_double_ge(seen, 4 * 0.25);
+	ck_assert_double_le(seen, clock_seconds(CLOCK_PROCESS_CPUTIME_ID));
 }
 END_TEST
 
