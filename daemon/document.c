@@ -5,6 +5,7 @@
 
 #include "common/curve_json.h"
 #include "common/units.h"
+#include "daemon/member.h"
 #include "daemon/memory.h"
 #include "daemon/outlook.h"
 #include "daemon/part.h"
@@ -78,20 +79,6 @@ static void add_caveats(const struct monitor *monitor, json_t *doc)
 			"This is a version 1 control group: its processes are followed, but plans cannot be applied to it.");
 }
 
-/* The need is where misses stop, which is not yet a limit that is safe to set. */
-static void warn_of_swap(json_t *doc)
-{
-	const json_t *memory = json_object_get(doc, "memory");
-	double anonymous = json_get_number(memory, "anonymous");
-
-	if (anonymous - json_get_number(memory, "swap_available") >
-	    1.05 * json_get_number(doc, "need"))
-		json_add_note(
-			doc,
-			"It holds %s that only swap could free, and there is too little swap: a limit of its need would get it killed. 'mrcctl advise memory' gives a safe one.",
-			format_size(anonymous).text);
-}
-
 static json_t *make_document(struct monitor *monitor, const struct mrc_curve *curve, json_t *fields)
 {
 	json_t *doc = curve_to_json(curve);
@@ -110,8 +97,6 @@ static json_t *make_document(struct monitor *monitor, const struct mrc_curve *cu
 	if (monitor->source->cost)
 		json_set_number(doc, "cost_seconds", monitor->source->cost(monitor));
 	add_caveats(monitor, doc);
-	if (monitor->options.level == LEVEL_MEMORY)
-		warn_of_swap(doc);
 	parts_call(annotate, monitor, doc);
 	return doc;
 }
@@ -187,6 +172,7 @@ int monitor_curve(struct monitor *monitor, json_t **doc, struct mrc_error *err)
 
 	if (!fields)
 		return mrc_fail_memory(err);
+	members_reap(monitor);
 	if (!monitor->ended_at) {
 		monitor_update_usage(monitor);
 		memory_observe(monitor);

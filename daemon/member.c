@@ -346,6 +346,17 @@ int members_start(struct monitor *monitor, struct mrc_error *err)
 	return ret == -ESRCH ? 0 : ret;
 }
 
+void members_reap(struct monitor *monitor)
+{
+	struct member *member, *next;
+
+	for (member = TAILQ_FIRST(&monitor->members); member; member = next) {
+		next = TAILQ_NEXT(member, link);
+		if (process_has_ended(&member->process))
+			on_exit_event(NULL, -1, 0, member);
+	}
+}
+
 void members_stop(struct monitor *monitor)
 {
 	struct member *member, *next;

@@ -10,6 +10,8 @@
 
 /* Takes in the target's processes and begins to follow them. Fails if none can be measured. */
 int members_start(struct monitor *monitor, struct mrc_error *err);
+/* Drops those that have exited, whose events may still be queued behind a client's call. */
+void members_reap(struct monitor *monitor);
 void members_stop(struct monitor *monitor);
 
 #endif

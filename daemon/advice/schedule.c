@@ -170,7 +170,9 @@ static void explain(const struct scheduler *s, double idle, double baseline_idle
 	if (!worthwhile) {
 		advice_summarise(
 			advice,
-			"Leave it to the kernel: this schedule is no better than an average one.");
+			slices > 1 ?
+				"It hardly matters who runs with whom: this schedule is no better than an average one with such slices. Long slices may still beat the kernel's short ones; see mrcctl advise quantum." :
+				"Leave it to the kernel: this schedule is no better than an average one.");
 		return;
 	}
 	if (slices == 1)

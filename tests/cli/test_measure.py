@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-2.0
-"""mrcctl run and curve, with no daemon and no module."""
+"""mrcctl run and curve, through procfs."""
 import json
 import os
 import signal
@@ -10,22 +10,23 @@ import threading
 import pytest
 
 import paced
-from daemon import wait_until
+from daemon import serving, wait_until
 from support import MIB, run, run_json
 
 
-def cpu_seconds(pid):
-    fields = open(f"/proc/{pid}/stat").read().rsplit(")", 1)[1].split()
-    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+@pytest.fixture(autouse=True)
+def _mapped_memory_alone(monkeypatch):
+    monkeypatch.setenv("MRCD_NO_BPF", "1")
 
 
-def measure_then_interrupt(pid, seconds, *options, env=None):
+def measure_then_interrupt(directory, pid, seconds, *options):
     """Measure for some of the target's CPU time, however busy the machine is, and press Ctrl-C."""
     argv = ["mrcctl", "curve", "--pid", str(pid), "--source", "procfs", "--budget", "10%",
             "--duration", "1h", "--json", *options]
-    with subprocess.Popen(argv, stdout=subprocess.PIPE, env=env) as client:
-        until = cpu_seconds(pid) + seconds
-        wait_until(lambda: cpu_seconds(pid) > until, "the workload to run")
+    with serving(directory) as daemon, \
+            subprocess.Popen(argv, stdout=subprocess.PIPE, env=daemon.env) as client:
+        wait_until(lambda: any(monitor["cpu_seconds"] > seconds for monitor in daemon.monitors()),
+                   "the workload to run")
         client.send_signal(signal.SIGINT)
         output = client.communicate()[0]
     assert client.returncode == 0
@@ -37,10 +38,10 @@ def quick(pattern, size=32 * MIB, **more):
 
 
 @pytest.mark.parametrize("pattern", ["uniform", "cyclic", "zipf"])
-def test_curve_follows_theory(pattern):
+def test_curve_follows_theory(pattern, tmp_path):
     workload = quick(pattern)
     with paced.running(workload) as process:
-        curve = measure_then_interrupt(process.pid, 2)
+        curve = measure_then_interrupt(tmp_path, process.pid, 2)
     score = paced.score(workload, curve)
     assert score.error < 0.05 and score.floor_share < 0.25
     assert (curve["name"], curve["source"], curve["block"]) == ("paced", "procfs", 4096)
@@ -49,19 +50,20 @@ def test_curve_follows_theory(pattern):
     assert curve["memory"]["anonymous"] == pytest.approx(32 * MIB, rel=0.05)
 
 
-@pytest.mark.parametrize("variables", [{}, {"MRCD_NO_FLUSH": "1"}])
-def test_a_loop_that_fits_the_tlb_is_seen(variables):
+@pytest.mark.parametrize("may_flush", [True, False])
+def test_a_loop_that_fits_the_tlb_is_seen(may_flush, tmp_path, monkeypatch):
+    if not may_flush:
+        monkeypatch.setenv("MRCD_NO_FLUSH", "1")
     with paced.running(paced.Workload("cyclic", 4 * MIB, rate=1e6)) as process:
-        curve = measure_then_interrupt(process.pid, 0.5, env={**os.environ, **variables})
+        curve = measure_then_interrupt(tmp_path, process.pid, 0.5)
     assert curve["floor"] > 3.8 * MIB and curve["footprint"] < 6 * MIB
 
 
-def test_workers_on_one_mapping_count_it_once():
+def test_workers_on_one_mapping_count_it_once(tmp_path):
     with paced.running(quick("uniform", processes=4)) as process:
-        curve = run_json("mrcctl", "curve", "--pid", process.pid, "--children", "--source",
-                         "procfs", "--duration", "2s", "--json")
+        curve = measure_then_interrupt(tmp_path, process.pid, 2, "--children")
     assert curve["processes"] >= 4
-    assert 8 * MIB < curve["footprint"] < 36 * MIB
+    assert 28 * MIB < curve["footprint"] < 36 * MIB
     assert any("share" in note for note in curve["notes"])
 
 

@@ -64,6 +64,19 @@ START_TEST(a_hot_loop_does_not_hide_a_costly_tail)
 }
 END_TEST
 
+START_TEST(a_need_below_unswappable_memory_is_no_limit)
+{
+	struct mrc_curve curve = live_curve(two_cliffs, ARRAY_SIZE(two_cliffs));
+	json_t *doc = json_pack("{s{si}}", "memory", "anonymous", 300 << 20);
+
+	ck_assert_ptr_nonnull(strstr(curve_warning(&curve, doc).text, "300 MiB of anonymous"));
+	json_set_count(json_object_get(doc, "memory"), "swap_available", 200 * MIB);
+	ck_assert_str_eq(curve_warning(&curve, doc).text, "");
+	json_decref(doc);
+	mrc_curve_free(&curve);
+}
+END_TEST
+
 START_TEST(json_round_trip)
 {
 	struct mrc_curve back, curve = live_curve(two_cliffs, ARRAY_SIZE(two_cliffs));
@@ -85,5 +98,6 @@ START_TEST(json_round_trip)
 }
 END_TEST
 
-UNIT_MAIN("curve", lines_join_the_points, knees_are_at_the_foot_of_each_cliff,
-	  a_hot_loop_does_not_hide_a_costly_tail, json_round_trip)
+UNIT_MAIN("curve", a_need_below_unswappable_memory_is_no_limit, lines_join_the_points,
+	  knees_are_at_the_foot_of_each_cliff, a_hot_loop_does_not_hide_a_costly_tail,
+	  json_round_trip)

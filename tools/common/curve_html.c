@@ -61,6 +61,8 @@ void curve_html(FILE *stream, const json_t *doc)
 	}
 	fputs("\n<section>", stream);
 	html_element(stream, "p class=\"lead\"", "%s", curve_sentence(&curve).text);
+	if (*curve_warning(&curve, doc).text)
+		html_element(stream, "p", "%s", curve_warning(&curve, doc).text);
 	html_element(stream, "p class=\"soft\"", "%s", curve_heading(&curve).text);
 	draw(stream, &curve, false);
 	if (curve.nr_points > 1)

@@ -75,6 +75,21 @@ struct sentence curve_sentence(const struct mrc_curve *curve)
 	return s;
 }
 
+struct sentence curve_warning(const struct mrc_curve *curve, const json_t *doc)
+{
+	const json_t *memory = json_object_get(doc, "memory");
+	double anonymous = json_get_number(memory, "anonymous");
+	struct sentence s = { "" };
+
+	if (is_of_pages(curve) && anonymous - json_get_number(memory, "swap_available") >
+					  1.05 * (double)mrc_curve_need(curve))
+		snprintf(
+			s.text, sizeof(s.text),
+			"With too little swap for its %s of anonymous memory, a limit that low would get it killed; 'mrcctl advise memory' gives a safe one.",
+			format_size(anonymous).text);
+	return s;
+}
+
 struct sentence curve_heading(const struct mrc_curve *curve)
 {
 	struct sentence s;
@@ -206,6 +221,8 @@ void curve_print(FILE *stream, const json_t *doc)
 	fprintf(stream, "\n%s", term_style(stream, TERM_BOLD));
 	term_paragraph(stream, "%s", curve_sentence(&curve).text);
 	fputs(term_style(stream, TERM_PLAIN), stream);
+	if (*curve_warning(&curve, doc).text)
+		term_paragraph(stream, "%s", curve_warning(&curve, doc).text);
 	free(points);
 	mrc_curve_free(&curve);
 }

@@ -12,6 +12,8 @@ struct sentence {
 
 /* "xz needs 212 MiB; at 128 MiB it would fault 31,000 pages a CPU second." Not escaped. */
 struct sentence curve_sentence(const struct mrc_curve *curve);
+/* Why the need of @curve, whose document is @doc, is no safe limit; or "". */
+struct sentence curve_warning(const struct mrc_curve *curve, const json_t *doc);
 /* "xz: 9.98 s of CPU time through kmod; footprint 128 MiB, floor 4 MiB". Not escaped. */
 struct sentence curve_heading(const struct mrc_curve *curve);
 

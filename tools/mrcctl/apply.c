@@ -194,7 +194,7 @@ static int follow_limits(const struct journal_dir *dir, bool wait, json_t *repor
 		journal_free(&journal);
 		if (status || !lowering || !wait)
 			return status;
-		progress_show(-1, "Lowering the limits of %zu jobs", lowering);
+		progress_show(-1, "Lowering limits: %zu to go", lowering);
 	}
 }
 
