@@ -56,7 +56,9 @@ def test_a_loop_that_fits_the_tlb_is_seen(may_flush, tmp_path, monkeypatch):
         monkeypatch.setenv("MRCD_NO_FLUSH", "1")
     with paced.running(paced.Workload("cyclic", 4 * MIB, rate=1e6)) as process:
         curve = measure_then_interrupt(tmp_path, process.pid, 0.5)
-    assert curve["floor"] > 3.8 * MIB and curve["footprint"] < 6 * MIB
+    assert 3.8 * MIB < curve["need"] <= curve["footprint"] < 6 * MIB
+    # The loop takes a millisecond. Pages left in the TLB would trickle in over many.
+    assert curve["floor"] > 3.8 * MIB or curve["points"][0]["miss_rate"] > 2e4
 
 
 def test_workers_on_one_mapping_count_it_once(tmp_path):
