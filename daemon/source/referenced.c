@@ -9,6 +9,9 @@
 #include "daemon/source/smaps.h"
 #include "daemon/source/tlb.h"
 
+#define FEW_CPUS 8
+#define CHASE_ROUNDS 3
+
 struct tally {
 	double cpu_seconds;
 	struct smaps last; /* all zeroes for a new process */
@@ -87,7 +90,7 @@ double referenced_clock(struct monitor *monitor)
 	return used;
 }
 
-static bool clear_member(struct member *member, bool flush)
+static void clear_member(struct member *member, bool flush)
 {
 	struct tally *tally = member->source_data;
 	int fd = process_open_memory_file(&member->process, "clear_refs", O_WRONLY);
@@ -95,7 +98,7 @@ static bool clear_member(struct member *member, bool flush)
 	bool cleared;
 
 	if (fd < 0)
-		return false;
+		return;
 	cleared = peer_may_trace(&member->monitor->owner, &member->process) &&
 		  write(fd, "1", 1) == 1 && (!flush || write(fd, "4", 1) == 1);
 	close(fd);
@@ -105,20 +108,45 @@ static bool clear_member(struct member *member, bool flush)
 		tally->counted = true;
 	}
 	tally->last.private_referenced = tally->last.shared_referenced = 0;
-	return cleared;
+}
+
+/*
+ * Visiting a thread's CPU can drive the thread to another, whose TLB may still hold its pages. So
+ * a small host has all its CPUs visited, and on a large one the visits follow the threads.
+ */
+static bool crowd_out(const struct monitor *monitor)
+{
+	const struct member *member;
+	cpu_set_t cpus, visited;
+	bool reached = true;
+
+	CPU_ZERO(&visited);
+	if (sched_getaffinity(0, sizeof(cpus), &cpus) || CPU_COUNT(&cpus) > FEW_CPUS)
+		CPU_ZERO(&cpus);
+	for (int round = 0; round < CHASE_ROUNDS; round++) {
+		cpu_set_t unvisited;
+
+		TAILQ_FOREACH(member, &monitor->members, link)
+			if (member->source_data)
+				process_last_cpus(&member->process, &cpus);
+		CPU_XOR(&unvisited, &cpus, &visited);
+		if (!CPU_COUNT(&unvisited))
+			break;
+		reached &= tlb_crowd_out(&unvisited);
+		visited = cpus;
+	}
+	return reached;
 }
 
 bool referenced_clear(struct monitor *monitor)
 {
 	bool flush = monitor->options.flush_tlb || tlb_flush_is_harmless();
 	struct member *member;
-	cpu_set_t cpus;
 
-	CPU_ZERO(&cpus);
 	TAILQ_FOREACH(member, &monitor->members, link)
-		if (member->source_data && clear_member(member, flush) && !flush)
-			process_last_cpus(&member->process, &cpus);
-	return flush || tlb_crowd_out(&cpus);
+		if (member->source_data)
+			clear_member(member, flush);
+	return flush || crowd_out(monitor);
 }
 
 /*
