@@ -11,6 +11,7 @@
 #include "daemon/source/referenced.h"
 #include "daemon/source/source.h"
 #include "daemon/source/squeezed.h"
+#include "daemon/source/tlb.h"
 #include "daemon/source/window.h"
 
 #define READINGS_FEWEST 6
@@ -26,6 +27,9 @@
 #define POLL_MEASURING_SECONDS 0.05
 #define POLL_STANDING_SECONDS 2.0
 #define GROWTH_MOST 1.2
+/* While no more than a TLB could hide has been seen, crowding out is repeated at so many readings. */
+#define TLB_REACH_BYTES (16.0 * MIB)
+#define CROWD_OUT_READINGS 6
 #define HUGE_PAGE_PAGES 512
 #define HUGE_SHARE_NOTED 0.05
 
@@ -140,6 +144,9 @@ static void take_reading(struct monitor *monitor)
 
 	meanwhile = referenced_clock(monitor);
 	state->clock += meanwhile;
+	if (counted && count.referenced < TLB_REACH_BYTES &&
+	    window->nr_readings < CROWD_OUT_READINGS && !referenced_flushes(monitor))
+		referenced_crowd_out(monitor);
 	if (!counted || (!count.referenced && !window->nr_readings)) {
 		state->due = 2 * (state->clock - state->opened_at);
 		return;
@@ -347,6 +354,8 @@ static int procfs_open(struct monitor *monitor, struct mrc_error *err)
 		free(state);
 		return mrc_fail_memory(err);
 	}
+	if (!referenced_flushes(monitor))
+		tlb_prepare();
 	state->pace = 1;
 	state->polled_at = monitor->started_at;
 	state->credit = monitor->budget *
@@ -397,6 +406,10 @@ static void add_notes(const struct monitor *monitor, double open_rate, json_t *f
 			fields,
 			"The processes share %s. /proc cannot tell who touches which shared page, so that part is an estimate; the module counts it exactly.",
 			format_size(state->most.shared).text);
+	if (!referenced_flushes(monitor) && state->most.resident < 4 * TLB_REACH_BYTES)
+		json_add_note(
+			fields,
+			"Without a real TLB flush the hottest pages can be seen late, so rates below 16 MiB may be too low; --flush-tlb and the module have no such doubt.");
 	if (state->unflushed)
 		json_add_note(
 			fields,

@@ -114,7 +114,7 @@ static void clear_member(struct member *member, bool flush)
  * Visiting a thread's CPU can drive the thread to another, whose TLB may still hold its pages. So
  * a small host has all its CPUs visited, and on a large one the visits follow the threads.
  */
-static bool crowd_out(const struct monitor *monitor)
+bool referenced_crowd_out(const struct monitor *monitor)
 {
 	const struct member *member;
 	cpu_set_t cpus, visited;
@@ -138,15 +138,20 @@ static bool crowd_out(const struct monitor *monitor)
 	return reached;
 }
 
+bool referenced_flushes(const struct monitor *monitor)
+{
+	return monitor->options.flush_tlb || tlb_flush_is_harmless();
+}
+
 bool referenced_clear(struct monitor *monitor)
 {
-	bool flush = monitor->options.flush_tlb || tlb_flush_is_harmless();
+	bool flush = referenced_flushes(monitor);
 	struct member *member;
 
 	TAILQ_FOREACH(member, &monitor->members, link)
 		if (member->source_data)
 			clear_member(member, flush);
-	return flush || crowd_out(monitor);
+	return flush || referenced_crowd_out(monitor);
 }
 
 /*

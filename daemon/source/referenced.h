@@ -18,6 +18,10 @@ bool referenced_is_counted(const struct member *member);
 
 /* The CPU time that the sampled members have used since the last call. */
 double referenced_clock(struct monitor *monitor);
+/* Whether clearing flushes the TLB. If not it crowds the target out, which does not always take. */
+bool referenced_flushes(const struct monitor *monitor);
+/* Returns false if a CPU was out of reach. */
+bool referenced_crowd_out(const struct monitor *monitor);
 /* Returns false if some TLB may still hold the target's pages. */
 bool referenced_clear(struct monitor *monitor);
 /* Returns false if no member could be read. */

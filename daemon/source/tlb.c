@@ -56,18 +56,25 @@ static void touch(const volatile char *start, size_t count, size_t stride)
 		(void)start[i * stride];
 }
 
+static const volatile char *small, *huge;
+
+void tlb_prepare(void)
+{
+	if (small)
+		return;
+	small = map_zeroes(SMALL_PAGES * SMALL_PAGE, MADV_NOHUGEPAGE);
+	/* Without the huge zero page, reading would allocate. */
+	if (small && file_has(THP_SETTINGS "use_zero_page", "1", false))
+		huge = map_zeroes((HUGE_PAGES + 1) * HUGE_PAGE, MADV_HUGEPAGE);
+	touch(huge, HUGE_PAGES, HUGE_PAGE);
+	touch(small, SMALL_PAGES, SMALL_PAGE);
+}
+
 bool tlb_crowd_out(const cpu_set_t *cpus)
 {
-	static const volatile char *small, *huge;
 	bool reached = true;
 	cpu_set_t own;
 
-	if (!small) {
-		small = map_zeroes(SMALL_PAGES * SMALL_PAGE, MADV_NOHUGEPAGE);
-		/* Without the huge zero page, reading would allocate. */
-		if (small && file_has(THP_SETTINGS "use_zero_page", "1", false))
-			huge = map_zeroes((HUGE_PAGES + 1) * HUGE_PAGE, MADV_HUGEPAGE);
-	}
 	if (!small || sched_getaffinity(0, sizeof(own), &own))
 		return false;
 	for (size_t cpu = 0; cpu < CPU_SETSIZE; cpu++) {

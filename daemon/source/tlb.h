@@ -20,5 +20,7 @@ bool tlb_flush_is_harmless(void);
  * Returns false if a CPU was out of reach.
  */
 bool tlb_crowd_out(const cpu_set_t *cpus);
+/* Maps those pages. Their faults can take long, so this comes before any window opens. */
+void tlb_prepare(void);
 
 #endif
