@@ -1,5 +1,7 @@
 # SPDX-License-Identifier: GPL-2.0
 """tests/vm/run itself: the other guest tests are worth only as much as it is."""
+import pathlib
+import re
 import subprocess
 
 import pytest
@@ -51,10 +53,35 @@ def test_a_kernel_warning_fails_a_command_that_succeeds(tmp_path):
                cwd=tmp_path, status=125)
     assert done.stdout == "loaded\n"
     assert "as the test asked" in done.stderr and "the kernel warned" in done.stderr
+    console = pathlib.Path(re.search("the whole console is in (.*)", done.stderr)[1])
+    assert "as the test asked" in console.read_text()
+    console.unlink()
 
 
-def test_timeout():
-    done = run(VM, "--no-module", "--timeout", "1s", "--", "sleep", "600", status=124)
+def test_the_kernel_can_patch_itself_while_it_runs():
+    """With --emulator host, QEMU 7.2 panics within these switches."""
+    done = run(VM, "--no-module", "--kernel", "6.12", "--", ROOT / "tests/vm/patch-storm", "20",
+               timeout=700)
+    assert done.stdout.endswith("switches=20\n")
+
+
+def test_an_old_qemu_is_not_offered_when_no_newer_can_be_had(tmp_path):
+    for name, script in {"qemu-system-x86_64": "echo QEMU emulator version 8.0.5",
+                         "apt-get": f"echo >>{tmp_path}/tries; exit 100"}.items():
+        (tmp_path / name).write_text(f"#!/bin/sh\n{script}\n")
+        (tmp_path / name).chmod(0o755)
+    find = ["env", f"PATH={tmp_path}:/usr/bin:/bin", f"XDG_CACHE_HOME={tmp_path}",
+            ROOT / "tests/vm/qemu"]
+    assert "take turns on one thread" in run(*find, status=1).stderr
+    assert run(*find, status=1).stdout == ""
+    assert (tmp_path / "tries").read_text() == "\n"
+    (tmp_path / "qemu-system-x86_64").write_text("#!/bin/sh\necho QEMU emulator version 10.0.2\n")
+    assert run(*find).stdout == f"{tmp_path}/qemu-system-x86_64\n"
+
+
+def test_timeout(tmp_path):
+    done = run(VM, "--no-module", "--timeout", "1s", "--console", tmp_path / "console", "--",
+               "sleep", "600", status=124)
     assert "still running after 1s" in done.stderr
 
 
