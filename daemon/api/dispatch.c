@@ -104,9 +104,11 @@ static json_t *answer(const char *method, struct api_call *call)
 json_t *api_dispatch(struct daemon *daemon, const struct peer *peer, const void *client,
 		     const char *request, size_t length)
 {
-	json_t *reply, *parsed = json_loadb(request, length, JSON_REJECT_DUPLICATES, NULL);
 	struct api_call call = { daemon, peer, client, NULL, NULL };
+	json_t *reply, *parsed;
 
+	if (json_parse("request", request, length, API_REQUEST_MAX, &parsed, NULL) == -E2BIG)
+		return service_error("InvalidParameter", "parameter", "parameters");
 	if (!json_has(parsed, "parameters"))
 		json_object_set_new(parsed, "parameters", json_object());
 	call.parameters = json_object_get(parsed, "parameters");

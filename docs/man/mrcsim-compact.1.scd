@@ -8,7 +8,7 @@ mrcsim-compact - shorten a trace of addresses
 
 # SYNOPSIS
 
-*mrcsim compact* _TRACE_ *--write* _FILE_ [_OPTION_...]
+*mrcsim compact* _TRACE_ [*--write* _FILE_] [_OPTION_...]
 
 # DESCRIPTION
 

@@ -30,7 +30,8 @@ mrcsim - miss-ratio curves and cache simulations from traces
 *mrcsim-persist*(1)
 	Policies for a cache that outlives a run.
 
-Each takes *--json*, *-o* _FILE_ and *--help*.
+Each takes *--json*, *-o* _FILE_ and *--help*. None writes over a file that it
+reads.
 
 # EXIT STATUS
 

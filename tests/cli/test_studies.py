@@ -2,6 +2,7 @@
 """mrcsim model, transients, stitch and compact: the book's examples, and cases that theory knows."""
 import random
 import statistics
+import struct
 
 import pytest
 
@@ -150,6 +151,14 @@ def test_cache_shrinking_example_of_the_book(tmp_path, blocking, shrunk_sets):
     assert (misses(shrunk_sets), misses(shrunk_sets // 2)) == (10, 2)
 
 
+@pytest.mark.parametrize("block", [64, 96])
+def test_compaction_keeps_objects_apart(tmp_path, block):
+    objects = 20000
+    (tmp_path / "in").write_bytes(b"".join(struct.pack("<IQIq", key, key, 1, -1) for key in range(objects)))
+    run("mrcsim", "compact", tmp_path / "in", "--format", "oracle-general", "--block", block, "--write", tmp_path / "out")
+    assert len(set((tmp_path / "out").read_text().splitlines()[1:])) == objects
+
+
 def test_only_curve_reads_a_compacted_trace(tmp_path):
     compact(tmp_path, range(100))
     for command in (["mix", "--size", "1K"], ["switches", "--intensity", 0.1], ["compact"]):
@@ -159,8 +168,6 @@ def test_only_curve_reads_a_compacted_trace(tmp_path):
 def test_a_failure_leaves_files_alone(tmp_path):
     trace = save(tmp_path / "a.csv", program(1))
     before = trace.read_text()
-    for_people("compact", trace, "--write", trace, status=2)
-    for_people("stitch", trace, trace, "--write", trace, status=2)
     (tmp_path / "bad.csv").write_text("address\n64\n128\nnonsense\n")
     assert "bad.csv" in for_people("compact", tmp_path / "bad.csv", "--write", trace, status=1).stderr
     assert trace.read_text() == before

@@ -6,6 +6,7 @@
 #include <stdarg.h>
 #include <string.h>
 
+#include "common/overwrite.h"
 #include "common/term.h"
 #include "common/units.h"
 
@@ -189,6 +190,15 @@ static void add_shared_options(struct option *all, const struct option *own, boo
 	*all = (struct option){ 0 };
 }
 
+const char *cli_output_path(void)
+{
+	struct mrc_error err;
+
+	if (overwrite_note_output(optarg, &err))
+		cli_usage_error("%s: %s", optarg, err.text);
+	return optarg;
+}
+
 int cli_next(int argc, char **argv, const struct option *options, struct output *output)
 {
 	const char *letters = output ? "+:ho:" : "+:h";
@@ -220,11 +230,11 @@ int cli_next(int argc, char **argv, const struct option *options, struct output 
 		if (option == OPTION_JSON)
 			output->json = true;
 		else if (option == OPTION_HTML)
-			output->html_path = optarg;
+			output->html_path = cli_output_path();
 		else if (option == OPTION_SVG)
-			output->svg_path = optarg;
+			output->svg_path = cli_output_path();
 		else
-			output->path = optarg;
+			output->path = cli_output_path();
 	}
 }
 

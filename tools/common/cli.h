@@ -60,6 +60,7 @@ uint64_t cli_size(void);
 double cli_time(void);
 double cli_number(void);
 uint64_t cli_count(uint64_t min, uint64_t max);
+const char *cli_output_path(void); /* a file that the command will then refuse to read */
 size_t cli_choice(const char *const *names, size_t count);
 /* Rejects that value. */
 _Noreturn void cli_bad_value(const char *format, ...) PRINTF(1, 2);

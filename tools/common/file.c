@@ -12,8 +12,18 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "common/overwrite.h"
 #include "common/units.h"
 #include "common/util.h"
+
+/* Whether a regular file, of which @used bytes were read, has more than @limit in all. */
+static bool is_longer(int fd, size_t used, size_t limit)
+{
+	struct stat file;
+
+	return !fstat(fd, &file) && S_ISREG(file.st_mode) &&
+	       file.st_size - lseek(fd, 0, SEEK_CUR) > (off_t)(limit - used);
+}
 
 static int read_all(int fd, size_t limit, char **data, size_t *length)
 {
@@ -23,8 +33,14 @@ static int read_all(int fd, size_t limit, char **data, size_t *length)
 
 	do {
 		if (used + 1 >= room) {
-			char *larger = realloc(buffer, room = MIN(2 * room + 4096, limit + 2));
+			char *larger;
 
+			/* Not before the first read, which is all that most files of /proc need. */
+			if (used && is_longer(fd, used, limit)) {
+				free(buffer);
+				return -EFBIG;
+			}
+			larger = realloc(buffer, room = MIN(2 * room + 4096, limit + 2));
 			if (!larger) {
 				free(buffer);
 				return -ENOMEM;
@@ -139,11 +155,29 @@ int text_decode(const char *name, char **text, size_t *length, struct mrc_error 
 	return 0;
 }
 
+static int read_input(const char *path, size_t limit, char **data, size_t *length,
+		      struct mrc_error *err)
+{
+	bool is_stdin = !strcmp(path, "-");
+	int ret, fd = is_stdin ? STDIN_FILENO : open(path, O_RDONLY | O_CLOEXEC | O_NOCTTY);
+	const char *name = is_stdin ? "stdin" : path;
+	struct mrc_error why;
+
+	if (fd < 0)
+		return mrc_fail(err, errno, "cannot open %s: %s", path, strerror(errno));
+	if (overwrite_note_input(fd, &why))
+		ret = mrc_fail(err, EINVAL, "%s: %s", name, why.text);
+	else
+		ret = read_named(fd, name, limit, data, length, err);
+	if (!is_stdin)
+		close(fd);
+	return ret;
+}
+
 int text_read(const char *path, size_t limit, char **text, size_t *length, struct mrc_error *err)
 {
 	size_t used = 0;
-	int ret = strcmp(path, "-") ? file_read(AT_FDCWD, path, limit, text, &used, err) :
-				      read_named(STDIN_FILENO, "stdin", limit, text, &used, err);
+	int ret = read_input(path, limit, text, &used, err);
 
 	if (ret)
 		return ret;

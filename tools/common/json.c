@@ -7,29 +7,69 @@
 #include <string.h>
 
 #include "common/file.h"
+#include "common/units.h"
+
+/* Parsed, the three bytes of "{}," take over 200. Real documents spend more text than this on each. */
+#define BYTES_PER_VALUE 8
+#define BYTES_PER_CONTAINER 32
 
 int json_read(const char *path, json_t **doc, struct mrc_error *err)
 {
 	return json_read_up_to(path, JSON_FILE_MAX, doc, err);
 }
 
+/* Counts without parsing, so invalid text gives some count too. */
+static void count_values(const char *text, size_t length, size_t *values, size_t *containers)
+{
+	bool quoted = false;
+
+	*values = *containers = 0;
+	for (size_t i = 0; i < length; i++) {
+		bool opens = !quoted && (text[i] == '{' || text[i] == '[');
+
+		*containers += opens;
+		*values += opens || (!quoted && text[i] == ',');
+		quoted ^= text[i] == '"';
+		i += quoted && text[i] == '\\';
+	}
+}
+
+int json_parse(const char *name, const char *text, size_t length, size_t limit, json_t **doc,
+	       struct mrc_error *err)
+{
+	size_t values, containers;
+	json_error_t why;
+
+	*doc = NULL;
+	count_values(text, length, &values, &containers);
+	if (values > limit / BYTES_PER_VALUE)
+		return mrc_fail(err, E2BIG, "%s: more than the limit of %s values", name,
+				format_count(limit / BYTES_PER_VALUE).text);
+	if (containers > limit / BYTES_PER_CONTAINER)
+		return mrc_fail(err, E2BIG, "%s: more than the limit of %s objects and lists", name,
+				format_count(limit / BYTES_PER_CONTAINER).text);
+	errno = 0;
+	*doc = json_loadb(text, length, JSON_REJECT_DUPLICATES, &why);
+	if (*doc)
+		return 0;
+	/* jansson calls most failures to allocate a fault of the text. */
+	if (errno == ENOMEM)
+		return mrc_fail(err, ENOMEM, "%s: not enough memory to read it", name);
+	return mrc_fail(err, EINVAL, "%s:%d:%d: not valid JSON: %s", name, why.line, why.column,
+			why.text);
+}
+
 int json_read_up_to(const char *path, size_t limit, json_t **doc, struct mrc_error *err)
 {
-	json_error_t why;
 	size_t length = 0;
 	char *text;
 	int ret = text_read(path, limit, &text, &length, err);
 
 	if (ret)
 		return ret;
-	*doc = json_loadb(text, length, JSON_REJECT_DUPLICATES, &why);
+	ret = json_parse(path, text, length, limit, doc, err);
 	free(text);
-	if (!length)
-		return mrc_fail(err, EINVAL, "%s: the file is empty", path);
-	if (!*doc)
-		return mrc_fail(err, EINVAL, "%s:%d:%d: not valid JSON: %s", path, why.line,
-				why.column, why.text);
-	return 0;
+	return length ? ret : mrc_fail(err, EINVAL, "%s: the file is empty", path);
 }
 
 int json_write(const char *path, const json_t *doc, struct mrc_error *err)

@@ -17,6 +17,9 @@
 /* Reads a user's file, or "-" for stdin, in any encoding that text_read() takes. */
 int json_read(const char *path, json_t **doc, struct mrc_error *err);
 int json_read_up_to(const char *path, size_t limit, json_t **doc, struct mrc_error *err);
+/* Parses text that may have @limit bytes, which also bounds its values. @name is for messages. */
+int json_parse(const char *name, const char *text, size_t length, size_t limit, json_t **doc,
+	       struct mrc_error *err);
 /* Replaces a file in one step. */
 int json_write(const char *path, const json_t *doc, struct mrc_error *err);
 

@@ -230,7 +230,7 @@ static int run_report(int argc, char **argv)
 		else if (option == 'w')
 			report.ways = cli_count(1, 64);
 		else if (option == 'g')
-			report.svg_path = optarg;
+			report.svg_path = cli_output_path();
 		else if (option != 'p')
 			jobs_option(option, &report.jobs);
 		else if (!ret)

@@ -12,9 +12,7 @@
 #define BATCH_RECORDS 1024
 #define WORD_BYTES_MAX 4096
 #define WINDOW_MAX (1U << 20)
-
-/* Disks and objects each get a stretch of addresses, far larger than any of them. */
-#define OBJECT_SHIFT 44
+#define ADDRESS_RANGE (UINT64_C(1) << 63)
 
 struct compact_options {
 	struct output output;
@@ -68,7 +66,7 @@ static void parse(struct compact_options *o, int argc, char **argv)
 	};
 	while ((option = cli_next(argc, argv, options, &o->output)) != -1) {
 		if (option == 'f')
-			o->path = optarg;
+			o->path = cli_output_path();
 		else if (option == 's')
 			settings->filter_sets = cli_size() ? power_of_two(MIX_MAX_LINES) : 0;
 		else if (option == 'w')
@@ -82,15 +80,15 @@ static void parse(struct compact_options *o, int argc, char **argv)
 			trace_option(&o->trace, option);
 	}
 	cli_operands(argc, argv, 1, 1, "TRACE");
-	if (o->path)
-		draft_check_distinct(o->path, argv[optind]);
 }
 
 /* A record is as many references as `mrcsim curve` makes of it, each to its first word. */
 static int filter_record(struct filters *filters, struct trace_ref record, uint64_t block_bytes,
 			 struct mrc_error *err)
 {
-	uint64_t word_bytes = filters->compaction.word_bytes, base = record.object << OBJECT_SHIFT;
+	/* A disk or an object starts at the block that its hash gives, as in trace_extent(). */
+	uint64_t base = record.object % (ADDRESS_RANGE / block_bytes) * block_bytes;
+	uint64_t word_bytes = filters->compaction.word_bytes;
 	struct trace_extent blocks;
 	int r = filters_add(filters, (base + record.address) / word_bytes, err);
 

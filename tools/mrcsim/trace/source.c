@@ -8,6 +8,7 @@
 #include <unistd.h>
 #include <zlib.h>
 
+#include "common/overwrite.h"
 #include "common/util.h"
 #include "mrcsim/trace/source.h"
 
@@ -225,6 +226,8 @@ static int start(struct trace_source *source, bool raw, struct mrc_error *err)
 		return mrc_fail(err, errno, "cannot open: %s", strerror(errno));
 	if (isatty(source->fd))
 		return mrc_fail(err, EINVAL, "it is a terminal; name a file, or pipe a trace in");
+	if (overwrite_note_input(source->fd, err))
+		return -EDOM;
 	if (!fstat(source->fd, &status) && S_ISREG(status.st_mode))
 		source->size_bytes = (uint64_t)status.st_size;
 	/* Hints; each fails harmlessly on the other kind of file. */
