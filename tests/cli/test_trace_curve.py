@@ -5,6 +5,7 @@ import json
 import os
 import pty
 import random
+import re
 import subprocess
 
 import numpy as np
@@ -50,7 +51,10 @@ def test_the_document(tmp_path):
 def test_the_guide(tmp_path):
     rows = "".join(f"GET,/{key},{2**29}\n" for key in [1, 2, 3] * 2)
     write(tmp_path / "requests.csv.gz", gzip.compress(f"method,url,size\n{rows}".encode()))
+    run("zstd", "-o", tmp_path / "OLTP.lis.zst", input="0 5 0 0\n" * 2)
     shown = run("bash", "-c", guides.commands("docs/traces.md"), cwd=tmp_path).stdout
+    assert "OLTP: 10 references; footprint 5 objects" in shown
+    assert re.search(r"^stdin: [\d,]{6,} references; footprint [\d.]+ KiB", shown, re.M)
     assert f"{2**30},6,1,0\n{2**31},3,0.5,0\n" in shown
     assert json.loads((tmp_path / "web.json").read_text())["footprint"] == 3 * 2**29
 

@@ -45,9 +45,8 @@ START_TEST(test_scanners_agree_with_libc)
 }
 END_TEST
 
-/* Read one block at a time, so that every record is left half done. */
-static void check_blocks(const char *text, const struct trace_options *options,
-			 const struct trace_ref *expected, size_t count)
+static void check_records(const char *text, const struct trace_options *options,
+			  const struct trace_ref *expected, size_t count)
 {
 	int fd = memfd_create("trace", 0);
 	struct mrc_error err = { "" };
@@ -59,49 +58,48 @@ static void check_blocks(const char *text, const struct trace_options *options,
 	snprintf(path, sizeof(path), "/proc/self/fd/%d", fd);
 	ck_assert_msg(!trace_open(path, options, &trace, &err), "%s", err.text);
 	for (size_t i = 0; i < count; i++) {
-		ck_assert_msg(trace_read_blocks(trace, &ref, 1, &err) == 1, "%s", err.text);
+		ck_assert_msg(trace_read(trace, &ref, 1, &err) == 1, "%s", err.text);
 		ck_assert_uint_eq(ref.address, expected[i].address);
 		ck_assert_uint_eq(ref.operation, expected[i].operation);
 		ck_assert_uint_eq(ref.flags, expected[i].flags);
 		ck_assert_uint_eq(ref.process, expected[i].process);
 		ck_assert_uint_eq(ref.cpu, expected[i].cpu);
 	}
-	ck_assert_int_eq(trace_read_blocks(trace, &ref, 1, &err), 0);
+	ck_assert_int_eq(trace_read(trace, &ref, 1, &err), 0);
 	trace_close(trace);
 	close(fd);
 }
 
-START_TEST(test_marks_pass_filters_to_the_first_block)
+START_TEST(test_marks_pass_filters_to_the_next_record)
 {
 	const struct trace_ref expected[] = {
-		{ .address = 1, .operation = TRACE_READ, .flags = TRACE_AFTER_SYSCALL },
-		{ .address = 1, .operation = TRACE_READ | TRACE_WRITE, .flags = TRACE_MARKS },
-		{ .address = 2, .operation = TRACE_READ | TRACE_WRITE },
-		{ .address = UINT64_MAX / 64, .operation = TRACE_WRITE, .flags = TRACE_SYSTEM },
+		{ .address = 0x40, .operation = TRACE_READ, .flags = TRACE_AFTER_SYSCALL },
+		{ .address = 0x7c, .operation = TRACE_READ | TRACE_WRITE, .flags = TRACE_MARKS },
+		{ .address = UINT64_MAX - 63, .operation = TRACE_WRITE, .flags = TRACE_SYSTEM },
 	};
 
-	check_blocks("SYSCALL[9,1](3) sys_close ( 4 )[sync] --> Success(0x0) \n"
-		     " L 00000040,8\n"
-		     "SYSCALL[9,1](0) sys_read ( 4, 0x1ffe, 832 ) --> [async] ... \n"
-		     "I  00001000,3\n"
-		     " M 0000007c,8\n"
-		     "output with no newline S ffffffffffffffc0,1\n",
-		     &(struct trace_options){ .operations = "data" }, expected,
-		     ARRAY_SIZE(expected));
+	check_records("SYSCALL[9,1](3) sys_close ( 4 )[sync] --> Success(0x0) \n"
+		      " L 00000040,8\n"
+		      "SYSCALL[9,1](0) sys_read ( 4, 0x1ffe, 832 ) --> [async] ... \n"
+		      "I  00001000,3\n"
+		      " M 0000007c,8\n"
+		      "output with no newline S ffffffffffffffc0,1\n",
+		      &(struct trace_options){ .operations = "data" }, expected,
+		      ARRAY_SIZE(expected));
 }
 END_TEST
 
 START_TEST(test_csv_gives_process_cpu_and_space)
 {
 	const struct trace_ref expected[] = {
-		{ .address = 4, .operation = TRACE_FETCH, .process = 17, .cpu = 3 },
-		{ .address = 2, .operation = TRACE_WRITE, .process = 9, .flags = TRACE_SYSTEM },
+		{ .address = 0x40, .operation = TRACE_FETCH, .process = 17, .cpu = 3 },
+		{ .address = 32, .operation = TRACE_WRITE, .process = 9, .flags = TRACE_SYSTEM },
 	};
 
-	check_blocks("CPU;PID;Op;Address;Space\n3;17;fetch;0x40;user\n0;9;W;32;kernel\n",
-		     &(struct trace_options){ .block_bytes = 16 }, expected, ARRAY_SIZE(expected));
+	check_records("CPU;PID;Op;Address;Space\n3;17;fetch;0x40;user\n0;9;W;32;kernel\n",
+		      &(struct trace_options){ .block_bytes = 16 }, expected, ARRAY_SIZE(expected));
 }
 END_TEST
 
-UNIT_MAIN("trace", test_scanners_agree_with_libc, test_marks_pass_filters_to_the_first_block,
+UNIT_MAIN("trace", test_scanners_agree_with_libc, test_marks_pass_filters_to_the_next_record,
 	  test_csv_gives_process_cpu_and_space)

@@ -168,3 +168,21 @@ int sim_finish(int r, const struct mrc_error *err, const struct output *output, 
 	json_decref(doc);
 	return trace_fail(r, err);
 }
+
+int sim_run_study(const struct sim_study *study, const void *options, const struct sim_options *sim,
+		  char *const *operands)
+{
+	struct mix_workload workload = { 0 };
+	json_t *doc, *runs = json_array();
+	struct mrc_error err;
+	int r = sim_load_all(&workload, operands, sim, &err);
+
+	if (r >= 0)
+		r = study->add_runs(options, &workload, runs, &err);
+	doc = sim_gather(study->format, runs, sim->many_sizes);
+	sim_add_notes(&workload, doc);
+	if (r >= 0 && study->conclude)
+		r = study->conclude(options, &workload, doc, &err);
+	mix_workload_free(&workload);
+	return sim_finish(r, &err, &sim->output, doc, study->print);
+}

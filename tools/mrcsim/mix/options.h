@@ -80,4 +80,20 @@ json_t *sim_gather(const char *format, json_t *runs, bool many);
 int sim_finish(int r, const struct mrc_error *err, const struct output *output, json_t *doc,
 	       print_fn *print);
 
+/* A command that loads its traces, and simulates them at each size. */
+struct sim_study {
+	const char *format;
+	/* Appends a run for each size. */
+	int (*add_runs)(const void *options, const struct mix_workload *workload, json_t *runs,
+			struct mrc_error *err);
+	/* Optional: adds to the document what holds for all sizes. */
+	int (*conclude)(const void *options, const struct mix_workload *workload, json_t *doc,
+			struct mrc_error *err);
+	print_fn *print;
+};
+
+/* Runs @study on @operands, handing it the command's @options. Returns the exit status. */
+int sim_run_study(const struct sim_study *study, const void *options, const struct sim_options *sim,
+		  char *const *operands);
+
 #endif

@@ -2,9 +2,7 @@
 #include "mrcsim/study/draft.h"
 
 #include <stdlib.h>
-#include <sys/stat.h>
 
-#include "common/cli.h"
 #include "common/file.h"
 
 int draft_open(struct draft *draft, struct mrc_error *err)
@@ -32,14 +30,4 @@ void draft_free(struct draft *draft)
 		fclose(draft->stream);
 	free(draft->text);
 	*draft = (struct draft){ 0 };
-}
-
-void draft_check_distinct(const char *output_path, const char *input_path)
-{
-	struct stat output, input;
-
-	if (!stat(output_path, &output) && !stat(input_path, &input) &&
-	    output.st_dev == input.st_dev && output.st_ino == input.st_ino)
-		cli_usage_error("%s is a trace that is being read: write to another file",
-				output_path);
 }

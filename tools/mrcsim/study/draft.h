@@ -19,7 +19,4 @@ int draft_flush(struct draft *draft, struct mrc_error *err);
 int draft_save(struct draft *draft, const char *path, struct mrc_error *err);
 void draft_free(struct draft *draft);
 
-/* Writing over the trace that is being read is wrong usage. */
-void draft_check_distinct(const char *output_path, const char *input_path);
-
 #endif

@@ -43,13 +43,11 @@ static void parse(struct stitch_options *o, int argc, char **argv)
 
 	while ((option = sim_next(argc, argv, options, &o->sim)) != -1) {
 		if (option == 'w')
-			o->path = optarg;
+			o->path = cli_output_path();
 		else
 			o->sim.config.warm_up = sim_references(1);
 	}
 	cli_operands(argc, argv, 2, MIX_MAX_JOBS, "a second TRACE");
-	for (int arg = optind; o->path && arg < argc; arg++)
-		draft_check_distinct(o->path, argv[arg]);
 	warming_check_scheme(&o->sim.config);
 	o->sim.load.sharing = MIX_SHARE_PROCESSES;
 }
@@ -140,9 +138,10 @@ static int set_separate(const struct mix_workload *workload, struct mix_config c
 	return r;
 }
 
-static int add_runs(const struct stitch_options *o, const struct mix_workload *workload,
-		    json_t *runs, struct mrc_error *err)
+static int add_runs(const void *options, const struct mix_workload *workload, json_t *runs,
+		    struct mrc_error *err)
 {
+	const struct stitch_options *o = options;
 	struct mix_config config = o->sim.config;
 	struct mix_turns turns = { 0 };
 	int r = 0;
@@ -240,30 +239,27 @@ static void print_stitch(FILE *stream, const json_t *doc)
 		term_paragraph(stream, "The samples are alike enough to be stitched.");
 }
 
+static int conclude(const void *options, const struct mix_workload *workload, json_t *doc,
+		    struct mrc_error *err)
+{
+	const char *path = ((const struct stitch_options *)options)->path;
+	int r = add_joins(workload, doc, err);
+
+	if (r < 0 || !path)
+		return r;
+	if (workload->block_bytes)
+		json_add_note(doc, "Read %s with --block %" PRIu64 ".", path,
+			      workload->block_bytes);
+	return write_trace(workload, path, err);
+}
+
 static int stitch_main(int argc, char **argv)
 {
+	static const struct sim_study study = { "mrc-stitch", add_runs, conclude, print_stitch };
 	static struct stitch_options o;
-	struct mix_workload workload = { 0 };
-	struct mrc_error err;
-	json_t *runs, *doc;
-	int r;
 
 	parse(&o, argc, argv);
-	runs = json_array();
-	r = sim_load_all(&workload, argv + optind, &o.sim, &err);
-	if (r >= 0)
-		r = add_runs(&o, &workload, runs, &err);
-	doc = sim_gather("mrc-stitch", runs, o.sim.many_sizes);
-	if (r >= 0)
-		r = add_joins(&workload, doc, &err);
-	if (r >= 0 && o.path)
-		r = write_trace(&workload, o.path, &err);
-	sim_add_notes(&workload, doc);
-	if (o.path && workload.block_bytes)
-		json_add_note(doc, "Read %s with --block %" PRIu64 ".", o.path,
-			      workload.block_bytes);
-	mix_workload_free(&workload);
-	return sim_finish(r, &err, &o.sim.output, doc, print_stitch);
+	return sim_run_study(&study, &o, &o.sim, argv + optind);
 }
 
 static const struct command stitch_command = {

@@ -225,23 +225,25 @@ static void print_transients(FILE *stream, const json_t *doc)
 	table_print(stream, table);
 }
 
+static int add_runs(const void *options, const struct mix_workload *workload, json_t *runs,
+		    struct mrc_error *err)
+{
+	const struct transients_options *o = options;
+	int r = 0;
+
+	for (size_t i = 0; r >= 0 && i < o->sim.size_count; i++)
+		r = add_run(o, workload, o->sim.sizes[i], runs, err);
+	return r;
+}
+
 static int transients_main(int argc, char **argv)
 {
+	static const struct sim_study study = { "mrc-transients", add_runs, NULL,
+						print_transients };
 	static struct transients_options o;
-	struct mix_workload workload = { 0 };
-	struct mrc_error err;
-	json_t *runs, *doc;
-	int r;
 
 	parse(&o, argc, argv);
-	runs = json_array();
-	r = sim_load_all(&workload, argv + optind, &o.sim, &err);
-	for (size_t i = 0; r >= 0 && i < o.sim.size_count; i++)
-		r = add_run(&o, &workload, o.sim.sizes[i], runs, &err);
-	doc = sim_gather("mrc-transients", runs, o.sim.many_sizes);
-	sim_add_notes(&workload, doc);
-	mix_workload_free(&workload);
-	return sim_finish(r, &err, &o.sim.output, doc, print_transients);
+	return sim_run_study(&study, &o, &o.sim, argv + optind);
 }
 
 static const struct command transients_command = {

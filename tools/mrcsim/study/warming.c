@@ -17,8 +17,12 @@ static bool leaves_enough(uint64_t warm_up, uint64_t references)
 	return (double)(references - warm_up) >= WARM_SHARE * (double)references;
 }
 
-/* The knee is the point farthest above the chord that joins the curve's ends. */
-uint64_t warming_knee(const struct mix_sample *samples, size_t count, struct mix_sample end)
+/*
+ * The references after which the cumulative cold misses turn from steep to flat, or 0 if they do
+ * not turn sharply and early enough. That is the point farthest above the chord between the
+ * curve's ends. @end is the last point, which @samples need not include.
+ */
+static uint64_t find_knee(const struct mix_sample *samples, size_t count, struct mix_sample end)
 {
 	double chord = mix_ratio(end.cold_misses, end.references), highest = 0;
 	struct mix_sample knee = { 0 };
@@ -45,7 +49,7 @@ static uint64_t find_warm_up(const struct mix_result *result, const char **ret_c
 {
 	const struct mix_counts *counts = &result->counts;
 	const struct mix_sample end = { counts->references, counts->misses, counts->cold_misses };
-	uint64_t knee = warming_knee(result->samples, result->sample_count, end);
+	uint64_t knee = find_knee(result->samples, result->sample_count, end);
 	uint64_t full = result->saturated_at;
 
 	if (full && leaves_enough(full, end.references) && (!knee || full <= knee)) {

@@ -8,12 +8,6 @@
 #include "mrcsim/mix/machine.h"
 
 /*
- * The references after which the cumulative cold misses turn from steep to flat, or 0 if they do
- * not turn sharply and early enough. @end is the last point, which @samples need not include.
- */
-uint64_t warming_knee(const struct mix_sample *samples, size_t count, struct mix_sample end);
-
-/*
  * Simulate @config, whose order has turns, from a cold cache, and set these fields of @doc:
  * references, misses, cold_start, warm, warm_up, warmed_by, warm_start, miss_ratio, and with
  * @with_curve cold_misses. The warm region begins at config->warm_up if that is not 0.

@@ -217,31 +217,18 @@ ssize_t trace_read(struct trace *trace, struct trace_ref *refs, size_t max, stru
 	return finish_read(trace, count, rc);
 }
 
-/* Where split references go: any of the three arrays may be NULL. */
+/* Where split references go. @sizes may be NULL. */
 struct blocks {
-	struct trace_ref *refs;
 	uint64_t *keys;
 	uint32_t *sizes;
 	size_t count, max;
 };
 
-ALWAYS_INLINE void add_block(struct blocks *out, const struct trace_ref *ref, uint64_t block,
-			     bool first)
+ALWAYS_INLINE void add_block(struct blocks *out, const struct trace_ref *ref, uint64_t block)
 {
-	if (out->refs) {
-		struct trace_ref *copy = &out->refs[out->count];
-
-		*copy = *ref;
-		copy->address = block;
-		copy->object = 0;
-		copy->size = ref->flags & TRACE_RUN ? 0 : ref->size;
-		copy->flags &= first ? TRACE_SYSTEM | TRACE_MARKS : TRACE_SYSTEM;
-	}
-	if (out->keys)
-		out->keys[out->count] = block;
 	if (out->sizes)
 		out->sizes[out->count] = ref->size;
-	out->count++;
+	out->keys[out->count++] = block;
 }
 
 /* A record may be left half done, when @out fills. */
@@ -257,7 +244,7 @@ ALWAYS_INLINE void split_stage(struct trace *trace, struct blocks *out)
 		struct trace_extent extent = trace_extent(ref, block_bytes);
 
 		do
-			add_block(out, ref, extent.first + done, !done);
+			add_block(out, ref, extent.first + done);
 		while (++done < extent.count && out->count < out->max);
 		if (done == extent.count) {
 			done = 0;
@@ -275,13 +262,6 @@ ALWAYS_INLINE ssize_t read_split(struct trace *trace, struct blocks out)
 	while (out.count < out.max && (rc = fill_stage(trace)) > 0)
 		split_stage(trace, &out);
 	return finish_read(trace, out.count, rc);
-}
-
-ssize_t trace_read_blocks(struct trace *trace, struct trace_ref *refs, size_t max,
-			  struct mrc_error *err)
-{
-	trace->err = err;
-	return read_split(trace, (struct blocks){ .refs = refs, .max = max });
 }
 
 static ssize_t read_bare_keys(struct trace *trace, uint64_t *keys, size_t max)

@@ -105,11 +105,7 @@ uint64_t trace_ignored_records(const struct trace *trace);
 /* The records as they stand, with byte addresses, for callers that need several block sizes. */
 ssize_t trace_read(struct trace *trace, struct trace_ref *refs, size_t max, struct mrc_error *err);
 
-/* One reference for each block that a record touches. Only the first has the record's marks. */
-ssize_t trace_read_blocks(struct trace *trace, struct trace_ref *refs, size_t max,
-			  struct mrc_error *err);
-
-/* The same blocks or keys alone, which is fastest. @sizes may be NULL. */
+/* The key, or each block, that a record touches. This is fastest. @sizes may be NULL. */
 ssize_t trace_read_keys(struct trace *trace, uint64_t *keys, uint32_t *sizes, size_t max,
 			struct mrc_error *err);
 
