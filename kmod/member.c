@@ -216,14 +216,17 @@ void mrc_member_add_cpus(const struct mrc_member *member, struct cpumask *cpus)
 }
 
 /* The user who made a namespace holds every capability in it, and in those below it. */
-static bool owns(const struct mrc_group *group, const struct user_namespace *namespace)
+static bool owns(const struct mrc_group *group, const struct user_namespace *ns)
 {
-	while (namespace->level > 1)
-	namespace = namespace->parent;
-	return namespace->level == 1 && uid_eq(namespace->owner, group->rules.owner_uid);
+	while (ns->level > 1)
+		ns = ns->parent;
+	return ns->level == 1 && uid_eq(ns->owner, group->rules.owner_uid);
 }
 
-/* The test of ptrace_may_access(), for a user with no capabilities and no security module. */
+/*
+ * The test of ptrace_may_access(), for a user with no capabilities and no security module, who is
+ * in the initial user namespace or in that of the thread.
+ */
 static bool owner_may_trace(const struct mrc_group *group, struct task_struct *thread,
 			    struct mm_struct *mm)
 {

@@ -22,6 +22,7 @@
 #define REAP_SECONDS 60
 #define MAX_REAPS_PUT_OFF 16
 #define MAX_HIDDEN_SHARE 16
+#define MAX_SUM BIT_ULL(63)
 /* In the units of struct mrc_scanner. */
 #define THREAD_WORK 4
 #define AGEING_WORK 2048
@@ -86,11 +87,16 @@ static void drop_member(struct mrc_monitor *monitor, struct mrc_member *member)
 	mrc_member_free(member);
 }
 
+/*
+ * Not while touches wait to be counted, since their samples might go. That is also so between
+ * ticks, if lower_level() met a member that had just called exec.
+ */
 static void raise_level(struct mrc_monitor *monitor, unsigned int level)
 {
 	struct mrc_member *member;
 
-	if (level <= monitor->samples.level || level > MRC_MAX_LEVEL)
+	if (level <= monitor->samples.level || level > MRC_MAX_LEVEL ||
+	    monitor->samples.touched_count)
 		return;
 	monitor->samples.level = level;
 	list_for_each_entry(member, &monitor->group.members, link)
@@ -110,8 +116,7 @@ static void inspect(struct mrc_monitor *monitor, struct mrc_member *member, stru
 		member->space_id = mrc_space_id(mm);
 		member->incomplete = true;
 	}
-	if (!monitor->samples.touched_count)
-		raise_level(monitor, mrc_pace_least_level(pages, !monitor->samples.count));
+	raise_level(monitor, mrc_pace_least_level(pages, !monitor->samples.count));
 #ifdef CONFIG_HUGETLB_PAGE
 	monitor->status.hugetlb_pages =
 		max_t(s64, monitor->status.hugetlb_pages, atomic_long_read(&mm->hugetlb_usage));
@@ -203,6 +208,9 @@ static void age(struct mrc_monitor *monitor)
 {
 	u64 periods, delta = MRC_DELTA_ONE;
 
+	/* Without ageing, the sums for a terabyte would wrap within an hour. Halving keeps rates. */
+	if (max(monitor->status.stride_sum, monitor->status.touches) > MAX_SUM)
+		mrc_stack_age(&monitor->samples.stack, &monitor->status, MRC_DELTA_ONE / 2);
 	if (!monitor->ageing_ns)
 		return;
 	periods = div64_u64(monitor->status.seen_ns - monitor->aged_at_ns, monitor->ageing_ns);

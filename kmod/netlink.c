@@ -166,9 +166,10 @@ struct reply {
 	void *header;
 };
 
+/* A reply can take 128 KiB in one piece. Unless told to, the allocator soon gives up on that. */
 static int begin_reply(struct reply *reply, size_t bytes)
 {
-	reply->message = genlmsg_new(bytes, GFP_KERNEL | __GFP_NOWARN);
+	reply->message = genlmsg_new(bytes, GFP_KERNEL | __GFP_RETRY_MAYFAIL | __GFP_NOWARN);
 	if (!reply->message)
 		return -ENOMEM;
 	reply->header = genlmsg_put_reply(reply->message, reply->info, &family, 0,

@@ -3,7 +3,6 @@
 
 #include "sample.h"
 
-#define HUGE_PAGE_LEVEL 9U
 /* Long enough for a job to come back to its files; short enough for months of watching. */
 #define UNMAPPED_SECONDS 600
 
@@ -191,7 +190,7 @@ void mrc_samples_reap(struct mrc_samples *samples)
 static u8 part_of(const struct mrc_sample *sample)
 {
 	u32 stratum = sample->offset >>
-		      max_t(unsigned int, sample->weight, sample->huge ? HUGE_PAGE_LEVEL : 0);
+		      max_t(unsigned int, sample->weight, sample->huge ? MRC_HUGE_PAGE_LEVEL : 0);
 
 	return (u8)((stratum + mrc_hash(0, stratum / MRC_PARTS)) % MRC_PARTS);
 }

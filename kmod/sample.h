@@ -8,8 +8,9 @@
 
 #include "stack.h"
 
-/* One page in 2^18 keeps every sum of pages within 32 bits, and reaches 4 TiB. */
+/* One page in 2^18 keeps every sum of pages within 32 bits, and reaches 6 TiB. */
 #define MRC_MAX_LEVEL 18
+#define MRC_HUGE_PAGE_LEVEL 9U
 #define MRC_SAMPLE_HASH_BITS 13
 
 enum mrc_kind {

@@ -217,6 +217,19 @@ static u16 first_tier(const struct mrc_member *member, enum mrc_presence presenc
 	return MRC_TIER_NEW;
 }
 
+/*
+ * After the level has fallen: whether this bit was being read before. If not, it may have been
+ * set at any time, in the tables of every member that maps the page.
+ */
+static bool bit_was_watched(const struct scan *scan, u16 index, bool known)
+{
+	const struct mrc_samples *samples = scan->scanner->samples;
+
+	if (mrc_walk_is_huge(&scan->walk) && samples->level < MRC_HUGE_PAGE_LEVEL)
+		return true;
+	return known && samples->all[index].level > samples->level;
+}
+
 /* A page that is new was touched, whatever reclaim or fork has done to its bit. */
 static void read_sample(struct scan *scan, unsigned long addr, u16 index, bool known)
 {
@@ -225,8 +238,8 @@ static void read_sample(struct scan *scan, unsigned long addr, u16 index, bool k
 	bool is_new = samples->all[index].tier == MRC_TIER_NEW;
 	bool touched;
 
-	/* Outside a tick nothing is counted, so the bit of a known sample is left for the next. */
-	if (finding == MRC_FIND_FINER && (known || mrc_walk_is_huge(&scan->walk)))
+	/* Outside a tick nothing is counted, so a bit that tells of a touch is left for the next. */
+	if (finding == MRC_FIND_FINER && bit_was_watched(scan, index, known))
 		return;
 	touched = take_reference(scan, addr, !is_new);
 	if (finding == MRC_FIND_NEW && (touched || is_new))

@@ -14,6 +14,8 @@
 #include <linux/mm.h>
 #include <linux/pgtable.h>
 #include <linux/smp.h>
+#include <linux/swap.h>
+#include <linux/swapops.h>
 #include <asm/tlbflush.h>
 
 /* Searching a table reads about this many entries in the time of one walk to a sample. */
@@ -220,7 +222,8 @@ static __always_inline enum mrc_presence mrc_walk_lock(struct mrc_walk *walk, un
 		return pmd_trans_huge(walk->value) ? MRC_PRESENT : MRC_ABSENT;
 	}
 	pte = READ_ONCE(walk->ptes[pte_index(addr)]);
-	if (pte_none(pte))
+	/* userfaultfd's marker looks like a swap entry, but no page is behind it. */
+	if (pte_none_mostly(pte))
 		return MRC_ABSENT;
 	if (!pte_present(pte))
 		return MRC_AWAY;

@@ -26,9 +26,9 @@ unload_while_measuring() {{
 for suite in {" ".join(suite.stem for suite in SUITES)}; do
     CK_VERBOSITY=silent CK_TAP_LOG_FILE_NAME=- build/tests/kmod/$suite
 done
-step fuzz build/tests/kmod/fuzz 2
 step brief mrcctl run --json -- build/tests/paced --size=64M --seconds=1 --huge
 seconds=4s step zipf curve_of {" ".join(ZIPF.command())}
+step abuse sh -c 'tests/kmod/abuse 3 10 2>&1; echo status=$?'
 step unload unload_while_measuring
 step fallback mrcctl run --json -- build/tests/paced --size=8M --seconds=1
 """
@@ -50,8 +50,14 @@ def test_module(output, case):
     assert result and result[0].startswith("ok"), result and result[0]
 
 
-def test_garbled_requests_do_no_harm(output):
-    assert re.match(r"requests=[1-9]", step(output, "fuzz"))
+def test_a_little_abuse_does_no_harm(output):
+    """`make bench-module_abuse` is the long form."""
+    said = step(output, "abuse")
+    counts = {name: int(count) for name, count in re.findall(r"(\w+)=(\d+)", said)}
+    assert (counts["status"], counts["reloads"]) == (0, 10), said
+    for name in ("fuzz_requests", "cpu_replugs", "daemon_kills", "victims_oom_kills",
+                 "stress_ticks", "churn_ticks"):
+        assert counts[name] > 0, said
 
 
 def test_a_brief_program_in_huge_pages(output):

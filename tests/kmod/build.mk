@@ -2,12 +2,13 @@
 # Programs that talk to the module, and so run only in a guest.
 
 KMOD_SUITES := $(patsubst %.c,$(B)/%,$(wildcard tests/kmod/test_*.c))
+KMOD_TOOLS := $(addprefix $(B)/tests/kmod/,fuzz reload)
 KMOD_CLIENT := $(call objects,obj,$(addprefix daemon/source/kmod_,absent.c curve.c link.c))
-TEST_PROGRAMS += $(KMOD_SUITES) $(B)/tests/kmod/fuzz
+TEST_PROGRAMS += $(KMOD_SUITES) $(KMOD_TOOLS)
 
 $(KMOD_SUITES): LIBS += $(shell pkg-config --libs check)
 $(KMOD_SUITES): $(B)/%: $(B)/obj/%.o $(call objects,obj,tests/kmod/watch.c tests/unit/unit.c) \
 		$(KMOD_CLIENT) $(B)/obj/base.a
 	$(link)
-$(B)/tests/kmod/fuzz: $(B)/obj/tests/kmod/fuzz.o $(KMOD_CLIENT) $(B)/obj/base.a
+$(KMOD_TOOLS): $(B)/%: $(B)/obj/%.o $(KMOD_CLIENT) $(B)/obj/base.a
 	$(link)

@@ -144,7 +144,7 @@ static void check_counters(const struct kmod_monitor *monitor)
 	/* A count that wrapped would show as terabytes. */
 	if (counters.status.peak_pages > 1 << 28)
 		errx(1, "a stack is %llu pages deep", counters.status.peak_pages);
-	if (!kmod_curve(&counters, &curve, NULL, NULL)) {
+	if (!kmod_curve(&counters, 0, &curve, NULL, NULL)) {
 		if (mrc_curve_check(&curve, &why))
 			errx(1, "a curve is wrong: %s", why.text);
 		nr_curves++;

@@ -42,6 +42,34 @@ START_TEST(eight_processes_share_one_mapping)
 }
 END_TEST
 
+/*
+ * Pages that were outside the sample still have their bits set, in each member's tables. If those
+ * passed for touches, the pages would be counted beside the samples that stand for them.
+ */
+START_TEST(a_finer_sample_takes_no_old_bit_for_a_touch)
+{
+	const struct kmod_tuning slow_ticks = { .budget = 0.01 };
+	struct kmod_monitor monitor = new_monitor(alone);
+	char *data = map(SIZE, MAP_SHARED, -1), *ballast = map(8 * SIZE, MAP_PRIVATE, -1);
+	pid_t sleeper = start_child(read_pages, data, SIZE);
+	uint32_t stride;
+
+	write_pages(ballast, 8 * SIZE);
+	ck_assert_int_eq(kmod_tune(&monitor, &slow_ticks, NULL), 0);
+	ck_assert_int_eq(add_pid(&monitor, sleeper), 0);
+	ck_assert_int_eq(add_pid(&monitor, getpid()), 0);
+	sweep(&monitor, read_pages, data, SIZE);
+	stride = status_of(&monitor).stride_pages;
+	munmap(ballast, 8 * SIZE);
+	ck_assert_int_eq(kmod_tune(&monitor, &quick_ticks, NULL), 0);
+	for (int tries = 0; tries < 100 && status_of(&monitor).stride_pages >= stride; tries++)
+		settle(&monitor);
+	settle(&monitor);
+	ck_assert_uint_lt(status_of(&monitor).stride_pages, stride);
+	assert_bytes(footprint(&monitor), SIZE);
+}
+END_TEST
+
 START_TEST(forked_pages_count_once_until_written)
 {
 	struct kmod_monitor monitor = watch_self(with_children);
@@ -267,9 +295,9 @@ START_TEST(a_member_that_leaves_the_cgroup_is_dropped)
 }
 END_TEST
 
-UNIT_MAIN("members", eight_processes_share_one_mapping, forked_pages_count_once_until_written,
-	  children_join_only_if_asked, two_monitors_do_not_rob_each_other,
-	  exec_is_followed_and_the_counts_outlive_the_process,
+UNIT_MAIN("members", eight_processes_share_one_mapping, a_finer_sample_takes_no_old_bit_for_a_touch,
+	  forked_pages_count_once_until_written, children_join_only_if_asked,
+	  two_monitors_do_not_rob_each_other, exec_is_followed_and_the_counts_outlive_the_process,
 	  the_clock_is_the_cpu_time_of_all_threads, a_sleeping_member_is_not_read,
 	  a_dead_members_memory_is_free, an_owner_gets_only_what_they_could_trace,
 	  a_set_uid_program_is_not_seen, a_member_that_leaves_the_cgroup_is_dropped)

@@ -3,15 +3,19 @@
 #include <fcntl.h>
 #include <inttypes.h>
 #include <linux/mman.h>
+#include <linux/userfaultfd.h>
 #include <stdlib.h>
+#include <sys/ioctl.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
 #include <sys/stat.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 #include "watch.h"
 
 #define SIZE (32 * MIB)
+#define LRU_GEN "/sys/kernel/mm/lru_gen/enabled"
 
 static const struct kmod_rules alone;
 
@@ -226,6 +230,26 @@ START_TEST(swapped_shared_pages_keep_their_depth)
 }
 END_TEST
 
+/* userfaultfd marks the entries of pages that do not exist yet, in the form of swap entries. */
+START_TEST(write_protected_holes_are_no_memory)
+{
+	struct kmod_monitor monitor = watch_self(alone);
+	char *data = map(SIZE, MAP_SHARED, -1);
+	int fd = (int)syscall(SYS_userfaultfd, 0);
+	struct uffdio_range range = { .start = (uintptr_t)data, .len = SIZE };
+	struct uffdio_api api = { .api = UFFD_API, .features = UFFD_FEATURE_WP_HUGETLBFS_SHMEM };
+	struct uffdio_register area = { .range = range, .mode = UFFDIO_REGISTER_MODE_WP };
+	struct uffdio_writeprotect guard = { .range = range, .mode = UFFDIO_WRITEPROTECT_MODE_WP };
+
+	ck_assert_int_eq(ioctl(fd, UFFDIO_API, &api), 0);
+	ck_assert_int_eq(ioctl(fd, UFFDIO_REGISTER, &area), 0);
+	ck_assert_int_eq(ioctl(fd, UFFDIO_WRITEPROTECT, &guard), 0);
+	settle(&monitor);
+	sweep(&monitor, read_pages, data, SIZE);
+	assert_bytes(first_touched(&monitor), SIZE);
+}
+END_TEST
+
 START_TEST(reclaim_keeps_its_references)
 {
 	struct kmod_monitor monitor = watch_self(alone);
@@ -252,13 +276,15 @@ static long major_faults(void)
 }
 
 /* Every bit of the hot pages is taken before reclaim, squeezing out a cold child, looks at it. */
-START_TEST(hot_pages_survive_reclaim)
+static void squeeze_hot_pages(bool multi_generation)
 {
 	const size_t hot_bytes = SIZE / 16, steps = 24;
 	char *hot = map(hot_bytes, MAP_PRIVATE, -1);
 	struct kmod_monitor monitor;
+	uint64_t was_multi_generation = read_field(LRU_GEN, "0x");
 	long faults = 0;
 
+	write_file(LRU_GEN, multi_generation ? "y" : "n");
 	write_file("/sys/fs/cgroup/cgroup.subtree_control", "+memory");
 	mkdir("/sys/fs/cgroup/squeezed", 0755);
 	write_file("/sys/fs/cgroup/squeezed/memory.max", "%" PRIu64, SIZE / 4);
@@ -272,10 +298,22 @@ START_TEST(hot_pages_survive_reclaim)
 		settle(&monitor);
 		start_child(write_pages, map(MIB, MAP_PRIVATE, -1), MIB);
 	}
+	write_file(LRU_GEN, was_multi_generation ? "y" : "n");
 	ck_assert_uint_eq(status_of(&monitor).stride_pages, 1);
 	ck_assert_uint_ge(read_field("/sys/fs/cgroup/squeezed/memory.swap.current", ""), SIZE / 4);
 	/* Of 24 passes. With the references kept from reclaim, it is five passes or more. */
 	ck_assert_int_lt(faults, 3 * hot_bytes / PAGE);
+}
+
+START_TEST(hot_pages_survive_classic_reclaim)
+{
+	squeeze_hot_pages(false);
+}
+END_TEST
+
+START_TEST(hot_pages_survive_multi_generation_reclaim)
+{
+	squeeze_hot_pages(true);
 }
 END_TEST
 
@@ -357,7 +395,8 @@ UNIT_MAIN("memory", sweeps_miss_below_their_size, resident_pages_are_not_first_t
 	  freed_memory_leaves_the_footprint, freed_memory_has_still_pushed_out_the_rest,
 	  mremap_keeps_pages_known, a_file_counts_once_however_it_is_mapped,
 	  swapped_pages_keep_their_depth, swapped_shared_pages_keep_their_depth,
-	  reclaim_keeps_its_references, hot_pages_survive_reclaim,
+	  write_protected_holes_are_no_memory, reclaim_keeps_its_references,
+	  hot_pages_survive_classic_reclaim, hot_pages_survive_multi_generation_reclaim,
 	  a_terabyte_reservation_costs_only_its_pages,
 	  thousands_of_small_mappings_are_sampled_fairly,
 	  the_sample_grows_finer_without_losing_depths, hugetlbfs_is_reported_and_left_out)

@@ -96,7 +96,7 @@ static struct mrc_curve curve_of(const struct kmod_monitor *monitor)
 	struct mrc_curve curve = { 0 };
 
 	ck_assert_int_eq(kmod_read(monitor, &counters, NULL), 0);
-	ck_assert_int_eq(kmod_curve(&counters, &curve, NULL, NULL), 0);
+	ck_assert_int_eq(kmod_curve(&counters, 0, &curve, NULL, NULL), 0);
 	ck_assert_int_eq(mrc_curve_check(&curve, NULL), 0);
 	free(counters.bins);
 	return curve;
