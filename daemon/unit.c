@@ -4,17 +4,14 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <systemd/sd-bus.h>
 #include <systemd/sd-daemon.h>
 
 #include "common/util.h"
 
-#define SYSTEMD "org.freedesktop.systemd1"
 /* The daemon waits for the answer, so not for long. */
-#define BUS_TIMEOUT_USEC 5000000
+#define BUS_TIMEOUT_SECONDS 5.0
 
-/* The interface that has the unit's ControlGroup property. */
-static const char *interface_of(const char *name)
+const char *unit_interface(const char *name)
 {
 	static const char *const kinds[][2] = {
 		{ ".service", SYSTEMD ".Service" }, { ".scope", SYSTEMD ".Scope" },
@@ -31,7 +28,29 @@ static const char *interface_of(const char *name)
 
 bool unit_has_suffix(const char *name)
 {
-	return interface_of(name);
+	return unit_interface(name);
+}
+
+/* A call's timeout starts only once the bus has greeted us, for which sd-bus would wait 90 s. */
+int unit_bus_open(double timeout_seconds, sd_bus **bus)
+{
+	double deadline = clock_seconds(CLOCK_MONOTONIC) + timeout_seconds;
+	int ret;
+
+	*bus = NULL;
+	ret = sd_bus_open_system(bus);
+	if (ret >= 0)
+		ret = sd_bus_set_method_call_timeout(*bus, (uint64_t)(timeout_seconds * 1e6));
+	while (ret >= 0 && sd_bus_is_ready(*bus) <= 0) {
+		double left = deadline - clock_seconds(CLOCK_MONOTONIC);
+
+		ret = left > 0 ? sd_bus_process(*bus, NULL) : -ETIMEDOUT;
+		if (!ret)
+			ret = sd_bus_wait(*bus, (uint64_t)(left * 1e6));
+	}
+	if (ret < 0)
+		*bus = sd_bus_close_unref(*bus);
+	return MIN(ret, 0);
 }
 
 static int ask(sd_bus *bus, const char *name, char cgroup[PATH_MAX], struct mrc_error *err)
@@ -42,13 +61,11 @@ static int ask(sd_bus *bus, const char *name, char cgroup[PATH_MAX], struct mrc_
 	char *path = NULL;
 	int ret;
 
-	sd_bus_set_method_call_timeout(bus, BUS_TIMEOUT_USEC);
-	ret = sd_bus_call_method(bus, SYSTEMD, "/org/freedesktop/systemd1", SYSTEMD ".Manager",
-				 "GetUnit", &why, &reply, "s", name);
+	ret = sd_bus_call_method(bus, SYSTEMD_MANAGER, "GetUnit", &why, &reply, "s", name);
 	if (ret >= 0)
 		ret = sd_bus_message_read(reply, "o", &object);
 	if (ret >= 0)
-		ret = sd_bus_get_property_string(bus, SYSTEMD, object, interface_of(name),
+		ret = sd_bus_get_property_string(bus, SYSTEMD, object, unit_interface(name),
 						 "ControlGroup", &why, &path);
 	if (sd_bus_error_has_name(&why, SYSTEMD ".NoSuchUnit") || (path && !*path))
 		ret = mrc_fail(err, ENOENT, "the unit %s is not running; see 'systemctl status %s'",
@@ -78,12 +95,12 @@ int unit_find(const char *name, char full_name[UNIT_NAME_MAX], char cgroup[PATH_
 			err, ENOTSUP,
 			"cannot find the unit %s: systemd does not run this host; use --pid or --cgroup",
 			full_name);
-	ret = sd_bus_open_system(&bus);
+	ret = unit_bus_open(BUS_TIMEOUT_SECONDS, &bus);
 	if (ret < 0)
 		return mrc_fail(err, -ret,
 				"cannot reach systemd over D-Bus: %s; use --cgroup instead",
 				strerror(-ret));
 	ret = ask(bus, full_name, cgroup, err);
-	sd_bus_flush_close_unref(bus);
+	sd_bus_close_unref(bus);
 	return ret;
 }

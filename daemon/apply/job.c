@@ -12,19 +12,7 @@
 #include <sys/stat.h>
 
 #include "daemon/apply/kfile.h"
-
-/* Fields of /proc/PID/stat, as numbered in proc(5). */
-enum {
-	STAT_STATE = 3,
-	STAT_PARENT = 4,
-	STAT_THREADS = 20,
-	STAT_START_TIME = 22,
-};
-
-struct lineage {
-	pid_t parent;
-	uint64_t start_time;
-};
+#include "daemon/process.h"
 
 static bool is_plain_path(const char *path)
 {
@@ -62,44 +50,22 @@ int job_target_read(const json_t *json, struct job_target *ret, struct mrc_error
 	return 0;
 }
 
-static int read_proc(pid_t pid, const char *name, char **ret_text)
+static int read_process(pid_t pid, struct process_stat *ret)
 {
-	char dir[32];
-	int status;
+	struct process process;
+	int status = process_open(pid, &process, NULL);
 
-	(void)snprintf(dir, sizeof(dir), "/proc/%d", pid);
-	status = kfile_read(dir, name, ret_text);
-	return status == -ENOENT ? -ESRCH : status;
-}
-
-static int read_process(pid_t pid, struct lineage *ret)
-{
-	uint64_t fields[STAT_START_TIME + 1] = { 0 };
-	const char *cursor;
-	bool zombie = false;
-	char *text;
-	int status = read_proc(pid, "stat", &text);
-
+	/* -EINVAL: the id is a thread's. */
 	if (status)
-		return status;
-	/* The command's name may hold anything, so count fields from its closing bracket. */
-	cursor = strrchr(text, ')');
-	for (int field = STAT_STATE; field <= STAT_START_TIME; field++) {
-		cursor = cursor ? strchr(cursor, ' ') : NULL;
-		if (!cursor)
-			break;
-		fields[field] = strtoull(++cursor, NULL, 10);
-		zombie |= field == STAT_STATE && (*cursor == 'Z' || *cursor == 'X');
-	}
-	free(text);
-	*ret = (struct lineage){ (pid_t)fields[STAT_PARENT], fields[STAT_START_TIME] };
-	/* A main thread that has exited is a zombie while the others run on. */
-	return !cursor || (zombie && fields[STAT_THREADS] <= 1) ? -ESRCH : 0;
+		return status == -EINVAL ? -ESRCH : status;
+	status = process_has_ended(&process) ? -ESRCH : process_stat(&process, ret);
+	process_close(&process);
+	return status;
 }
 
 int job_check_process(struct job_target *target)
 {
-	struct lineage process;
+	struct process_stat process;
 	int status = read_process(target->pid, &process);
 
 	if (status)
@@ -155,11 +121,13 @@ bool job_is_alive(const struct job_target *target)
 int job_cgroup_of(pid_t pid, char *ret_cgroup)
 {
 	const char *line;
-	char *text;
-	int status = read_proc(pid, "cgroup", &text);
+	char dir[32], *text;
+	int status;
 
+	(void)snprintf(dir, sizeof(dir), "/proc/%d", pid);
+	status = kfile_read(dir, "cgroup", &text);
 	if (status)
-		return status;
+		return status == -ENOENT ? -ESRCH : status;
 	line = strncmp(text, "0::", 3) ? strstr(text, "\n0::") : text;
 	if (line) {
 		line = strstr(line, "::") + 2;
@@ -174,56 +142,6 @@ bool cgroup_contains(const char *outer, const char *inner)
 	size_t length = strlen(outer);
 
 	return !strncmp(outer, inner, length) && (!inner[length] || inner[length] == '/');
-}
-
-int id_list_add(struct id_list *list, pid_t id)
-{
-	if (list->count == list->capacity) {
-		size_t capacity = list->capacity ? list->capacity * 2 : 64;
-		pid_t *ids = reallocarray(list->ids, capacity, sizeof(*ids));
-
-		if (!ids)
-			return -ENOMEM;
-		list->ids = ids;
-		list->capacity = capacity;
-	}
-	list->ids[list->count++] = id;
-	return 0;
-}
-
-int id_list_read(const char *dir, const char *name, struct id_list *list)
-{
-	const char *cursor;
-	uint64_t id;
-	char *text;
-	int status = kfile_read(dir, name, &text);
-
-	if (status)
-		return status;
-	for (cursor = text; !status && !kfile_parse_number(&cursor, 10, &id);) {
-		/* 0 stands for a thread in another pid namespace; written back, it means us. */
-		if (id && id <= INT_MAX)
-			status = id_list_add(list, (pid_t)id);
-		cursor += strspn(cursor, " \r\n");
-	}
-	free(text);
-	return status;
-}
-
-static int compare_ids(const void *left, const void *right)
-{
-	return *(const pid_t *)left - *(const pid_t *)right;
-}
-
-void id_list_sort(struct id_list *list)
-{
-	if (list->count)
-		qsort(list->ids, list->count, sizeof(*list->ids), compare_ids);
-}
-
-bool id_list_has(const struct id_list *list, pid_t id)
-{
-	return list->count && bsearch(&id, list->ids, list->count, sizeof(id), compare_ids);
 }
 
 static int process_threads(pid_t pid, struct id_list *list)
@@ -295,24 +213,34 @@ int job_threads(const struct job_target *target, struct id_list *list)
 	return status || !target->children ? status : descendant_threads(target->pid, list);
 }
 
+struct child_search {
+	struct id_list *list;
+	int status;
+};
+
+static void add_child(pid_t child, void *data)
+{
+	struct child_search *search = data;
+
+	if (!search->status)
+		search->status = id_list_add(search->list, child);
+}
+
 int job_children(pid_t pid, struct id_list *list)
 {
-	struct id_list threads = { 0 };
-	int status = process_threads(pid, &threads);
+	struct child_search search = { list, 0 };
+	struct process process;
 
-	for (size_t i = 0; status != -ENOMEM && i < threads.count; i++) {
-		char dir[64];
-
-		(void)snprintf(dir, sizeof(dir), "/proc/%d/task/%d", pid, threads.ids[i]);
-		status = id_list_read(dir, "children", list);
-	}
-	free(threads.ids);
-	return status == -ENOMEM ? status : 0;
+	if (process_open(pid, &process, NULL))
+		return 0;
+	process_children(&process, add_child, &search);
+	process_close(&process);
+	return search.status;
 }
 
 static bool is_stranger(pid_t pid, pid_t ancestor)
 {
-	struct lineage process;
+	struct process_stat process;
 
 	for (; pid > 0 && pid != ancestor; pid = process.parent)
 		if (read_process(pid, &process))

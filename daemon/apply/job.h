@@ -8,6 +8,7 @@
 #include <stdint.h>
 #include <sys/types.h>
 
+#include "daemon/apply/id_list.h"
 #include "mrc/error.h"
 
 /* A process or a cgroup. The strings belong to the JSON that it was read from. */
@@ -18,11 +19,6 @@ struct job_target {
 	const char *cgroup;  /* below the root of cgroup v2, with a leading slash */
 	uint64_t inode;	     /* tells a cgroup from a later one of the same name; 0 if unknown */
 	const char *unit;    /* the systemd unit that owns the cgroup */
-};
-
-struct id_list {
-	size_t count, capacity;
-	pid_t *ids;
 };
 
 int job_target_read(const json_t *json, struct job_target *ret, struct mrc_error *err);
@@ -47,11 +43,5 @@ bool job_has_cgroup_alone(pid_t pid, const char *cgroup);
 /* These append to @list, whose ids the caller frees. */
 int job_threads(const struct job_target *target, struct id_list *list);
 int job_children(pid_t pid, struct id_list *list);
-int id_list_add(struct id_list *list, pid_t id);
-int id_list_read(const char *dir, const char *name, struct id_list *list);
-
-/* id_list_has() needs a sorted list. */
-void id_list_sort(struct id_list *list);
-bool id_list_has(const struct id_list *list, pid_t id);
 
 #endif

@@ -13,6 +13,8 @@
 #define PREDICTION_MARGIN 2.0
 /* Too few to hurt on any device, and within the error of a curve that predicts none. */
 #define HARMLESS_REFAULTS_PER_SECOND 250.0
+/* A seek of a busy disk. The kernel also counts as a stall the sleep that memory.high imposes. */
+#define SLOWEST_FAULT_SECONDS 0.02
 /* Each step down evicts some pages that are in use, and the job needs a moment to recover. */
 #define BAD_WINDOWS_TO_BACK_OFF 4
 #define WINDOWS_TO_SETTLE 2
@@ -33,7 +35,8 @@ enum memory_strain memory_judge(const struct memory_counts *window,
 	if (prediction->fault_cost_seconds)
 		explained_stall = allowed * prediction->fault_cost_seconds;
 	else if (window->refaults)
-		explained_stall = window->stall_seconds * MIN(allowed / window->refaults, 1);
+		explained_stall = MIN(window->stall_seconds * MIN(allowed / window->refaults, 1),
+				      window->refaults * SLOWEST_FAULT_SECONDS);
 	if (window->stall_seconds >
 	    explained_stall + prediction->max_pressure * window->wall_seconds)
 		return STRAIN_PRESSURE;

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* At its start the daemon undoes what a killed applier left half done, or left unguarded. */
+/* The daemon undoes what a killed applier left half done, or a killed supervisor unguarded. */
 #include "daemon/part.h"
 
 #include <unistd.h>
@@ -7,31 +7,60 @@
 #include "daemon/apply/transaction.h"
 
 /* Whoever holds the lock for longer is alive, and has run recovery itself. */
-#define LOCK_WAIT_MS 1000U
+#define LOCK_WAIT_AT_START_MS 1000U
+#define LOOK_SECONDS 2.0
+/* What failed once will most often fail again, and may wait for a lock each time. */
+#define RETRY_SECONDS 300.0
 
-static int recover_at_start(struct daemon *daemon, struct mrc_error *err)
+static double look_after;
+
+static int recover(struct journal_dir *dir, unsigned int lock_wait_ms, struct mrc_error *err)
 {
-	struct journal_dir dir;
+	int status = journal_dir_lock(dir, lock_wait_ms, err);
 	json_t *report, *note;
-	int status = journal_dir_init(&dir, daemon->state_dir, err);
 	size_t i;
 
-	if (status || geteuid() || !journal_dir_exists(&dir))
-		return status;
-	status = journal_dir_lock(&dir, LOCK_WAIT_MS, err);
 	if (status)
 		return status == -EWOULDBLOCK ? 0 : status;
 	report = json_object();
-	status = transaction_recover_all(&dir, report, err);
-	journal_dir_unlock(&dir);
+	/* A supervisor that is alive does this itself. */
+	if (lock_wait_ms || !keeper_is_alive(dir, KEEPER_SUPERVISOR))
+		status = transaction_recover_all(dir, report, err);
+	journal_dir_unlock(dir);
 	json_array_foreach(json_object_get(report, "notes"), i, note)
 		log_warning("%s", json_string_value(note));
 	json_decref(report);
 	return status;
 }
 
+static void look(const struct daemon *daemon, unsigned int lock_wait_ms)
+{
+	struct journal_dir dir;
+	struct mrc_error err;
+	int status = journal_dir_init(&dir, daemon->state_dir, &err);
+
+	if (!status && !geteuid() && journal_dir_exists(&dir))
+		status = recover(&dir, lock_wait_ms, &err);
+	if (status)
+		log_warning("cannot recover applied plans: %s", err.text);
+	look_after = clock_seconds(CLOCK_MONOTONIC) + (status ? RETRY_SECONDS : LOOK_SECONDS);
+}
+
+static int start(struct daemon *daemon, struct mrc_error *err UNUSED)
+{
+	look(daemon, LOCK_WAIT_AT_START_MS);
+	return 0;
+}
+
+static void tick(struct daemon *daemon)
+{
+	if (clock_seconds(CLOCK_MONOTONIC) >= look_after)
+		look(daemon, 0);
+}
+
 static const struct daemon_part recovery = {
 	.name = "recovery",
-	.start = recover_at_start,
+	.start = start,
+	.tick = tick,
 };
 DAEMON_PART(recovery);

@@ -172,7 +172,8 @@ static int read_group(struct resctrl *tree, const char *name, struct mrc_error *
 		return 0;
 	if (status)
 		return read_failed(path, "mode", status, err);
-	group->reserved = !strcmp(mode, "exclusive") || !strcmp(mode, "pseudo-locked");
+	group->locked = !strcmp(mode, "pseudo-locked");
+	group->reserved = group->locked || !strcmp(mode, "exclusive");
 	free(mode);
 	return read_schemata(path, "schemata", 16, &group->masks, err);
 }
@@ -223,7 +224,7 @@ static void forget_contents(struct resctrl *tree)
 
 int resctrl_refresh(struct resctrl *tree, struct mrc_error *err)
 {
-	unsigned int taken;
+	unsigned int taken = 1;
 	int status;
 
 	forget_contents(tree);
@@ -234,7 +235,8 @@ int resctrl_refresh(struct resctrl *tree, struct mrc_error *err)
 		status = visit(tree, ".", read_group, err);
 	if (!status)
 		status = visit(tree, "info", read_closids, err);
-	taken = (unsigned int)tree->group_count + 1;
+	for (size_t i = 0; i < tree->group_count; i++)
+		taken += !tree->groups[i].locked;
 	if (!has_entry(tree->root, "schemata", S_IFREG) || tree->free_groups < taken)
 		tree->free_groups = 0;
 	else
@@ -371,17 +373,6 @@ int resctrl_tree_offer(const struct resctrl *tree, unsigned int level, struct re
 	for (size_t i = 0; i < tree->group_count; i++)
 		ret->groups += resctrl_is_own_name(tree->groups[i].name);
 	return 0;
-}
-
-int resctrl_offer(const char *root, struct resctrl_offer *ret, struct mrc_error *err)
-{
-	struct resctrl *tree = NULL;
-	int status = resctrl_open(root, RESCTRL_READ, RESCTRL_LOCK_TIMEOUT_MS, &tree, err);
-
-	if (tree)
-		status = resctrl_tree_offer(tree, 0, ret, err);
-	resctrl_close(tree);
-	return status;
 }
 
 int resctrl_read_counter(const char *root, const char *group, unsigned int domain,

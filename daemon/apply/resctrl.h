@@ -26,6 +26,7 @@ struct resctrl_cache {
 struct resctrl_group {
 	char name[NAME_MAX + 1];
 	bool reserved; /* exclusive or pseudo-locked: nobody else may use its bits */
+	bool locked;   /* pseudo-locked, and so without a CLOSID */
 	struct schemata masks;
 };
 
@@ -78,9 +79,6 @@ struct resctrl_offer {
 /* @level 0 is the last level that can be divided. Gives -ENODEV, with the reason, for none. */
 int resctrl_tree_offer(const struct resctrl *tree, unsigned int level, struct resctrl_offer *ret,
 		       struct mrc_error *err);
-
-/* Opens @root (NULL: this host's), takes the offer of its last level, and closes it. */
-int resctrl_offer(const char *root, struct resctrl_offer *ret, struct mrc_error *err);
 
 /*
  * Reads a monitoring counter of control group @group ("" for the root) in L3 domain @domain.

@@ -59,8 +59,8 @@ static int parse_entries(const char *cursor, int base, struct schemata_line *lin
 	if (!strncmp(cursor, "uninitialized", strlen("uninitialized")))
 		return 0;
 	for (const char *c = cursor; !at_line_end(c); c++)
-		room += *c == ';';
-	if (room > SCHEMATA_MAX_DOMAINS + 1)
+		room += *c == ';' && !at_line_end(skip_blanks(c + 1));
+	if (room > SCHEMATA_MAX_DOMAINS)
 		return mrc_fail(err, E2BIG, "%s has over %d domains", line->name,
 				SCHEMATA_MAX_DOMAINS);
 	line->entries = calloc(room, sizeof(*line->entries));

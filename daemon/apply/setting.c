@@ -113,7 +113,7 @@ void host_close(struct host *host)
 	host_forget_threads(host);
 	free(host->job_pids.ids);
 	resctrl_close(host->tree);
-	sd_bus_flush_close_unref(host->bus);
+	sd_bus_close_unref(host->bus);
 	*host = (struct host){ 0 };
 }
 

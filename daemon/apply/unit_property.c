@@ -1,24 +1,18 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "daemon/apply/unit_property.h"
 
-#include <ctype.h>
 #include <errno.h>
 #include <stdbool.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "daemon/unit.h"
 
-#define SYSTEMD "org.freedesktop.systemd1"
-#define MANAGER SYSTEMD, "/org/freedesktop/systemd1", SYSTEMD ".Manager"
-#define CALL_TIMEOUT_USEC (15ULL * 1000 * 1000)
+#define CALL_TIMEOUT_SECONDS 15.0
 
 static int connect_bus(sd_bus **bus)
 {
-	int status = *bus ? 0 : sd_bus_open_system(bus);
-
-	return status < 0 ? status : sd_bus_set_method_call_timeout(*bus, CALL_TIMEOUT_USEC);
+	return *bus ? 0 : unit_bus_open(CALL_TIMEOUT_SECONDS, bus);
 }
 
 /* Turns the outcome of a call into ours, and frees @error. */
@@ -39,15 +33,12 @@ static int finish(int status, sd_bus_error *error, const char *unit, struct mrc_
 static int get_property(sd_bus **bus, const char *unit, const char *name, const char *type,
 			sd_bus_message **ret_reply, sd_bus_error *error)
 {
-	const char *suffix = strrchr(unit, '.');
-	char interface[64], *path = NULL;
+	const char *interface = unit_interface(unit);
+	char *path = NULL;
 	int status;
 
-	if (!suffix || !unit_has_suffix(unit))
+	if (!interface)
 		return -EINVAL;
-	/* The settings of x.service are in the interface Service, and so on. */
-	(void)snprintf(interface, sizeof(interface), SYSTEMD ".%c%s", toupper(suffix[1]),
-		       suffix + 2);
 	status = connect_bus(bus);
 	if (status >= 0)
 		status = sd_bus_path_encode("/org/freedesktop/systemd1/unit", unit, &path);
@@ -76,8 +67,9 @@ int unit_set_memory_high(sd_bus **bus, const char *unit, uint64_t bytes, struct 
 	int status = connect_bus(bus);
 
 	if (status >= 0)
-		status = sd_bus_call_method(*bus, MANAGER, "SetUnitProperties", &error, NULL,
-					    "sba(sv)", unit, true, 1, "MemoryHigh", "t", bytes);
+		status =
+			sd_bus_call_method(*bus, SYSTEMD_MANAGER, "SetUnitProperties", &error, NULL,
+					   "sba(sv)", unit, true, 1, "MemoryHigh", "t", bytes);
 	return finish(status, &error, unit, err);
 }
 
@@ -133,7 +125,8 @@ int unit_set_cpus(sd_bus **bus, const char *unit, const struct cpu_mask *cpus,
 	int status = connect_bus(bus);
 
 	if (status >= 0)
-		status = sd_bus_message_new_method_call(*bus, &call, MANAGER, "SetUnitProperties");
+		status = sd_bus_message_new_method_call(*bus, &call, SYSTEMD_MANAGER,
+							"SetUnitProperties");
 	if (status >= 0)
 		status = sd_bus_message_append(call, "sb", unit, true);
 	if (status >= 0)

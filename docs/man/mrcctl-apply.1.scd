@@ -81,6 +81,9 @@ _mrcd-apply.service_ supervises, and reverts when it is stopped. With it runs
 _mrcd-apply.timer_, which starts _mrcd-apply-refresh.service_ every ten minutes
 to advise and apply again. None is enabled by default.
 
+While jobs take turns under a background supervisor, the transient unit
+_mrcd-apply-backstop-N.service_ thaws them if that supervisor is killed.
+
 # FILES
 
 _/etc/mrcd/apply.conf_
@@ -107,4 +110,4 @@ sudo systemctl enable --now mrcd-apply.service
 
 # SEE ALSO
 
-*mrcctl*(1), *mrcctl-advise*(1), *mrcctl-revert*(1), *mrcctl-doctor*(1)
+*mrcctl*(1), *mrcctl-advise*(1), *mrcctl-revert*(1)

@@ -33,6 +33,10 @@ _mrcd-apply.service_ instead.
 	Drop the journal even if something cannot be restored, and set aside one
 	that cannot be read.
 
+*--backstop*
+	Wait until no supervisor is alive, and revert the plans that needed one.
+	*mrcctl apply* has systemd run this while jobs take turns.
+
 *--resctrl-root* _DIR_
 	Refuse if the partition in force is in another tree. The journal knows the
 	tree, so this is only a check.

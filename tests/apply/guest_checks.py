@@ -213,7 +213,7 @@ def slices_take_turns_and_nothing_stays_frozen(stack):
     wait_for(lambda: not applier.journals() and not applier.supervisors())
     assert not any(frozen(*names))
 
-    # With both processes killed at once, it falls to the daemon's next start.
+    # With both processes killed at once, and the backstop too, systemd starts that again.
     applier.apply(plan | {"quantum": 600})
     wait_for(lambda: frozen(*names) == (False, True, False))
     applier.apply({"slices": [[names[1]], [names[0]], [names[2]]], "quantum": 600})
@@ -222,11 +222,11 @@ def slices_take_turns_and_nothing_stays_frozen(stack):
     for sign in (signal.SIGSTOP, signal.SIGKILL):
         for pid in reversed(pair):
             os.kill(pid, sign)
-    wait_for(lambda: not applier.supervisors())
-    assert any(frozen(*names))
-    stack.callback(systemctl, "stop", "mrcd.socket", "mrcd.service")
-    systemctl("start", "mrcd.service")
-    assert not any(frozen(*names)) and not applier.journals()
+        if sign == signal.SIGSTOP:
+            systemctl("kill", "--signal=KILL", "mrcd-apply-backstop-*")
+    wait_for(lambda: not applier.journals())
+    assert not any(frozen(*names))
+    wait_for(lambda: not systemctl("list-units", "--all", "--no-legend", "mrcd-apply-backstop-*"))
 
     # A slice whose jobs have ended is cut short.
     applier.apply({"slices": [[names[0]], [names[1]]], "quantum": 600})

@@ -12,6 +12,7 @@ from contextlib import ExitStack
 import pytest
 
 from applying import Applier, Job, faults, mounted, partition, wait_for, was_injected
+from daemon import serving
 from support import MIB, run
 
 
@@ -153,6 +154,9 @@ def test_groups_of_others_are_left_alone(host, jobs):
     tree.write("mon_groups/watched/tasks", f"{c.pid}\n")
     before, earlier = tree.state(), len(tree.changes())
 
+    # Of 8 CLOSIDs the root has one, and a group gives its own back once it is pseudo-locked.
+    doctor = run("mrcctl", "doctor", "--json", "--resctrl-root", tree.root).stdout
+    assert json.loads(doctor)["resctrl"]["free_groups"] == 5
     assert "exclusive or pseudo-locked" in applier.refusal(partition(({"a": a}, 0x18)))
     assert "exclusive or pseudo-locked" in applier.refusal(partition(({"a": a}, 0x2)))
     assert "belongs to someone else" in applier.refusal(partition(({"b": b}, 0xf0)))
@@ -297,6 +301,33 @@ def test_a_plan_does_not_outlive_its_supervisor(host, jobs, which, sign):
     wait_for(lambda: len(applier.supervisors()) == 2)
     os.kill(applier.supervisors()[which], sign)
     wait_for(lambda: not applier.journals())
+    assert tree.state() == original
+
+
+@pytest.mark.parametrize("watcher", ["daemon", "backstop"])
+def test_a_supervisor_that_is_killed_whole(host, jobs, tmp_path, watcher):
+    tree, applier = host("skylake")
+    original = tree.state()
+    applier.apply(partition(({"a": jobs[0]}, 0xf)))
+    wait_for(lambda: len(applier.supervisors()) == 2)
+    with ExitStack() as stack:
+        if watcher == "daemon":
+            stack.enter_context(serving(tmp_path)).monitors()
+        else:
+            backstop = stack.enter_context(subprocess.Popen(
+                ["mrcctl", "revert", "--backstop", "--state-dir", applier.state_dir]))
+            stack.callback(backstop.kill)
+            wait_for((applier.state_dir / "apply/backstop.lock").exists)
+        assert tree.state() != original
+        # With the lock held here, the second cannot revert before it too is killed.
+        lock = os.open(applier.state_dir / "apply", os.O_RDONLY)
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        for pid in applier.supervisors():
+            os.kill(pid, signal.SIGKILL)
+        wait_for(lambda: not applier.supervisors())
+        os.close(lock)
+        wait_for(lambda: not applier.journals())
+        assert watcher == "daemon" or backstop.wait(60) == 0
     assert tree.state() == original
 
 

@@ -136,7 +136,7 @@ int model_mkdir(struct group *parent, const char *name)
 		return -EINVAL;
 	model_refuse(0, "ok");
 	for (struct group *group = model.groups; group < model.groups + MAX_GROUPS; group++) {
-		controls += model_is_control(group);
+		controls += model_is_control(group) && group->mode != MODE_LOCKED;
 		if (!group->used && !vacant)
 			vacant = group;
 	}

@@ -1,12 +1,17 @@
 // SPDX-License-Identifier: GPL-2.0
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/socket.h>
+#include <sys/un.h>
+#include <unistd.h>
 
 #include "common/units.h"
 #include "common/util.h"
 #include "daemon/apply/cpus.h"
 #include "daemon/apply/memory.h"
 #include "daemon/apply/memory_guard.h"
+#include "daemon/unit.h"
 #include "unit.h"
 
 static enum memory_strain judge(double refaults, double stall_seconds, double miss_rate,
@@ -36,6 +41,8 @@ START_TEST(pressure_against_the_prediction)
 	ck_assert_int_eq(judge(900, 0.5, 1000, 0), STRAIN_NONE);
 	/* A job that is throttled because nothing can be reclaimed has no refaults at all. */
 	ck_assert_int_eq(judge(0, 0.5, 1000, 0), STRAIN_PRESSURE);
+	/* Nor can a stray few explain that it stands still. */
+	ck_assert_int_eq(judge(5, 0.9, 1000, 0), STRAIN_PRESSURE);
 	ck_assert_int_eq(judge(100, 0.11, -1, 0), STRAIN_PRESSURE);
 }
 
@@ -88,6 +95,26 @@ START_TEST(cgroups_stay_below_the_root)
 	json_decref(json);
 }
 
+/* A listener that never answers, as when the bus daemon is stopped or frozen. */
+START_TEST(a_silent_bus_is_given_up)
+{
+	struct sockaddr_un address = { .sun_family = AF_UNIX };
+	int listener = socket(AF_UNIX, SOCK_STREAM, 0);
+	socklen_t length = sizeof(address);
+	char name[160];
+	sd_bus *bus;
+
+	/* Given no name, the kernel picks an abstract one. */
+	ck_assert(!bind(listener, (struct sockaddr *)&address, sizeof(address.sun_family)));
+	ck_assert(!listen(listener, 1));
+	ck_assert(!getsockname(listener, (struct sockaddr *)&address, &length));
+	snprintf(name, sizeof(name), "unix:abstract=%s", address.sun_path + 1);
+	setenv("DBUS_SYSTEM_BUS_ADDRESS", name, true);
+	ck_assert_int_eq(unit_bus_open(0.1, &bus), -ETIMEDOUT);
+	ck_assert_ptr_null(bus);
+	close(listener);
+}
+
 UNIT_MAIN("apply", refaults_against_the_prediction, pressure_against_the_prediction,
 	  a_limit_that_was_never_reached_is_not_to_blame, steps, cpu_lists,
-	  cgroups_stay_below_the_root)
+	  cgroups_stay_below_the_root, a_silent_bus_is_given_up)

@@ -6,6 +6,7 @@
 
 #include "common/cli.h"
 #include "common/term.h"
+#include "daemon/apply/backstop.h"
 #include "daemon/apply/memory.h"
 #include "daemon/apply/supervisor.h"
 #include "daemon/apply/transaction.h"
@@ -132,6 +133,12 @@ static int apply_for_real(const struct request *request, struct journal_dir *dir
 		status = supervisor_ensure(dir, err);
 	if (!status)
 		status = apply_plan(dir, plan, &request->options, report, err);
+	if (!status && plan->slot == SLOT_SCHEDULE && plan->set_count > 1 &&
+	    backstop_ensure(dir, err))
+		json_add_note(
+			report,
+			"If both processes of the supervisor are killed, jobs stay frozen unless mrcd is running: %s.",
+			err->text);
 	journal_dir_unlock(dir);
 	sigprocmask(SIG_SETMASK, &before, NULL);
 	return status;
@@ -256,7 +263,7 @@ static int run(int argc, char **argv)
 
 static const struct command apply_command = {
 	.name = "apply",
-	.summary = "Carry out a plan: a cache partition, memory limits or a schedule",
+	.summary = "carry out a plan: a cache partition, memory limits or a schedule",
 	.help = "Usage: mrcctl apply [OPTION...] PLAN\n"
 		"       mrcctl apply --supervise | --self-test\n"
 		"\n"

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "common/cli.h"
+#include "daemon/apply/backstop.h"
 #include "daemon/apply/transaction.h"
 #include "mrcctl/apply_view.h"
 
@@ -46,10 +47,22 @@ static int revert(const char *state_dir, enum slot only, const struct revert_opt
 	return status;
 }
 
+static int back_up_supervisor(const char *state_dir, json_t *report, struct mrc_error *err)
+{
+	struct journal_dir dir;
+	int status = journal_dir_init(&dir, state_dir, err);
+
+	if (status || !journal_dir_exists(&dir))
+		return status;
+	status = apply_need_root(err);
+	return status ? status : backstop_serve(&dir, report, err);
+}
+
 static int run(int argc, char **argv)
 {
 	static const struct option options[] = {
 		{ "dry-run", no_argument, NULL, 'n' },
+		{ "backstop", no_argument, NULL, 'b' },
 		{ "force", no_argument, NULL, 'f' },
 		{ "only", required_argument, NULL, 'k' },
 		{ "resctrl-root", required_argument, NULL, 'r' },
@@ -63,11 +76,14 @@ static int run(int argc, char **argv)
 	enum slot only = SLOT_COUNT;
 	struct mrc_error err;
 	json_t *report;
-	int option;
+	bool backstop = false;
+	int option, status;
 
 	while ((option = cli_next(argc, argv, options, &output)) != -1) {
 		if (option == 'n')
 			request.dry_run = true;
+		else if (option == 'b')
+			backstop = true;
 		else if (option == 'f')
 			request.force = true;
 		else if (option == 'k')
@@ -78,14 +94,18 @@ static int run(int argc, char **argv)
 			state_dir = optarg;
 	}
 	cli_operands(argc, argv, 0, 0, "");
+	if (backstop &&
+	    (request.dry_run || request.force || request.resctrl_root || only != SLOT_COUNT))
+		cli_usage_error("--backstop takes only --state-dir");
 	report = apply_report_new(request.dry_run);
-	return apply_report_deliver(&output, report,
-				    revert(state_dir, only, &request, report, &err), &err);
+	status = backstop ? back_up_supervisor(state_dir, report, &err) :
+			    revert(state_dir, only, &request, report, &err);
+	return apply_report_deliver(&output, report, status, &err);
 }
 
 static const struct command revert_command = {
 	.name = "revert",
-	.summary = "Undo what apply has changed",
+	.summary = "undo what apply has changed",
 	.help = "Usage: mrcctl revert [OPTION...]\n"
 		"\n"
 		"Restores everything that 'mrcctl apply' has changed, even after a crash, and\n"
@@ -99,6 +119,7 @@ static const struct command revert_command = {
 		"  --dry-run           print each change, and make none\n"
 		"  --only KIND         partition, memory or schedule\n"
 		"  --force             drop the journal even if something cannot be restored\n"
+		"  --backstop          wait for the supervisor to end, and revert what needed it\n"
 		"  --resctrl-root DIR  refuse if the partition is in another tree\n"
 		"  --state-dir DIR     where the journal is kept (default /var/lib/mrcd)\n",
 	.run = run,
