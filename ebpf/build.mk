@@ -21,8 +21,9 @@ $(B)/gen/mrc.bpf.o: ebpf/mrc.bpf.c $(wildcard ebpf/*.h)
 $(B)/gen/mrc.skel.h: $(B)/gen/mrc.bpf.o
 	@$(BPFTOOL) gen skeleton $< name mrc_bpf >$@
 
-# The benchmark attaches the daemon's programs itself.
-$(B)/tests/hook_cost: $(call objects,obj,$(addprefix daemon/ebpf/,programs.c groups.c cached.c))
+# These attach the daemon's programs themselves.
+$(B)/tests/hook_cost $(B)/tests/unseen: \
+	$(call objects,obj,$(addprefix daemon/ebpf/,programs.c groups.c cached.c))
 
 # A hook names every argument up to the last that it reads.
 .PHONY: lint-bpf

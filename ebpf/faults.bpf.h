@@ -3,7 +3,7 @@
 #ifndef EBPF_FAULTS_BPF_H
 #define EBPF_FAULTS_BPF_H
 
-#include "maps.h"
+#include "running.bpf.h"
 
 /* In x86's error code: the page was there, and the access was not allowed (copy on write). */
 #define FAULT_ON_PRESENT_PAGE 1

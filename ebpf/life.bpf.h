@@ -6,7 +6,7 @@
 #ifndef EBPF_LIFE_BPF_H
 #define EBPF_LIFE_BPF_H
 
-#include "maps.h"
+#include "running.bpf.h"
 
 /* The daemon also scans its targets, so an event that finds no room only delays it. */
 static __always_inline void report(struct ebpf_life_event *event)
@@ -76,6 +76,7 @@ int BPF_PROG(on_exec, struct task_struct *task, int old_tid, struct linux_binprm
 	/* A thread that calls exec takes over its leader's id. */
 	if (cpu && cpu->kernel_tid == (__u32)old_tid)
 		cpu->kernel_tid = (__u32)task->pid;
+	cpu = running_here();
 	if (!cpu || !describe(&event, task))
 		return 0;
 	report(&event);

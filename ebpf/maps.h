@@ -97,14 +97,6 @@ static __always_inline struct ebpf_cpu *this_cpu(void)
 	return bpf_map_lookup_elem(&cpus, &zero);
 }
 
-/* This CPU's state if the running task is in any group, or else NULL. */
-static __always_inline struct ebpf_cpu *running_member(void)
-{
-	struct ebpf_cpu *cpu = this_cpu();
-
-	return cpu && cpu->member.count ? cpu : NULL;
-}
-
 /* The slot of the thread on this CPU, which may still describe another thread. */
 static __always_inline struct thread *thread_slot(const struct ebpf_cpu *cpu)
 {

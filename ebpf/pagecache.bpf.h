@@ -3,7 +3,7 @@
 #ifndef EBPF_PAGECACHE_BPF_H
 #define EBPF_PAGECACHE_BPF_H
 
-#include "maps.h"
+#include "running.bpf.h"
 
 #define MAX_CALL_BYTES (1ULL << 31) /* The kernel moves no more in one call. */
 #define RECORD_BYTES (sizeof(struct ebpf_page_event) + BPF_RINGBUF_HDR_SZ)

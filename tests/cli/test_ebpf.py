@@ -116,6 +116,11 @@ def test_writes_are_references(disk, tmp_path):
     checks.check_random_writes(*measure(tmp_path, FILE_IO, "write", disk, 2))
 
 
+def test_reads_are_counted_when_switches_go_unreported(disk):
+    made, counted = run(BUILD / "tests/unseen", disk).stdout.split()
+    assert counted == made
+
+
 def test_long_reads(disk, tmp_path):
     checks.check_long_reads(*measure(tmp_path, FILE_IO, "chunks", disk, 1.5))
 
