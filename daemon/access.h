@@ -17,6 +17,7 @@ int peer_of_socket(int fd, struct peer *peer);
 bool peer_is_root(const struct peer *peer);
 /* Whether @peer may see what was gathered for @owner. */
 bool peer_may_see(const struct peer *peer, const struct peer *owner);
+bool peer_equal(const struct peer *a, const struct peer *b);
 bool peer_may_trace(const struct peer *peer, const struct process *process);
 
 #endif

@@ -68,17 +68,24 @@ static void stop_sampling(struct member *member)
 	member->claim_fd = -1;
 }
 
-/* Someone is waiting for a measurement, so a watch lends it the process, and later takes it back. */
+/* A watch gives way to a measurement, for which someone is waiting, and a user's to root's. */
+static bool gives_way(const struct monitor *holder, const struct monitor *claimant)
+{
+	return holder->options.standing && holder->options.level == LEVEL_MEMORY &&
+	       (!claimant->options.standing ||
+		(peer_is_root(&claimant->owner) && !peer_is_root(&holder->owner)));
+}
+
+/* The lender takes the process back at a later scan. */
 static void borrow(const struct member *member)
 {
 	struct monitor *other;
 
 	TAILQ_FOREACH(other, &member->monitor->daemon->monitors, link) {
-		struct member *held;
+		struct member *held = gives_way(other, member->monitor) ?
+					      monitor_member(other, member->process.pid) :
+					      NULL;
 
-		if (!other->options.standing || other->options.level != LEVEL_MEMORY)
-			continue;
-		held = monitor_member(other, member->process.pid);
 		if (held)
 			stop_sampling(held);
 	}
@@ -89,8 +96,7 @@ static bool claim(struct member *member)
 {
 	if (member->monitor->options.level != LEVEL_MEMORY)
 		return true;
-	if (!member->monitor->options.standing)
-		borrow(member);
+	borrow(member);
 	member->claim_fd = openat(member->process.proc_fd, "clear_refs", O_WRONLY | O_CLOEXEC);
 	return member->claim_fd < 0 || !flock(member->claim_fd, LOCK_EX | LOCK_NB);
 }
@@ -258,22 +264,28 @@ static int find_members(struct monitor *monitor, struct mrc_error *err)
 	return scan.first_failure;
 }
 
+bool member_vet(struct member *member)
+{
+	struct process_memory memory;
+
+	if (peer_may_trace(&member->monitor->owner, &member->process))
+		return true;
+	/* One that is exiting cannot be checked, and its exit event will follow. */
+	if (!process_memory(&member->process, &memory)) {
+		member->monitor->saw_denied = true;
+		remove_member(member);
+	}
+	return false;
+}
+
 static void review_members(struct monitor *monitor)
 {
 	struct member *member, *next;
 
 	for (member = TAILQ_FIRST(&monitor->members); member; member = next) {
-		struct process_memory memory;
-
 		next = TAILQ_NEXT(member, link);
-		if (!peer_may_trace(&monitor->owner, &member->process)) {
-			/* One that is exiting cannot be checked, and its exit event will follow. */
-			if (process_memory(&member->process, &memory))
-				continue;
-			monitor->saw_denied = true;
-			remove_member(member);
+		if (!member_vet(member))
 			continue;
-		}
 		count_usage(member);
 		if (!member->listed)
 			remove_member(member);
@@ -354,6 +366,8 @@ void members_reap(struct monitor *monitor)
 		next = TAILQ_NEXT(member, link);
 		if (process_has_ended(&member->process))
 			on_exit_event(NULL, -1, 0, member);
+		else
+			member_vet(member);
 	}
 }
 

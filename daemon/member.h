@@ -10,7 +10,7 @@
 
 /* Takes in the target's processes and begins to follow them. Fails if none can be measured. */
 int members_start(struct monitor *monitor, struct mrc_error *err);
-/* Drops those that have exited, whose events may still be queued behind a client's call. */
+/* Drops those that have exited or gone out of the owner's sight, ahead of events and scans. */
 void members_reap(struct monitor *monitor);
 void members_stop(struct monitor *monitor);
 

@@ -179,16 +179,36 @@ struct monitor *monitor_by_id(struct daemon *daemon, const struct peer *peer, ui
 	return NULL;
 }
 
+struct monitor *monitor_seen_on(struct daemon *daemon, const struct peer *peer,
+				const struct target *target, enum level level)
+{
+	struct monitor *monitor, *seen = NULL;
+
+	TAILQ_FOREACH(monitor, &daemon->monitors, link) {
+		if (!monitor->options.standing || monitor->options.level != level ||
+		    !target_equal(&monitor->target, target) || !peer_may_see(peer, &monitor->owner))
+			continue;
+		if (peer_equal(peer, &monitor->owner))
+			return monitor;
+		seen = seen ? seen : monitor;
+	}
+	return seen;
+}
+
+struct monitor *monitor_owned_on(struct daemon *daemon, const struct peer *peer,
+				 const struct target *target, enum level level)
+{
+	struct monitor *monitor = monitor_seen_on(daemon, peer, target, level);
+
+	return monitor && peer_equal(peer, &monitor->owner) ? monitor : NULL;
+}
+
 struct monitor *monitor_by_target(struct daemon *daemon, const struct peer *peer,
 				  const struct target *target, enum level level)
 {
-	struct monitor *monitor;
-
-	TAILQ_FOREACH(monitor, &daemon->monitors, link)
-		if (monitor->options.standing && monitor->options.level == level &&
-		    target_equal(&monitor->target, target) && peer_may_see(peer, &monitor->owner))
-			return monitor;
-	return NULL;
+	if (target->kind == TARGET_PROCESS)
+		return monitor_seen_on(daemon, peer, target, level);
+	return monitor_owned_on(daemon, peer, target, level);
 }
 
 void monitors_stop_client(struct daemon *daemon, const void *client)

@@ -47,7 +47,7 @@ struct monitor_options {
 	double ageing_period; /* ... after this many CPU seconds of the target */
 	bool standing;	      /* a watch: it outlives its client */
 	bool flush_tlb;	      /* procfs may flush even where that sets soft-dirty tracking going */
-	/* For `mrcctl run`, whose target has not yet called exec: {"name", "digest"}. Or NULL. */
+	/* For `mrcctl run`, whose target has not yet called exec: {"digest"}. Or NULL. */
 	json_t *command;
 };
 
@@ -80,7 +80,7 @@ struct monitor {
 	sd_event_source *scan_timer;
 	double scan_interval, scan_allowed_at;
 	bool saw_denied, saw_busy, saw_too_many; /* why processes were left out */
-	uint64_t resident, swapped, peak_resident, peak_anonymous, peak_hugetlb;
+	uint64_t resident, swapped, peak_resident, peak_anonymous, peak_mapped_files, peak_hugetlb;
 	double summarise_after;
 	json_t *notes;
 };
@@ -107,10 +107,22 @@ void monitor_update_usage(struct monitor *monitor);
 void monitor_rescan(struct monitor *monitor);
 /* A member, perhaps gone by now, had this child. Harmless if the target takes no children. */
 void monitor_adopt(struct monitor *monitor, pid_t child);
+/* Whether the owner can trace it. If that is now forbidden, the member is removed and freed. */
+bool member_vet(struct member *member);
 struct member *monitor_member(const struct monitor *monitor, pid_t pid);
 
-/* The monitor that @peer may see with this id, or that is standing on this target; or NULL. */
+/* These give NULL if there is none. First, the monitor with this id, if @peer may see it. */
 struct monitor *monitor_by_id(struct daemon *daemon, const struct peer *peer, uint64_t id);
+/* A watch on @target that @peer may see: their own, if they have one. */
+struct monitor *monitor_seen_on(struct daemon *daemon, const struct peer *peer,
+				const struct target *target, enum level level);
+/* The watch of @peer's own on @target. */
+struct monitor *monitor_owned_on(struct daemon *daemon, const struct peer *peer,
+				 const struct target *target, enum level level);
+/*
+ * The watch whose curve is that of @target for @peer. Another user's watch on several processes
+ * is not: it holds only those that its owner could trace.
+ */
 struct monitor *monitor_by_target(struct daemon *daemon, const struct peer *peer,
 				  const struct target *target, enum level level);
 

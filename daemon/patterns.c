@@ -50,7 +50,7 @@ static bool visit(const char *directory, void *data)
 
 	if (!is_wanted(&daemon->config, directory, &as_unit))
 		return true;
-	if (monitor_by_target(daemon, &root, &target, LEVEL_MEMORY))
+	if (monitor_owned_on(daemon, &root, &target, LEVEL_MEMORY))
 		return false;
 	if (target_of_cgroup(directory, as_unit ? strrchr(directory, '/') + 1 : NULL, &target,
 			     &err) ||

@@ -12,7 +12,7 @@
 
 static const char description[] =
 	"# Predictions and plans for watched targets, with their measured time slices.\n"
-	"# Without targets, a call covers every watch of that level that the caller may see.\n"
+	"# Without targets, a call covers the caller's own watches of that level.\n"
 	"# level is \"memory\" (the default) or \"cache\". mrcctl-advise(1) lists the options.\n"
 	"interface io.mrcd.Advice\n"
 	"\n"
@@ -74,7 +74,7 @@ static int add_watched(const struct api_call *call, enum level level, json_t *cu
 		int r;
 
 		if (!monitor->options.standing || monitor->options.level != level ||
-		    !monitor_by_id(call->daemon, call->peer, monitor->id))
+		    !peer_equal(call->peer, &monitor->owner))
 			continue;
 		r = add_curve(monitor, curves, err);
 		if (r == -ENODATA)

@@ -11,6 +11,7 @@
 #define BUDGET_MIN 1e-5
 #define BUDGET_MAX 0.5
 #define SKETCH_POINTS 24
+#define DIGEST_MAX 64
 
 static const char description[] =
 	"# Miss-ratio curves of running programs. A user sees only the monitors that they\n"
@@ -24,7 +25,7 @@ static const char description[] =
 	"# state is measuring or ended. summary is the last curve document without its points,\n"
 	"# age its age in seconds, and sketch its miss rate at even steps up to its largest size.\n"
 	"type Monitor (id: int, name: string, target: Target, source: string, level: string,\n"
-	"  state: string, standing: bool, configured: bool, owner: int, processes: int,\n"
+	"  state: string, standing: bool, configured: bool, owner: int, own: bool, processes: int,\n"
 	"  seconds: float, cpu_seconds: float, budget: float, default_duration: float,\n"
 	"  resident: int, need: ?int, footprint: ?int, age: ?float, summary: ?object,\n"
 	"  remembered: ?bool, sketch: ?[]float)\n"
@@ -35,7 +36,7 @@ static const char description[] =
 	"method Start(target: Target, source: ?string, level: ?string, duration: ?float,\n"
 	"  budget: ?float, flush_tlb: ?bool, command: ?object) -> (monitor: Monitor)\n"
 	"\n"
-	"# Starts a standing monitor, or gives the one that there is.\n"
+	"# Starts a standing monitor, or gives the one that the caller has.\n"
 	"method Watch(target: Target, source: ?string, level: ?string, budget: ?float,\n"
 	"  flush_tlb: ?bool) -> (monitor: Monitor)\n"
 	"\n"
@@ -65,7 +66,7 @@ static json_t *sketch(const struct mrc_curve *curve)
 	return rates;
 }
 
-static json_t *describe(const struct monitor *monitor, bool with_summary)
+static json_t *describe(const struct monitor *monitor, const struct peer *peer, bool with_summary)
 {
 	double now = clock_seconds(CLOCK_MONOTONIC), duration = monitor->source->default_duration;
 	json_t *object = json_object();
@@ -79,6 +80,7 @@ static json_t *describe(const struct monitor *monitor, bool with_summary)
 	json_set_bool(object, "standing", monitor->options.standing);
 	json_set_bool(object, "configured", monitor->configured);
 	json_set_count(object, "owner", monitor->owner.uid);
+	json_set_bool(object, "own", peer_equal(peer, &monitor->owner));
 	json_set_count(object, "processes", monitor->nr_members);
 	json_set_number(object, "seconds",
 			(monitor->ended_at ? monitor->ended_at : now) - monitor->started_at);
@@ -101,7 +103,9 @@ static json_t *describe(const struct monitor *monitor, bool with_summary)
 
 static int reply_monitor(struct api_call *call, const struct monitor *monitor)
 {
-	return json_object_set_new(call->reply, "monitor", describe(monitor, false)) ? -ENOMEM : 0;
+	return json_object_set_new(call->reply, "monitor", describe(monitor, call->peer, false)) ?
+		       -ENOMEM :
+		       0;
 }
 
 /* With no level, that of the source named, if one is. */
@@ -158,7 +162,7 @@ static int start(struct api_call *call, bool standing, struct mrc_error *err)
 		source = call->daemon->config.source;
 	if (ret || (ret = target_resolve(json_object_get(parameters, "target"), &target, err)))
 		return ret;
-	monitor = monitor_by_target(call->daemon, call->peer, &target, options.level);
+	monitor = monitor_owned_on(call->daemon, call->peer, &target, options.level);
 	if (standing && monitor) {
 		target_free(&target);
 		return reply_monitor(call, monitor);
@@ -167,7 +171,9 @@ static int start(struct api_call *call, bool standing, struct mrc_error *err)
 	if (!standing)
 		options.duration = MAX(json_get_number(parameters, "duration"), 0);
 	if (!standing && json_is_object(command) && target.kind != TARGET_CGROUP) {
-		options.command = json_incref(command);
+		options.command =
+			json_pack("{s:o}", "digest",
+				  json_textf("%.*s", DIGEST_MAX, json_get_text(command, "digest")));
 		name_after_command(&target, command);
 	}
 	ret = monitor_start(call->daemon, call->peer, &target, source, &options, &monitor, err);
@@ -223,7 +229,7 @@ static int find(struct api_call *call, struct monitor **found, struct mrc_error 
 	if (ret)
 		return ret;
 	if (!target_resolve(spec, &target, NULL)) {
-		*found = monitor_by_target(call->daemon, call->peer, &target, level);
+		*found = monitor_seen_on(call->daemon, call->peer, &target, level);
 		target_free(&target);
 	} else {
 		TAILQ_FOREACH(*found, &call->daemon->monitors, link)
@@ -261,7 +267,13 @@ static int method_read(struct api_call *call, struct mrc_error *err)
 	json_t *doc;
 	int ret;
 
-	if ((ret = find(call, &monitor, err)) || (ret = monitor_curve(monitor, &doc, err)))
+	ret = find(call, &monitor, err);
+	if (!ret && json_has(call->parameters, "target") &&
+	    !monitor_by_target(call->daemon, call->peer, &monitor->target, monitor->options.level))
+		ret = mrc_fail(err, ENOENT,
+			       "only user %u watches that target, and may not see all of it",
+			       monitor->owner.uid);
+	if (ret || (ret = monitor_curve(monitor, &doc, err)))
 		return ret;
 	return json_object_set_new(call->reply, "curve", doc) ? -ENOMEM : 0;
 }
@@ -296,7 +308,7 @@ static int method_list(struct api_call *call, struct mrc_error *err)
 
 	TAILQ_FOREACH(monitor, &call->daemon->monitors, link)
 		if (peer_may_see(call->peer, &monitor->owner))
-			json_array_append_new(list, describe(monitor, summaries));
+			json_array_append_new(list, describe(monitor, call->peer, summaries));
 	return json_object_set_new(call->reply, "monitors", list) ? mrc_fail_memory(err) : 0;
 }
 

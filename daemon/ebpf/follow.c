@@ -26,6 +26,16 @@ static bool keep_if_member(struct activity *activity, pid_t pid)
 	return is_member;
 }
 
+int follow_member(struct activity *activity, const struct member *member)
+{
+	int result = ebpf_group_add(&activity->group, member->process.pid);
+
+	/* The kernel drops it at a set-uid exec from now on, but one may have come in between. */
+	if (!peer_may_trace(&activity->monitor->owner, &member->process))
+		ebpf_group_remove(&activity->group, member->process.pid);
+	return result;
+}
+
 /* Sets *@wanted to 0 on finding it. */
 static void cross_off(pid_t pid, void *wanted)
 {
@@ -51,13 +61,14 @@ void follow_move(struct activity *activity, pid_t pid)
 	monitor_adopt(monitor, pid);
 	/* One that left and came back between two scans has been a member all along. */
 	if (keep_if_member(activity, pid))
-		(void)ebpf_group_add(&activity->group, pid);
+		(void)follow_member(activity, monitor_member(monitor, pid));
 }
 
 void follow_event(struct activity *activity, const struct ebpf_life_event *event)
 {
 	struct monitor *monitor = activity->monitor;
 	pid_t pid = (pid_t)event->pid;
+	struct member *member;
 
 	switch (event->kind) {
 	case EBPF_FORK:
@@ -67,6 +78,9 @@ void follow_event(struct activity *activity, const struct ebpf_life_event *event
 		keep_if_member(activity, pid);
 		break;
 	case EBPF_EXEC:
+		/* A scan waits for its budget, which the owner chooses. */
+		if (!peer_is_root(&monitor->owner) && (member = monitor_member(monitor, pid)))
+			member_vet(member);
 		monitor_rescan(monitor);
 		break;
 	case EBPF_EXIT:

@@ -5,6 +5,8 @@
 
 #include "daemon/ebpf/activity.h"
 
+/* Puts @member into the group. Fails as ebpf_group_add() does. */
+int follow_member(struct activity *activity, const struct member *member);
 /* For an event of a process that the kernel had in @activity's group. */
 void follow_event(struct activity *activity, const struct ebpf_life_event *event);
 

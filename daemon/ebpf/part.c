@@ -207,7 +207,7 @@ static void add_member(struct member *member)
 
 	if (!activity)
 		return;
-	activity->nr_left_out += ebpf_group_add(&activity->group, member->process.pid) != 0;
+	activity->nr_left_out += follow_member(activity, member) != 0;
 	if (member->monitor->nr_members <= 1)
 		activity_inspect_members(activity);
 }

@@ -67,6 +67,9 @@ no other profile has it.
 *--json*, *-o* _FILE_
 	Print the result as JSON; write it to _FILE_.
 
+*--html* _FILE_, *--svg* _FILE_
+	With *show*, write the curve as a page, or as a picture.
+
 # FILES
 
 _/var/lib/mrcd/profiles.db_

@@ -25,7 +25,9 @@ mrcctl - measure how programs would miss with more or less memory or cache
 	Without *--duration*, a watched target answers at once.
 
 *watch*, *forget*, *list*
-	Start, end and list the daemon's standing monitors.
+	Start, end and list the daemon's standing monitors. Root sees and may end
+	those of other users, but their watches on a group or a tree never answer
+	for root's, since they hold only what that user could trace.
 
 *top* [*--sort* _KEY_] [*--once*]
 	A live view of the watches. _KEY_ is need, use, spare, switches or name.
@@ -37,8 +39,8 @@ mrcctl - measure how programs would miss with more or less memory or cache
 *doctor* [*--resctrl-root* _DIR_]
 	Show what this host offers, and how to get the rest.
 
-The others have pages of their own. When no daemon answers, *run*, *curve* and
-*doctor* start a private one for the call.
+The others have pages of their own. When no daemon answers, *watch*, *forget*,
+*list* and *top* fail, and the others start a private one if they need it.
 
 # TARGETS
 
@@ -81,7 +83,8 @@ The others have pages of their own. When no daemon answers, *run*, *curve* and
 	Use a private daemon with these directories.
 
 *--json*, *-o* _FILE_
-	Print the result as JSON and nothing else; write it to a file.
+	Print the result as JSON and nothing else; write it to a file. A file that
+	the command reads is refused.
 
 *--html* _FILE_, *--svg* _FILE_
 	Write the curve as a page, or as a picture.

@@ -17,6 +17,8 @@ their curves over Varlink. Anyone may connect, and measures only processes that
 they could trace. It stays in the foreground, logs to the journal or to stderr,
 and supports socket activation, readiness notification and the watchdog.
 
+As root it also reverts a plan of *mrcctl-apply*(1) whose supervisor has died.
+
 # OPTIONS
 
 *--config* _FILE_
@@ -54,7 +56,10 @@ old ones stay in force. SIGTERM and SIGINT end the daemon.
 # ENVIRONMENT
 
 *MRCD_NO_BPF*
-	If set to 1, load no eBPF programs.
+	If not empty, load no eBPF programs.
+
+*MRCD_BPF_LOG*
+	If set, print libbpf's messages and the verifier's log.
 
 *MRCD_NO_FLUSH*
 	If set, the procfs source acts as on a kernel with soft-dirty bits.

@@ -32,7 +32,8 @@ and the file 1 MiB.
 # [budget]
 
 *target*
-	The share of one core that one monitor may take. The default is 1%.
+	The share of one core that one monitor may take. The default is 1%. Only
+	root can ask for more.
 
 *total*
 	The share that all watches together may take. The default is 5%.

@@ -201,3 +201,85 @@ def test_a_program_that_forbids_tracing_is_out_of_sight(public):
         done = run(public / "mrcctl", "watch", "--pid", hidden.pid, env=daemon.env, status=1,
                    cwd=public, **NOBODY)
     assert "permission denied" in done.stderr
+
+
+def test_a_users_watch_does_not_speak_for_root(public):
+    command = [public / "paced", *LOOP.command(seconds=300)[1:]]
+    with serving(public / "d") as daemon, subprocess.Popen(
+            command, stdout=subprocess.PIPE, cwd=public, **NOBODY) as job:
+        try:
+            job.stdout.readline()
+            target = ("--pid", job.pid, "--children")
+            run(public / "mrcctl", "watch", *target, env=daemon.env, cwd=public, **NOBODY)
+            wait_until(lambda: "need" in daemon.monitors()[0], "their curve")
+            root = daemon.connect()
+            assert failure(root.call("Read", target={"pid": job.pid, "children": True})) == "ENOENT"
+            assert failure(root.call("io.mrcd.Advice.Memory")) == "ENODATA"
+            assert "no watched target" in daemon.ctl("advise", "memory", status=1).stderr
+
+            daemon.ctl("watch", *target)
+            assert [monitor["owner"] for monitor in daemon.monitors()] == [NOBODY["user"], 0]
+            wait_until(lambda: "need" in daemon.monitors()[1], "root's curve")
+            plan = json.loads(daemon.ctl("advise", "memory", "--json").stdout)
+            assert len(plan["jobs"]) == 1
+            assert "The watches of other users are left out." in plan["notes"]
+            for left in ([NOBODY["user"]], []):
+                daemon.ctl("forget", *target)
+                assert [monitor["owner"] for monitor in daemon.monitors()] == left
+        finally:
+            job.kill()
+
+
+def test_a_small_budget_does_not_keep_a_hidden_program_in_sight(public):
+    hide = "import ctypes; input(); ctypes.CDLL(None).prctl(4, 0, 0, 0, 0); print(flush=True); input()"
+    with serving(public / "d") as daemon, subprocess.Popen(
+            [sys.executable, "-c", hide], stdin=subprocess.PIPE, stdout=subprocess.PIPE,
+            cwd=public, **NOBODY) as job:
+        run(public / "mrcctl", "watch", "--pid", job.pid, "--budget", "0.001%", env=daemon.env,
+            cwd=public, **NOBODY)
+        # After the first scan, this budget puts off the next for about a minute.
+        wait_until(lambda: daemon.monitors()[0]["seconds"] > 0.2, "the first scan")
+        os.write(job.stdin.fileno(), b"\n")
+        job.stdout.readline()
+        daemon.connect().call("Read", target={"pid": job.pid})
+        assert daemon.monitors()[0]["processes"] == 0
+        job.kill()
+
+
+def test_a_monitor_keeps_little_of_its_request(daemon):
+    client, sizes = daemon.connect(), []
+    with contextlib.ExitStack() as stack:
+        for _ in range(4):
+            job = stack.enter_context(subprocess.Popen(["cat"], stdin=subprocess.PIPE))
+            reply = client.call("Start", target={"pid": job.pid},
+                                command={"name": "x", "more": [{}] * 130_000})
+            assert reply["parameters"]["monitor"]["name"] == "x"
+            sizes.append(daemon.resident_bytes())
+    # Parsed, each request takes over 20 MiB.
+    assert sizes[-1] - sizes[0] < 40 * MIB
+
+
+@pytest.mark.parametrize("maker", [0, NOBODY["user"]])
+def test_a_user_namespace_is_open_only_to_its_maker(public, maker):
+    enter = f"""if True:
+        import ctypes, os
+        os.setresuid({maker}, {maker}, {maker})
+        print(ctypes.CDLL(None).unshare(0x10000000), flush=True)
+        input()
+        os.setresgid(65534, 65534, 65534)
+        os.setresuid(65534, 65534, 65534)
+        os.execvp("cat", ["cat"])"""
+    with serving(public / "d") as daemon, subprocess.Popen(
+            [sys.executable, "-c", enter], stdin=subprocess.PIPE, stdout=subprocess.PIPE,
+            cwd=public) as job:
+        if int(job.stdout.readline()):
+            pytest.skip("this user may not make a user namespace")
+        proc = Path(f"/proc/{job.pid}")
+        for name in ("uid_map", "gid_map"):
+            (proc / name).write_text("65534 65534 1")
+        os.write(job.stdin.fileno(), b"\n")
+        wait_until(lambda: (proc / "cmdline").read_text() == "cat\0", "its exec")
+        kernel = run("cat", proc / "smaps_rollup", status=None, **NOBODY)
+        ours = run(public / "mrcctl", "watch", "--pid", job.pid, env=daemon.env, status=None,
+                   cwd=public, **NOBODY)
+    assert (ours.returncode == 0) == (kernel.returncode == 0) == (maker != 0)

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* JOBS on a command line: curve files, live targets and profiles, or all that the daemon watches. */
+/* JOBS on a command line: curve files, live targets and profiles, or all of the user's watches. */
 #ifndef MRCCTL_JOBS_H
 #define MRCCTL_JOBS_H
 
@@ -19,7 +19,7 @@ enum {
 /* clang-format on */
 
 #define JOBS_HELP                                                                              \
-	"JOBS is any number of the first five, or nothing for all that the daemon watches:\n"  \
+	"JOBS is any number of the first five, or nothing for all your watches:\n"             \
 	"  --curve FILE      a saved curve; these need no daemon\n"                            \
 	"  --profile NAME    a remembered program\n"                                           \
 	"  --pid N, --cgroup PATH, --unit NAME\n"                                              \

@@ -285,8 +285,11 @@ int measure_watched(struct client *client, json_t **curves, json_t *notes, struc
 		if (!json_get_bool(monitor, "standing") ||
 		    !strcmp(json_get_text(monitor, "state"), "ended"))
 			continue;
-		if (client_get(client, MONITOR_METHOD("Read"), monitor_id(monitor), "curve", &curve,
-			       &why))
+		/* Or any user could put jobs of their choosing into the plans that root applies. */
+		if (json_is_false(json_object_get(monitor, "own")))
+			json_add_note(notes, "The watches of other users are left out.");
+		else if (client_get(client, MONITOR_METHOD("Read"), monitor_id(monitor), "curve",
+				    &curve, &why))
 			json_add_note(notes, "Left out: %s.", why.text);
 		else
 			json_array_append_new(*curves, curve);
