@@ -8,6 +8,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/statfs.h>
+#include <unistd.h>
 
 #include "common/file.h"
 #include "common/units.h"
@@ -203,6 +204,17 @@ int cgroup_memory(const char *directory, uint64_t *charged, uint64_t *anonymous)
 		return -ENOENT;
 	*anonymous = proc_field(stat, "anon ") + proc_field(stat, "shmem ") +
 		     (swapped == UINT64_MAX ? 0 : swapped);
+	free(stat);
+	return 0;
+}
+
+int cgroup_intake(const char *directory, uint64_t *pages)
+{
+	char *stat = version_of(directory) == 2 ? read_attribute(directory, "memory.stat") : NULL;
+
+	if (!stat)
+		return -ENOENT;
+	*pages = proc_field(stat, "file ") / (uint64_t)getpagesize() + proc_field(stat, "pgsteal ");
 	free(stat);
 	return 0;
 }

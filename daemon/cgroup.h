@@ -32,5 +32,7 @@ struct cgroup_limits {
 struct cgroup_limits cgroup_limits(const char *directory);
 /* What the group is charged for in all, and the part of that which only swap could free. */
 int cgroup_memory(const char *directory, uint64_t *charged, uint64_t *anonymous);
+/* Its page cache and all that reclaim has taken, in pages. This grows as pages are brought in. */
+int cgroup_intake(const char *directory, uint64_t *pages);
 
 #endif

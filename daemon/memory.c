@@ -15,6 +15,11 @@ static uint64_t anonymous_bytes(const struct member *member, const struct proces
 	return bytes;
 }
 
+static uint64_t file_bytes(const struct process_memory *memory)
+{
+	return memory->resident - MIN(memory->resident, memory->anonymous + memory->shared_memory);
+}
+
 void memory_observe(struct monitor *monitor)
 {
 	uint64_t resident = 0, swapped = 0, anonymous = 0, hugetlb = 0, charged, charged_anonymous;
@@ -29,6 +34,8 @@ void memory_observe(struct monitor *monitor)
 		anonymous += anonymous_bytes(member, &memory);
 		swapped += memory.swapped;
 		hugetlb += memory.hugetlb;
+		/* Not a sum, since the processes of a group mostly map the same files. */
+		monitor->peak_mapped_files = MAX(monitor->peak_mapped_files, file_bytes(&memory));
 	}
 	if (!resident)
 		return;
@@ -59,6 +66,11 @@ static struct cgroup_limits limits_of(const struct monitor *monitor)
 	return cgroup_limits(monitor->target.cgroup ? monitor->target.cgroup : "");
 }
 
+uint64_t memory_held(const struct monitor *monitor)
+{
+	return MAX(monitor->resident, monitor->peak_anonymous + monitor->peak_mapped_files);
+}
+
 uint64_t memory_limit(const struct monitor *monitor)
 {
 	return limits_of(monitor).memory;
@@ -75,6 +87,7 @@ json_t *memory_to_json(const struct monitor *monitor)
 		       monitor->nr_members ? monitor->resident : monitor->peak_resident);
 	json_set_count(memory, "peak_resident", monitor->peak_resident);
 	json_set_count(memory, "anonymous", monitor->peak_anonymous);
+	json_set_count(memory, "mapped_files", monitor->peak_mapped_files);
 	json_set_count(memory, "swap_available",
 		       MIN((uint64_t)host.freeswap * host.mem_unit, limits.swap));
 	if (limits.memory != UINT64_MAX)

@@ -7,6 +7,8 @@
 
 /* Notes the present use and the peaks, which must outlast the target. */
 void memory_observe(struct monitor *monitor);
+/* What it has in memory and in swap. */
+uint64_t memory_held(const struct monitor *monitor);
 /* The tightest limit on it, or UINT64_MAX. */
 uint64_t memory_limit(const struct monitor *monitor);
 /* The "memory" of a curve document. */

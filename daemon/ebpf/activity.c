@@ -25,6 +25,19 @@
 #define THIN_SAMPLE_RATE (1.0 / 64)
 #define UNDERUSED_TICKS 300
 
+static void count_intake(struct activity *activity)
+{
+	const char *cgroup = activity->monitor->target.cgroup;
+	uint64_t pages;
+
+	if (!cgroup || !activity->samples_pages || cgroup_intake(cgroup, &pages))
+		return;
+	if (activity->knows_intake && pages > activity->intake)
+		activity->brought_in += (double)(pages - activity->intake);
+	activity->intake = pages;
+	activity->knows_intake = true;
+}
+
 struct activity *activity_new(struct monitor *monitor, const struct ebpf_programs *programs)
 {
 	struct activity *activity = calloc(1, sizeof(*activity));
@@ -44,6 +57,7 @@ struct activity *activity_new(struct monitor *monitor, const struct ebpf_program
 	activity->group.config->follows_children = monitor->target.kind != TARGET_PROCESS;
 	activity->group.config->unprivileged = !peer_is_root(&monitor->owner);
 	activity->group.config->threshold = activity->samples_pages ? EBPF_SAMPLE_ALL : 0;
+	count_intake(activity);
 	return activity;
 }
 
@@ -51,6 +65,7 @@ static void forget_pages(struct activity *activity)
 {
 	cached_free(&activity->cached);
 	activity->cached_seconds = 0;
+	activity->brought_in = 0;
 	free(activity->overlap);
 	activity->overlap = NULL;
 }
@@ -147,6 +162,7 @@ void activity_update(struct activity *activity)
 	cached_add_lost(&activity->cached, lost);
 	seconds = (double)(now.cpu_ns - activity->total.cpu_ns) * 1e-9;
 	activity->cached_seconds += seconds;
+	count_intake(activity);
 	activity->seconds_since_ageing += seconds;
 	if (options->ageing_delta < 1 && options->ageing_period > 0 &&
 	    activity->seconds_since_ageing >= options->ageing_period) {
@@ -154,6 +170,7 @@ void activity_update(struct activity *activity)
 		factor = options->ageing_delta;
 		activity->seconds_since_ageing = 0;
 		activity->cached_seconds *= factor;
+		activity->brought_in *= factor;
 		cached_age(&activity->cached, factor);
 	}
 	take_counts(activity, &now, factor);

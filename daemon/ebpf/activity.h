@@ -24,6 +24,9 @@ struct activity {
 	bool samples_pages;
 	struct cached_stack cached;
 	double cached_seconds; /* the CPU time that `cached` covers, aged like it */
+	bool knows_intake;
+	uint64_t intake;   /* the last reading of cgroup_intake() */
+	double brought_in; /* pages that entered the group's cache, aged like `cached` */
 	struct overlap *overlap;
 	struct throttle throttle;
 	uint64_t events, events_at_tick;

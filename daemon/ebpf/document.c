@@ -8,6 +8,8 @@
 #include "common/curve_json.h"
 #include "common/units.h"
 #include "daemon/ebpf/merge.h"
+#include "daemon/ebpf/seen_once.h"
+#include "daemon/memory.h"
 
 static json_t *cached_document(const struct activity *activity, const struct mrc_curve *cached,
 			       double overlap_bytes)
@@ -19,6 +21,22 @@ static json_t *cached_document(const struct activity *activity, const struct mrc
 	json_set_count(doc, "lost", activity->lost_events);
 	json_set_count(doc, "also_mapped", (uint64_t)overlap_bytes);
 	return doc;
+}
+
+static void place_seen_once(const struct activity *activity, const struct mrc_curve *cached,
+			    struct mrc_curve *curve, json_t *fields)
+{
+	const struct monitor *monitor = activity->monitor;
+	const struct seen_once seen = {
+		.pages = cached->first_touch_rate * cached->elapsed,
+		.brought_in = activity->knows_intake ? activity->brought_in : NAN,
+		.cpu_seconds = cached->elapsed,
+		.held_bytes = memory_held(monitor),
+	};
+
+	/* A command that was seen from start to end has shown all its reuse. */
+	if (!monitor->options.command || monitor->nr_members)
+		seen_once_place(&seen, curve, fields);
 }
 
 static void merge_cached(const struct activity *activity, struct mrc_curve *curve, json_t *parts,
@@ -39,6 +57,7 @@ static void merge_cached(const struct activity *activity, struct mrc_curve *curv
 	} else {
 		mrc_curve_free(curve);
 		*curve = merged;
+		place_seen_once(activity, &cached, curve, fields);
 	}
 	mrc_curve_free(&cached);
 }

@@ -3,6 +3,8 @@
 #include <stdlib.h>
 #include <sys/stat.h>
 
+#include "common/json.h"
+#include "daemon/memory.h"
 #include "daemon/source/kmod_curve.h"
 #include "daemon/source/source.h"
 
@@ -95,10 +97,35 @@ static void close_monitor(struct monitor *monitor)
 	release_link();
 }
 
+/* A unit that restarts gets a new cgroup at the old path, which the module takes for another. */
+static int follow_new_cgroup(struct monitor *monitor, struct mrc_error *err)
+{
+	struct kmod_monitor *own = monitor->source_data, fresh;
+	struct kmod_rules rules = rules_of(monitor);
+	struct kmod_tuning tuning = tuning_of(monitor);
+	int status;
+
+	if (!rules.cgroup_id || rules.cgroup_id == own->cgroup_id)
+		return 0;
+	status = kmod_new(&shared_link, &rules, &tuning, &fresh, err);
+	if (status)
+		return status;
+	kmod_delete(own, NULL);
+	*own = fresh;
+	json_add_note(monitor->notes, "It was restarted, and the curve covers the time since.");
+	return 0;
+}
+
 static int add(struct member *member, struct mrc_error *err)
 {
-	int status = kmod_add(member->monitor->source_data, member->process.pidfd, err);
+	struct monitor *monitor = member->monitor;
+	int status = follow_new_cgroup(monitor, err);
 
+	if (!status)
+		status = kmod_add(monitor->source_data, member->process.pidfd, err);
+	/* It has left the cgroup since it was listed. */
+	if (status == -EXDEV)
+		return -ESRCH;
 	return status == -EEXIST ? 0 : status;
 }
 
@@ -124,7 +151,7 @@ static int read_curve(struct monitor *monitor, struct mrc_curve *curve, json_t *
 	int status = kmod_read(monitor->source_data, &counters, err);
 
 	if (!status)
-		status = kmod_curve(&counters, curve, fields, err);
+		status = kmod_curve(&counters, memory_held(monitor), curve, fields, err);
 	free(counters.bins);
 	return status;
 }

@@ -22,8 +22,6 @@
 #define TICK_BLUR 0.25
 /* What falls under this share of the whole gets no note. */
 #define NOTABLE_SHARE 0.1
-#define NOTABLE_TAIL_SHARE 0.02
-#define NOTABLE_TAIL_PAGES 1024
 
 /* What lies beyond some size. */
 struct beyond {
@@ -203,7 +201,7 @@ static struct beyond beyond(const struct estimate *e, double size)
 	return at;
 }
 
-/* Resident pages that are still being found lie beyond the footprint, and miss at every size. */
+/* Resident pages that are still being found lie beyond the footprint, and miss up to it. */
 static double misses(const struct estimate *e, double size)
 {
 	return e->first_touches + fmax(beyond(e, size).misses, e->tail);
@@ -271,6 +269,29 @@ static int add_points(const struct estimate *e, struct mrc_curve *curve)
 	return add_point(e, e->footprint, curve);
 }
 
+/*
+ * What is still being found is reuse, at a depth between the footprint and all that is held. If the
+ * curve ended above it, it would pass for first touches, and a loop would seem to need nothing.
+ */
+static int extend(const struct estimate *e, uint64_t held, struct mrc_curve *curve, json_t *fields)
+{
+	double rate = e->tail / e->seconds;
+	struct mrc_point enough = {
+		.size = MAX(held / PAGE_BYTES, (uint64_t)e->footprint + 1) * PAGE_BYTES,
+		.miss_rate = curve->first_touch_rate,
+		.error = fmax(rate, curve->points[curve->nr_points - 1].error),
+	};
+
+	if (e->tail < UNSEEN_EVENTS * e->tail_unit ||
+	    rate <= mrc_curve_tolerance(curve, curve->first_touch_rate))
+		return 0;
+	json_add_note(
+		fields,
+		"Pages from before measuring began were still being met for the first time, %s a CPU second, so the curve beyond the footprint is a guess; measure for longer.",
+		format_number(rate).text);
+	return mrc_curve_append(curve, &enough);
+}
+
 static void add_size_notes(const struct estimate *e, json_t *fields)
 {
 	if (e->huge_share > NOTABLE_SHARE)
@@ -283,10 +304,6 @@ static void add_size_notes(const struct estimate *e, json_t *fields)
 			fields,
 			"Nearly all of the footprint is touched within one tick of %s, so smaller sizes are not resolved. A larger budget shortens the tick.",
 			format_time((double)e->status->tick_ns / 1e9).text);
-	else if (e->tail > fmax(NOTABLE_TAIL_SHARE * misses(e, e->floor), NOTABLE_TAIL_PAGES))
-		json_add_note(
-			fields,
-			"Pages that were resident before measuring began are still being touched for the first time, so the true footprint is larger. Measure for longer to see it.");
 	if (e->status->hugetlb_pages)
 		json_add_note(
 			fields,
@@ -336,8 +353,8 @@ static void add_fields(const struct estimate *e, json_t *fields)
 	add_member_notes(status, fields);
 }
 
-int kmod_curve(const struct kmod_counters *counters, struct mrc_curve *curve, json_t *fields,
-	       struct mrc_error *err)
+int kmod_curve(const struct kmod_counters *counters, uint64_t held_bytes, struct mrc_curve *curve,
+	       json_t *fields, struct mrc_error *err)
 {
 	struct estimate e = { .status = &counters->status, .nr_edges = 2 * counters->nr_bins };
 	int status;
@@ -360,6 +377,8 @@ int kmod_curve(const struct kmod_counters *counters, struct mrc_curve *curve, js
 	curve->footprint = (uint64_t)e.footprint * PAGE_BYTES;
 	curve->first_touch_rate = e.first_touches / e.seconds;
 	status = add_points(&e, curve);
+	if (!status)
+		status = extend(&e, held_bytes, curve, fields);
 	if (!status) {
 		mrc_curve_finish(curve);
 		add_fields(&e, fields);

@@ -7,8 +7,8 @@
 #include "daemon/source/kmod_link.h"
 #include "mrc/curve.h"
 
-/* As a source's curve(). */
-int kmod_curve(const struct kmod_counters *counters, struct mrc_curve *curve, json_t *fields,
-	       struct mrc_error *err);
+/* As a source's curve(). @held_bytes is what the target has in memory and in swap. */
+int kmod_curve(const struct kmod_counters *counters, uint64_t held_bytes, struct mrc_curve *curve,
+	       json_t *fields, struct mrc_error *err);
 
 #endif

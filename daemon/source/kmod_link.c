@@ -2,7 +2,6 @@
 #include "daemon/source/kmod_link.h"
 
 #include <math.h>
-#include <netlink/genl/ctrl.h>
 #include <netlink/genl/genl.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -13,6 +12,11 @@
 #include "daemon/source/kmod_absent.h"
 
 #define MAX_AGEING_SECONDS 1e9
+/*
+ * The kernel queues a reply and then its ack, and drops what finds the socket's buffer full. The
+ * largest reply is charged as 128 KiB, and libnl asks for half of that.
+ */
+#define RECEIVE_BUFFER_BYTES (256 * 1024)
 
 /* One request, and what has come back of its answer. */
 struct call {
@@ -21,7 +25,8 @@ struct call {
 	bool answered;
 	int error;
 	char reason[128];
-	uint64_t id;
+	int wanted; /* the attribute of the reply that is copied to `number` */
+	uint64_t number;
 	struct kmod_counters *counters;
 };
 
@@ -38,8 +43,9 @@ int kmod_link_open(struct kmod_link *link, struct mrc_error *err)
 		kmod_link_close(link);
 		return mrc_fail(err, EIO, "cannot open a netlink socket: %s", nl_geterror(status));
 	}
-	/* A reply can be tens of KiB. Acks say why, and leave out the request. */
+	nl_socket_set_buffer_size(link->socket, RECEIVE_BUFFER_BYTES, 0);
 	nl_socket_enable_msg_peek(link->socket);
+	/* Acks say why, and leave out the request. */
 	setsockopt(nl_socket_get_fd(link->socket), SOL_NETLINK, NETLINK_EXT_ACK, &on, sizeof(on));
 	setsockopt(nl_socket_get_fd(link->socket), SOL_NETLINK, NETLINK_CAP_ACK, &on, sizeof(on));
 	return 0;
@@ -49,18 +55,6 @@ void kmod_link_close(struct kmod_link *link)
 {
 	nl_socket_free(link->socket);
 	link->socket = NULL;
-}
-
-static int find_family(struct kmod_link *link, struct mrc_error *err)
-{
-	int family = genl_ctrl_resolve(link->socket, MRC_GENL_NAME);
-
-	if (family == -NLE_OBJ_NOTFOUND)
-		return kmod_absent(err);
-	if (family < 0)
-		return mrc_fail(err, EIO, "cannot look for the kernel module: %s",
-				nl_geterror(family));
-	return family;
 }
 
 static void put(struct call *call, int type, const void *value, size_t bytes)
@@ -78,13 +72,20 @@ static void put_u64(struct call *call, int type, uint64_t value)
 	put(call, type, &value, sizeof(value));
 }
 
-static struct call begin(const struct kmod_monitor *monitor, enum mrc_command command)
+static struct call begin_for(int family, uint8_t command, uint8_t version)
 {
 	struct call call = { .message = nlmsg_alloc() };
 
-	call.spoilt =
-		!call.message || !genlmsg_put(call.message, NL_AUTO_PORT, NL_AUTO_SEQ,
-					      monitor->family, 0, 0, command, MRC_GENL_VERSION);
+	call.spoilt = !call.message || !genlmsg_put(call.message, NL_AUTO_PORT, NL_AUTO_SEQ, family,
+						    0, 0, command, version);
+	return call;
+}
+
+static struct call begin(const struct kmod_monitor *monitor, enum mrc_command command)
+{
+	struct call call = begin_for(monitor->family, command, MRC_GENL_VERSION);
+
+	call.wanted = MRC_A_ID;
 	if (command != MRC_CMD_NEW)
 		put_u64(&call, MRC_A_ID, monitor->id);
 	return call;
@@ -108,8 +109,10 @@ static int on_reply(struct nl_msg *message, void *data)
 
 	nla_for_each_attr(attribute, first, bytes, left) {
 		nr_attributes++;
-		if (nla_type(attribute) == MRC_A_ID)
-			copy_known(&call->id, sizeof(call->id), attribute);
+		if (nla_type(attribute) == call->wanted)
+			call->number = nla_len(attribute) == sizeof(uint16_t) ?
+					       nla_get_u16(attribute) :
+					       nla_get_u64(attribute);
 	}
 	if (!counters || counters->bins)
 		return NL_OK;
@@ -179,6 +182,27 @@ static int exchange(struct nl_sock *socket, struct call *call)
 	return call->answered ? 0 : status;
 }
 
+/*
+ * Not genl_ctrl_resolve(), which calls every failure a missing family, and fails for good once a
+ * request on the socket has gone unanswered.
+ */
+static int find_family(struct kmod_link *link, struct mrc_error *err)
+{
+	struct call call = begin_for(GENL_ID_CTRL, CTRL_CMD_GETFAMILY, 1);
+	int status;
+
+	call.wanted = CTRL_ATTR_FAMILY_ID;
+	put(&call, CTRL_ATTR_FAMILY_NAME, MRC_GENL_NAME, sizeof(MRC_GENL_NAME));
+	status = exchange(link->socket, &call);
+	nlmsg_free(call.message);
+	if (call.error == -ENOENT)
+		return kmod_absent(err);
+	if (status || call.error)
+		return mrc_fail(err, EIO, "cannot look for the kernel module: %s",
+				status ? nl_geterror(status) : strerror(-call.error));
+	return (int)call.number;
+}
+
 static int finish(const struct kmod_monitor *monitor, struct call *call, struct mrc_error *err)
 {
 	int status = exchange(monitor->link->socket, call);
@@ -229,7 +253,9 @@ int kmod_new(struct kmod_link *link, const struct kmod_rules *rules,
 	struct call call;
 	int status;
 
-	*monitor = (struct kmod_monitor){ .link = link, .family = find_family(link, err) };
+	*monitor = (struct kmod_monitor){ .link = link,
+					  .family = find_family(link, err),
+					  .cgroup_id = rules->cgroup_id };
 	if (monitor->family < 0)
 		return monitor->family;
 	call = begin(monitor, MRC_CMD_NEW);
@@ -241,7 +267,7 @@ int kmod_new(struct kmod_link *link, const struct kmod_rules *rules,
 		put_u32(&call, MRC_A_OWNER_GID, rules->owner_gid);
 	}
 	status = finish(monitor, &call, err);
-	monitor->id = call.id;
+	monitor->id = call.number;
 	return status;
 }
 

@@ -21,6 +21,7 @@ struct kmod_monitor {
 	struct kmod_link *link;
 	int family;
 	uint64_t id;
+	uint64_t cgroup_id; /* of its rules */
 };
 
 struct kmod_tuning {

@@ -27,6 +27,11 @@
 #define POLL_MEASURING_SECONDS 0.05
 #define POLL_STANDING_SECONDS 2.0
 #define GROWTH_MOST 1.2
+/* A command ends without warning, and takes with it what happened since its last reading. */
+#define UNREAD_SHARE_MOST 0.2
+#define UNSEEN_SHARE_NOTED 0.25
+/* Reuse is what remains of one count once the first touches are taken off it. */
+#define RESOLVED_SHARE_OF_FIRST_TOUCHES 0.1
 /* While no more than a TLB could hide has been seen, crowding out is repeated at so many readings. */
 #define TLB_REACH_BYTES (16.0 * MIB)
 #define CROWD_OUT_READINGS 6
@@ -97,8 +102,9 @@ static bool stopped_growing(const struct window *window)
 }
 
 /* Spreads the readings evenly over sizes, closer where the growth should end, as at a cliff. */
-static void plan_reading(struct procfs *state)
+static void plan_reading(struct monitor *monitor)
 {
+	struct procfs *state = monitor->source_data;
 	const struct window *window = open_window(state);
 	const struct reading *last, *before;
 	double growth = 1 + 16 / state->readings, end, step, slope, wait;
@@ -118,6 +124,9 @@ static void plan_reading(struct procfs *state)
 		wait = fmax(wait, last->seconds);
 	else if (slope * wait > step)
 		wait = step / slope;
+	if (monitor->options.command)
+		wait = fmin(wait, fmax(UNREAD_SHARE_MOST * state->clock,
+				       state->reading_cost / monitor->budget));
 	state->due = last->seconds + fmax(wait, INTERVAL_LEAST_SECONDS);
 }
 
@@ -171,7 +180,7 @@ static void take_reading(struct monitor *monitor)
 		  monitor->target.name, reading.seconds, count.referenced / KIB,
 		  count.resident / KIB, reading.fresh / KIB);
 	afford(monitor, own_clock() - cost);
-	plan_reading(state);
+	plan_reading(monitor);
 }
 
 static double weight_of(const struct window *window)
@@ -253,7 +262,7 @@ static void begin_window(struct monitor *monitor)
 	if (monitor->options.standing)
 		state->length = fmin(state->length, monitor->options.ageing_period);
 	afford(monitor, cost);
-	plan_reading(state);
+	plan_reading(monitor);
 	state->closes = fmax(state->length, 2 * state->due);
 	state->opened_resident = (double)monitor->peak_resident;
 }
@@ -406,6 +415,8 @@ static void add_notes(const struct monitor *monitor, double open_rate, json_t *f
 			fields,
 			"The processes share %s. /proc cannot tell who touches which shared page, so that part is an estimate; the module counts it exactly.",
 			format_size(state->most.shared).text);
+	if (!referenced_flushes(monitor))
+		json_set_count(fields, "least_trusted_size", (uint64_t)TLB_REACH_BYTES);
 	if (!referenced_flushes(monitor) && state->most.resident < 4 * TLB_REACH_BYTES)
 		json_add_note(
 			fields,
@@ -435,6 +446,17 @@ static int cover_whole_life(const struct procfs *state, struct mrc_curve *curve)
 	return mrc_curve_append(curve, &last);
 }
 
+static void note_unseen(const struct procfs *state, const struct mrc_curve *curve, json_t *fields)
+{
+	double share = 1 - curve->elapsed / state->clock;
+
+	if (share > UNSEEN_SHARE_NOTED)
+		json_add_note(
+			fields,
+			"%s of the CPU time fell outside the readings, and the curve is that of the rest. A larger --budget buys more of them.",
+			format_percent(share).text);
+}
+
 static int procfs_curve(struct monitor *monitor, struct mrc_curve *curve, json_t *fields,
 			struct mrc_error *err)
 {
@@ -455,15 +477,20 @@ static int procfs_curve(struct monitor *monitor, struct mrc_curve *curve, json_t
 		pay(state, started);
 	}
 	ret = windows_curve(state->windows, state->nr_windows, curve, &open_rate);
-	if (!ret && monitor->options.command)
+	if (!ret && monitor->options.command) {
+		note_unseen(state, curve, fields);
 		ret = cover_whole_life(state, curve);
+	}
 	if (!ret)
 		ret = allow_for_refaults(monitor, curve, fields);
 	if (ret == -ENOMEM)
 		return mrc_fail_memory(err);
-	if (!ret)
-		add_notes(monitor, open_rate, fields);
-	return ret;
+	if (ret)
+		return ret;
+	json_set_number(fields, "least_resolved_rate",
+			RESOLVED_SHARE_OF_FIRST_TOUCHES * curve->first_touch_rate);
+	add_notes(monitor, open_rate, fields);
+	return 0;
 }
 
 static double procfs_cost(const struct monitor *monitor)

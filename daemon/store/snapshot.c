@@ -23,7 +23,8 @@ static const char *const not_details[] = {
 };
 
 /* In "memory". A limit below these can kill the job, so the highest of all runs is kept. */
-static const char *const memory_details[] = { "resident", "peak_resident", "anonymous" };
+static const char *const memory_details[] = { "resident", "peak_resident", "anonymous",
+					      "mapped_files" };
 
 void snapshot_free(struct snapshot *snapshot)
 {

@@ -21,9 +21,9 @@ def _mapped_memory_alone(monkeypatch):
 
 def measure_then_interrupt(directory, pid, seconds, *options):
     """Measure for some of the target's CPU time, however busy the machine is, and press Ctrl-C."""
-    argv = ["mrcctl", "curve", "--pid", str(pid), "--source", "procfs", "--budget", "10%",
-            "--duration", "1h", "--json", *options]
-    with serving(directory) as daemon, \
+    argv = ["mrcctl", "curve", "--pid", str(pid), "--source", "procfs", "--duration", "1h",
+            "--json", *options]
+    with serving(directory, config="[budget]\ntarget = 10%\ntotal = 10%\n") as daemon, \
             subprocess.Popen(argv, stdout=subprocess.PIPE, env=daemon.env) as client:
         wait_until(lambda: any(monitor["cpu_seconds"] > seconds for monitor in daemon.monitors()),
                    "the workload to run")
@@ -87,6 +87,25 @@ def test_a_growing_program_needs_all_that_it_reuses():
             "        for block in held: block[::4096]\n")
     curve = run_json("mrcctl", "run", "--json", "--", sys.executable, "-c", grow)
     assert 45 * MIB < curve["need"] < 80 * MIB
+
+
+@pytest.mark.parametrize("seconds", [1, 1.3, 1.7])
+def test_the_end_of_a_command_is_seen(seconds):
+    """Readings at doubling intervals would lose over a third of one of these."""
+    spin = f"import time\nwhile time.process_time() < {seconds}: pass"
+    curve = run_json("mrcctl", "run", "--json", "--budget", "10%", "--", sys.executable, "-c", spin)
+    assert curve["elapsed"] > 0.7 * seconds
+
+
+def test_mapped_files_are_told_from_anonymous_memory(tmp_path):
+    (tmp_path / "file").write_bytes(b"x" * 64 * MIB)
+    read = ("import mmap, time\nfile = open('file', 'rb')\n"
+            "data = mmap.mmap(file.fileno(), 0, prot=mmap.PROT_READ)\n"
+            "while time.process_time() < 0.6: data[::4096]")
+    memory = run_json("mrcctl", "run", "--json", "--", sys.executable, "-c", read, cwd=tmp_path)["memory"]
+    on_tmpfs = run("stat", "-f", "-c", "%T", tmp_path).stdout == "tmpfs\n"
+    file_kind, other = ("anonymous", "mapped_files") if on_tmpfs else ("mapped_files", "anonymous")
+    assert memory[file_kind] >= 64 * MIB > 2 * memory[other]
 
 
 def test_run_for_a_person(tmp_path):

@@ -20,6 +20,7 @@ PACED = {
     "zipf": paced.Workload("zipf", 32 * MIB, memory="pread", rate=10_000),
     "mixed": paced.Workload("uniform", 32 * MIB, memory="mixed", rate=10_000),
     "limited": paced.Workload("uniform", 24 * MIB, memory="pread", rate=4000),
+    "slow": paced.Workload("cyclic", 64 * MIB, memory="pread", rate=1500),
 }
 LIMIT = 12 * MIB
 
@@ -89,6 +90,22 @@ ONLY = {
         mrcctl curve --json --cgroup $group >left
         await 30
         mrcctl curve --json --cgroup $group >left_later
+        kill $job
+
+        group=/sys/fs/cgroup/slow
+        mkdir $group
+        start sh -c "echo 0 >$group/cgroup.procs; exec {paced_command("slow", "/mnt")}"
+        part_of_a_round() {{
+            name=$1; shift
+            mrcctl watch "$@" --budget 10% >/dev/null
+            await 200
+            mrcctl curve --json "$@" >$name
+            mrcctl forget "$@" >/dev/null
+        }}
+        part_of_a_round slow_group --cgroup $group
+        part_of_a_round slow_process --pid $job
+        sync; echo 3 >/proc/sys/vm/drop_caches
+        part_of_a_round stream --cgroup $group
         kill $job
     """,
     "6.12": f"""
@@ -179,6 +196,17 @@ def test_refaults_under_a_limit_are_as_predicted():
     assert faults["limit"] == LIMIT and faults["refaults_exact"]
     assert near(faults["predicted_refault_rate"], PACED["limited"].rate / 2, 0.25), faults
     assert near(faults["refault_rate"], faults["predicted_refault_rate"], 0.35), faults
+
+
+def test_a_loop_of_reads_that_outlasts_the_measurement_is_told_from_a_stream():
+    """Each look covers a fifth of a round. Only the last has to bring its pages in."""
+    group, process, stream = (result("6.1", name)
+                              for name in ("slow_group", "slow_process", "stream"))
+    # The group is also charged for the file system's records of the data.
+    assert 1 <= group["need"] / PACED["slow"].size < 1.25, group["notes"]
+    assert "already in the page cache" in " ".join(group["notes"])
+    assert "or as a unit or cgroup" in " ".join(process["notes"])
+    assert stream["need"] < 8 * MIB and "only once" in " ".join(stream["notes"])
 
 
 def test_a_process_that_leaves_the_cgroup_stops_counting():

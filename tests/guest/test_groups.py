@@ -11,7 +11,7 @@ PRELUDE = f"""
 set -e
 out=$1
 cd "$out"
-loop() {{ exec {BUILD}/tests/paced --pattern cyclic --size "$1" --rate 20000 --seconds 900; }}
+loop() {{ exec {BUILD}/tests/paced --pattern cyclic --size "$1" --rate ${{rate:-20000}} --seconds 900; }}
 until_true() {{ until eval "$1"; do sleep 0.3; done; }}
 """
 
@@ -36,6 +36,12 @@ for source in kmod procfs; do
 done
 kill $!
 
+rate=1000 start $group/skipped 32M
+for source in kmod procfs; do
+    mrcctl curve --pid $! --source $source --budget 5% --duration 3s -o slow-$source.json >/dev/null
+done
+kill $!
+
 printf '[watch]\\ncgroups = /pool/*\\nexclude = skipped\\n' >conf
 mrcd --config conf --state-dir /tmp/state 2>log &
 daemon=$!
@@ -52,12 +58,29 @@ kill $mover
 await '[["b",0]]'
 rmdir $group/b
 await '[]'
+
+# A unit that restarts gets a new group at the old path.
+for size in 4 12; do
+    mkdir $group/phoenix
+    start $group/phoenix ${size}M
+    mrcctl watch --cgroup /pool/phoenix --source kmod --budget 5% >/dev/null
+    await '[["phoenix",1]]'
+    sleep 3
+    mrcctl curve --cgroup /pool/phoenix -o phoenix.json >/dev/null
+    kill $!
+    wait $!
+    rmdir $group/phoenix
+    await '[["phoenix",0]]'
+done
 kill $daemon
 wait $daemon
 """
 
 SERVICE = f"""
 unset MRCD_SOCKET
+# The guest has the host's unit files, and one of this name would stop systemd-run.
+rm -f /etc/systemd/system/redis-server.service /lib/systemd/system/redis-server.service
+systemctl daemon-reload
 mkdir /tmp/bin
 ln -s "$(command -v redis-check-rdb)" /tmp/bin/redis-server
 systemd-run -q --unit redis-server /tmp/bin/redis-server --port 0 --unixsocket /tmp/redis --save ''
@@ -87,7 +110,13 @@ def test_cgroups_are_followed(tmp_path):
         # Half of its loop is in swap, so what it holds says nothing of what it needs.
         tight = json.loads(result(f"tight-{source}.json"))
         assert tight["memory"]["limit"] == 12 * MIB and 19 * MIB < tight["need"] < 32 * MIB
-    assert len(result("seen").splitlines()) == 5
+        # It was watched for under half of a round, so no page was seen twice.
+        slow = json.loads(result(f"slow-{source}.json"))
+        assert 28 * MIB < slow["need"] < 40 * MIB and "for longer" in " ".join(slow["notes"])
+    assert len(result("seen").splitlines()) == 9
+    phoenix = json.loads(result("phoenix.json"))
+    assert phoenix["footprint"] == pytest.approx(12 * MIB, rel=0.2)
+    assert any("restarted" in note for note in phoenix["notes"])
     assert "because of mrcd.conf" in result("refusal")
 
 

@@ -6,6 +6,7 @@
 #include "unit.h"
 
 #define PAGE UINT64_C(4096)
+#define HELD 32768
 #define SECOND_NS UINT64_C(1000000000)
 
 static struct mrc_bin bins[8];
@@ -47,7 +48,7 @@ static void make_curve(void)
 	mrc_curve_free(&curve);
 	json_decref(fields);
 	fields = json_object();
-	ck_assert_int_eq(kmod_curve(&counters, &curve, fields, NULL), 0);
+	ck_assert_int_eq(kmod_curve(&counters, HELD * PAGE, &curve, fields, NULL), 0);
 	ck_assert_int_eq(mrc_curve_check(&curve, NULL), 0);
 }
 
@@ -100,7 +101,7 @@ START_TEST(touches_of_unknown_depth_go_to_the_deeper_hits)
 }
 END_TEST
 
-START_TEST(a_stream_over_resident_pages_misses_at_every_size)
+START_TEST(a_sweep_over_resident_pages_needs_all_that_is_held)
 {
 	begin();
 	add_bin(1024, 0)->deeper = 4000 * MRC_COUNT_ONE;
@@ -109,7 +110,31 @@ START_TEST(a_stream_over_resident_pages_misses_at_every_size)
 	make_curve();
 	ck_assert_double_eq_tol(rate_at(64), 800, 1e-9);
 	ck_assert_double_eq_tol(rate_at(8192), 800, 1e-9);
-	ck_assert(has_note("true footprint is larger"));
+	ck_assert_double_eq(rate_at(HELD), 0);
+	ck_assert_uint_ge(mrc_curve_need(&curve), HELD * PAGE * 9 / 10);
+	ck_assert(has_note("measure for longer"));
+}
+END_TEST
+
+START_TEST(a_loop_that_has_only_just_come_round_needs_its_footprint)
+{
+	begin();
+	counters.status.peak_pages = HELD;
+	add_bin(4096, 0)->deeper = HELD * MRC_COUNT_ONE;
+	counters.status.recent_deeper = HELD / 10 * MRC_COUNT_ONE;
+	make_curve();
+	ck_assert_uint_ge(mrc_curve_need(&curve), HELD * PAGE);
+}
+END_TEST
+
+START_TEST(one_cold_sample_does_not_make_everything_needed)
+{
+	begin();
+	add_bin(4096, 800000);
+	counters.status.stride_pages = 512;
+	counters.status.recent_deeper = 512 * MRC_COUNT_ONE;
+	make_curve();
+	ck_assert_uint_le(mrc_curve_need(&curve), 8192 * PAGE);
 }
 END_TEST
 
@@ -158,12 +183,14 @@ START_TEST(what_was_not_seen_is_said)
 	ck_assert(has_note("CPU time was not seen"));
 	ck_assert(has_note("3 child processes"));
 	counters.status.clock_ns = 0;
-	ck_assert_int_eq(kmod_curve(&counters, &curve, fields, NULL), -ENODATA);
+	ck_assert_int_eq(kmod_curve(&counters, HELD * PAGE, &curve, fields, NULL), -ENODATA);
 }
 END_TEST
 
 UNIT_MAIN("kmod_curve", hits_miss_below_their_depth_and_first_touches_everywhere,
 	  touches_of_unknown_depth_go_to_the_deeper_hits,
-	  a_stream_over_resident_pages_misses_at_every_size,
+	  a_sweep_over_resident_pages_needs_all_that_is_held,
+	  a_loop_that_has_only_just_come_round_needs_its_footprint,
+	  one_cold_sample_does_not_make_everything_needed,
 	  the_floor_ignores_a_tenth_of_the_time_and_no_more,
 	  the_interval_is_poisson_for_a_census_and_students_for_a_sample, what_was_not_seen_is_said)

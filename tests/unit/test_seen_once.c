@@ -1,0 +1,95 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Where the curve puts pages that were read once: at all that is held, or at no size. */
+#include <math.h>
+#include <string.h>
+
+#include "daemon/ebpf/seen_once.h"
+#include "unit.h"
+
+#define PAGE 4096
+#define FLOOR (UINT64_C(64) * PAGE)
+#define HELD (UINT64_C(50000) * PAGE)
+#define SECONDS 4.0
+
+struct outcome {
+	uint64_t need;
+	double least_rate;
+	char note[256];
+};
+
+static struct outcome place(double pages, double brought_in)
+{
+	const struct seen_once seen = { pages, brought_in, SECONDS, HELD };
+	const struct mrc_point flat = { .size = FLOOR, .miss_rate = pages / SECONDS };
+	struct mrc_curve curve = { .block = PAGE,
+				   .floor = FLOOR,
+				   .footprint = FLOOR,
+				   .clock = MRC_CLOCK_CPU_SECONDS,
+				   .first_touch_rate = flat.miss_rate };
+	struct outcome outcome = { 0 };
+	json_t *fields = json_object();
+	const char *note;
+
+	ck_assert_int_eq(mrc_curve_append(&curve, &flat), 0);
+	mrc_curve_finish(&curve);
+	seen_once_place(&seen, &curve, fields);
+	ck_assert_int_eq(mrc_curve_check(&curve, NULL), 0);
+	outcome.need = mrc_curve_need(&curve);
+	outcome.least_rate = mrc_curve_rate(&curve, 1e18);
+	ck_assert_double_eq_tol(curve.first_touch_rate, outcome.least_rate, 1e-6);
+	note = json_string_value(json_array_get(json_object_get(fields, "notes"), 0));
+	snprintf(outcome.note, sizeof(outcome.note), "%s", note ? note : "");
+	json_decref(fields);
+	mrc_curve_free(&curve);
+	return outcome;
+}
+
+START_TEST(a_loop_over_cached_data_needs_what_is_held)
+{
+	struct outcome loop = place(20000, 0);
+
+	ck_assert_double_eq_tol((double)loop.need, HELD, 0.02 * HELD);
+	ck_assert_double_eq(loop.least_rate, 0);
+	ck_assert_ptr_nonnull(strstr(loop.note, "a guess"));
+}
+END_TEST
+
+START_TEST(a_stream_misses_at_every_size_though_its_count_is_a_sample)
+{
+	struct outcome stream = place(20000, 18000);
+
+	ck_assert_uint_le(stream.need, FLOOR);
+	ck_assert_double_eq(stream.least_rate, 20000 / SECONDS);
+	ck_assert_ptr_nonnull(strstr(stream.note, "only once"));
+	ck_assert_ptr_null(strstr(stream.note, "cgroup"));
+}
+END_TEST
+
+START_TEST(a_stream_beside_a_loop_keeps_its_own_misses)
+{
+	ck_assert_double_eq(place(20000, 8000).least_rate, 8000 / SECONDS);
+}
+END_TEST
+
+START_TEST(a_process_has_no_account_so_the_doubt_is_stated)
+{
+	struct outcome process = place(20000, NAN);
+
+	ck_assert_double_eq(process.least_rate, 20000 / SECONDS);
+	ck_assert_ptr_nonnull(strstr(process.note, "as a unit or cgroup"));
+}
+END_TEST
+
+START_TEST(a_few_small_files_change_nothing)
+{
+	struct outcome settings = place(200, 0);
+
+	ck_assert_uint_le(settings.need, FLOOR);
+	ck_assert_str_eq(settings.note, "");
+}
+END_TEST
+
+UNIT_MAIN("seen once", a_loop_over_cached_data_needs_what_is_held,
+	  a_stream_misses_at_every_size_though_its_count_is_a_sample,
+	  a_stream_beside_a_loop_keeps_its_own_misses,
+	  a_process_has_no_account_so_the_doubt_is_stated, a_few_small_files_change_nothing)
