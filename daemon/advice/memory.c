@@ -4,6 +4,7 @@
 
 #include "daemon/advice/memory_limits.h"
 #include "daemon/advice/plan.h"
+#include "daemon/advice/reclaim.h"
 #include "mrc/memory.h"
 
 /* A live source places a cliff to within about 5%, and just short of a cliff a job thrashes. */
@@ -45,12 +46,61 @@ static double target_rate(const struct sizing *sizing, const struct advice_job *
 	return rate;
 }
 
+static bool is_unresolved(const struct sizing *sizing, const struct advice_job *job)
+{
+	double allowed = sizing->has_target ? target_rate(sizing, job) - least_rate(job) :
+					      mrc_curve_tolerance(&job->curve, least_rate(job));
+
+	return fmax(allowed, 0) < advice_least_resolved_rate(job);
+}
+
+static double size_by_curve(const struct sizing *sizing, const struct advice_job *job)
+{
+	double rate = fmax(target_rate(sizing, job), least_rate(job));
+
+	return sizing->has_target ? mrc_footprint_size_for(job->footprint, rate) :
+				    (double)mrc_curve_need(&job->curve);
+}
+
+/* The size below which the source may have missed refaults that matter. */
+static double least_trusted_size(const struct sizing *sizing, const struct advice_job *job)
+{
+	double peak = json_get_number(json_object_get(job->doc, "memory"), "peak_resident");
+	double touched = fmin((double)job->curve.footprint, peak);
+
+	return is_unresolved(sizing, job) ?
+		       touched :
+		       fmin(touched, json_get_number(job->doc, "least_trusted_size"));
+}
+
+static void note_doubts(const struct sizing *sizing)
+{
+	struct advice *advice = sizing->advice;
+	struct advice_names names;
+
+	for (size_t j = 0; j < advice->count; j++)
+		advice->members[j].marked = is_unresolved(sizing, &advice->members[j]);
+	names = advice_marked(advice);
+	if (names.count)
+		json_add_note(
+			advice->result,
+			"%s took new pages too fast for /proc to see so few refaults, so the size holds all that was touched. The module can tell whether less would do.",
+			names.text);
+	for (struct advice_job *job = advice->members; job < advice->members + advice->count; job++)
+		job->marked = !is_unresolved(sizing, job) &&
+			      size_by_curve(sizing, job) < least_trusted_size(sizing, job);
+	names = advice_marked(advice);
+	if (names.count)
+		json_add_note(
+			advice->result,
+			"The TLB may have hidden the hottest pages of %s, so the size is more than the curve asks for. --flush-tlb or the module can tell whether less would do.",
+			names.text);
+}
+
 static double size_for_target(const struct sizing *sizing, size_t index)
 {
 	const struct advice_job *job = &sizing->advice->members[index];
-	double rate = fmax(target_rate(sizing, job), least_rate(job));
-	double size = sizing->has_target ? mrc_footprint_size_for(job->footprint, rate) :
-					   (double)mrc_curve_need(&job->curve);
+	double size = fmax(size_by_curve(sizing, job), least_trusted_size(sizing, job));
 
 	return fmax(advice_whole_blocks(sizing->advice, size * sizing->stretch),
 		    sizing->minimums[index]);
@@ -274,6 +324,10 @@ static int plan_memory(struct advice *advice, struct mrc_error *err)
 			advice_memory_minimums(advice, sizing.minimums, err) :
 			mrc_fail_memory(err);
 
+	if (r == 0)
+		r = advice_expect_refaults(advice, err);
+	if (r == 0 && (sizing.has_target || !given(advice->options.size)))
+		note_doubts(&sizing);
 	json_set_number(advice->result, "fault_cost", sizing.fault_cost);
 	json_set_number(advice->result, "headroom", sizing.stretch - 1);
 	if (r == 0 && given(advice->options.size))

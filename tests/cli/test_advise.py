@@ -143,6 +143,42 @@ def test_no_limit_that_would_kill(curves):
     assert all(size > 100 * MIB for size in by_name(both, "size").values())
 
 
+@pytest.mark.parametrize("anonymous, mapped, factor, room", [
+    (64, 0, 1, 1), (0, 0, 1.5, 1), (32, 4, 1.25, 1), (16, 36, 1 + 0.5 * 3 / 4 + 31 / 2, 1.05)])
+def test_files_refault_more_than_under_lru(curves, anonymous, mapped, factor, room):
+    """Reuse falls evenly from 6,300 a second to none, on top of 700 first touches."""
+    job = curves.points("a", [(MIB, 7000), (64 * MIB, 700)], memory={
+        "peak_resident": 64 * MIB, "anonymous": anonymous * MIB, "mapped_files": mapped * MIB,
+        "swap_available": GIB})
+    plan = answer("advise memory --headroom 0 --max-miss-rate 3700", *job)
+    entry = plan["jobs"][0]
+    assert entry["size"] == approx((64 - 30 / factor) * room * MIB, abs=4096)
+    assert entry["miss_rate"] == approx(3700, abs=10)
+    assert entry.get("refault_factor", 1) == approx(factor)
+    assert ("reads around" in " ".join(plan["notes"])) == (mapped > 4)
+
+
+def test_a_rate_that_the_source_cannot_resolve_is_not_promised(curves):
+    job = curves.points("a", [(MIB, 7000), (8 * MIB, 5000), (64 * MIB, 5000)], least_resolved_rate=500,
+                        memory={"peak_resident": 60 * MIB, "anonymous": 64 * MIB, "swap_available": GIB})
+    coarse = answer("advise memory --headroom 0 --max-miss-rate 6000", *job)
+    assert coarse["jobs"][0]["size"] == 4.5 * MIB and "too fast" not in " ".join(coarse["notes"])
+    for options in ("", "--max-miss-rate 5400"):
+        fine = answer(f"advise memory --headroom 0 {options}", *job)
+        assert fine["jobs"][0]["size"] == 60 * MIB and "too fast" in " ".join(fine["notes"])
+
+
+@pytest.mark.parametrize("touched, hot, size", [(64, 2, 16), (12, 2, 12), (64, 24, 24)])
+def test_no_size_rests_on_what_the_tlb_may_hide(curves, touched, hot, size):
+    job = curves.points("a", [(MIB, 7000), (hot * MIB, 100), (touched * MIB, 0)],
+                        least_trusted_size=16 * MIB,
+                        memory={"peak_resident": touched * MIB, "anonymous": touched * MIB,
+                                "swap_available": GIB})
+    plan = answer("advise memory --headroom 0 --max-miss-rate 100", *job)
+    assert plan["jobs"][0]["size"] == approx(size * MIB, abs=4096)
+    assert ("TLB may have hidden" in " ".join(plan["notes"])) == (size > hot)
+
+
 def test_a_stream_is_fenced(curves):
     jobs = curves.loop("db", 6 * MIB, 1e6, **LINES) + curves.stream("backup", 1e6, **LINES)
     plan = answer("advise partition --size 8M --ways 8", *jobs)
@@ -271,7 +307,7 @@ def test_way_counters_show_conflicts_that_a_curve_hides(tmp_path):
 
 
 def test_the_guide_works(tmp_path):
-    shown = run("bash", "-c", guides.commands("docs/noisy-neighbour.md"), cwd=tmp_path).stdout
+    shown = run("bash", "-c", guides.commands("docs/noisy-neighbour.md", "Rehearse"), cwd=tmp_path).stdout
     assert "backup costs the others most" in shown and "confining backup to 1 of the 8" in shown
     before, after = re.findall(r"^db +120,000 +([\d,]+)", shown, re.M)
     assert int(before.replace(",", "")) > 100_000 and after == "600"
