@@ -118,7 +118,7 @@ static void print(const struct lines_footprint *footprint, const char *path)
 	json_t *doc;
 
 	curve_name_from_path(&curve, path);
-	doc = lines_fit(footprint, &fit) && lines_fit_to_curve(&fit, &curve) == 0 ?
+	doc = lines_fit(footprint, &fit) == 0 && lines_fit_to_curve(&fit, &curve) == 0 ?
 		      curve_to_json(&curve) :
 		      json_object();
 	for (size_t i = 0; i < footprint->count; i++)

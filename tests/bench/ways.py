@@ -32,8 +32,7 @@ def measure(machine: str, ways: int, name: str, trace: list[int], faults: str) -
     lost = sum(step["lost_readings"] for step in curve["allocation"]["steps"])
     print(f"| {machine}, {ways} ways | {name} | {lost} | {len(errors)} | "
           f"{max(errors[:-1]):.1%} | {errors[-1]:.1%} |", flush=True)
-    # The last way is shared, so the job is alone in it only if the others are idle.
-    return len(errors) == ways and max(errors if "others=0" in faults else errors[:-1]) <= TARGET
+    return len(errors) == ways and max(errors) <= TARGET
 
 
 def main() -> int:
@@ -41,8 +40,11 @@ def main() -> int:
     print("|---|---|--:|--:|--:|--:|")
     met = [measure("skylake", 11, "loop and random; others idle", made_up_trace(11), f"others=0,{FAULTS}"),
            measure("amd", 16, "loop and random", made_up_trace(16), f"domain=6,{FAULTS}"),
-           measure("intel-cdp", 20, "gzip", piece_of("gzip"), FAULTS)]
-    print(f"\nWithin {TARGET:.0%} at every way count that the job had to itself: {'yes' if all(met) else 'no'}")
+           measure("intel-cdp", 20, "gzip", piece_of("gzip"), FAULTS),
+           measure("skylake", 11, "sqlite3", piece_of("sqlite3"), FAULTS),
+           measure("amd", 16, "cc1", piece_of("cc1"), f"domain=6,{FAULTS}"),
+           measure("skylake", 11, "mawk", piece_of("mawk"), FAULTS)]
+    print(f"\nWithin {TARGET:.0%} at every way count: {'yes' if all(met) else 'no'}")
     return 0 if all(met) else 1
 
 

@@ -34,12 +34,12 @@ def test_ways_follows_the_simulated_cache_through_faulty_counters(tmp_path):
         assert tree.state() == before
     assert (curve["source"], curve["block"], curve["floor"] % (3 * MIB)) == ("ways", 64, 0)
     assert sum(step["lost_readings"] for step in curve["allocation"]["steps"]) > 0
-    apart = [point for point in curve["points"] if point["size"] < 33 * MIB]
-    assert len(apart) >= 8
-    for point in apart:
+    points = curve["points"]
+    assert len(points) >= 9
+    for point in points:
         true = lru_miss_rate(TRACE, point["size"] // (3 * MIB))
         assert point["miss_rate"] == pytest.approx(true, abs=0.03 * true + 2 * point["error"])
-    assert sorted(point["error"] / point["miss_rate"] for point in apart)[len(apart) // 2] < 0.15
+    assert sorted(point["error"] / point["miss_rate"] for point in points)[len(points) // 2] < 0.15
 
 
 def test_ways_warns_of_lines_that_outlive_their_mask(tmp_path):

@@ -10,7 +10,7 @@ from support import BUILD, ROOT, run
 SCRIPT = f"""
 set -e
 export MRCD_NO_BPF=1
-options='--json --level cache --budget 20%'
+options='--json --level cache --budget 40%'
 start() {{
     rm -f ready; mkfifo ready
     {LINELOOP} --seconds 600 "$@" >ready &
@@ -50,10 +50,52 @@ MORE = {
         until [ "$(events)" -ge 10 ]; do sleep 0.2; done
         {BUILD}/tests/debugger "$(ls /proc/$job/task | sort -n | tail -n 1)" >out/debugger
         kill $client $job
-        mrcctl run --json --level cache --budget 20% -o out/children -- sh -c '
+        mrcctl run --json --level cache --budget 40% -o out/children -- sh -c '
             {LINELOOP} --lines 32 --seconds 4 & {LINELOOP} --lines 32 --seconds 4; wait' >/dev/null
     """,
 }
+
+# The packaged service measures a job of another user. Meanwhile gdb attaches twice: to look, and to
+# set four watchpoints, whose registers the kernel keeps for it even after it has gone.
+SERVICE = f"""
+set -e
+cp {BUILD}/bin/mrcd /usr/bin
+cp {ROOT}/packaging/systemd/mrcd.service {ROOT}/packaging/systemd/mrcd.socket /run/systemd/system
+cp {LINELOOP} /run
+systemctl daemon-reload
+systemctl start mrcd.service
+daemon=$(systemctl show --value -p MainPID mrcd.service)
+mkfifo ready
+setpriv --reuid nobody /run/lineloop --lines 64 --seconds 600 >ready &
+job=$!
+read -r _ <ready
+mrcctl curve --level cache --budget 40% --duration 600s --pid $job -o out/curve >/dev/null &
+client=$!
+await_watchpoints() {{
+    until [ "$(ls -l /proc/$daemon/fd | grep -c perf_event)" -ge 10 ]; do
+        kill -0 $client
+        sleep 0.2
+    done
+}}
+debug() {{
+    gdb -nx -batch -readnever -iex 'set auto-solib-add off' -p $job "$@" >>out/gdb 2>&1
+}}
+await_watchpoints
+debug -ex 'shell sleep 1'
+await_watchpoints
+sleep 5
+while IFS='- ' read -r start end _; do
+    [ $((0x$end - 0x$start)) != {LINELOOP_PAGES * 4096} ] || array=0x$start
+done <<END
+$(grep rw-p /proc/$job/maps)
+END
+for offset in 0 64 128 192; do echo "awatch *(long *)$((array + offset))"; done >commands
+echo continue >>commands
+debug -x commands
+kill $client
+wait $client
+mrcctl curve --level cache --duration 1s --pid $job 2>out/afterwards || true
+"""
 
 
 @pytest.fixture(scope="module", name="results")
@@ -90,3 +132,16 @@ def test_children_add_up(results):
 def test_a_debugger_gets_the_registers(results):
     """It asks every 20 ms, and the daemon should notice it within 0.1 s on an idle host."""
     assert results["debugger"]["refusals"] < 500
+
+
+def test_the_confined_service_measures_and_yields_to_gdb(tmp_path):
+    """On one CPU: a perf event patches the scheduler's code, which QEMU can get wrong on two."""
+    (tmp_path / "out").mkdir()
+    run(ROOT / "tests/vm/run", "--kernel", "6.12", "--no-module", "--cpus", 1, "--systemd",
+        "--share", "out", "--", "sh", "-c", SERVICE, cwd=tmp_path, timeout=700)
+    gdb = (tmp_path / "out/gdb").read_text()
+    assert "hit Hardware access (read/write) watchpoint" in gdb and "Value = " in gdb, gdb
+    curve = json.loads((tmp_path / "out/curve").read_text())
+    assert any("paused while a debugger" in note for note in curve["notes"])
+    check(curve, LINELOOP_PAGES * 64)
+    assert "until the thread ends" in (tmp_path / "out/afterwards").read_text()

@@ -77,7 +77,7 @@ static struct mrc_curve curve_of(struct lines_estimator *estimator)
 
 	lines_estimator_footprint(estimator, &footprint);
 	lines_estimator_free(estimator);
-	if (lines_fit(&footprint, &fit)) {
+	if (lines_fit(&footprint, &fit) == 0) {
 		ck_assert_int_eq(lines_fit_to_curve(&fit, &curve), 0);
 		ck_assert_int_eq(mrc_curve_check(&curve, NULL), 0);
 	}
@@ -179,6 +179,78 @@ START_TEST(random_touches_give_a_straight_line_within_the_error_bars)
 }
 END_TEST
 
+/* Beside a scan of whole lines, one word in each line of a few pages is touched all the time. */
+#define HOT_PAGES 64
+#define HOT_PERIOD 0.002
+
+static struct mrc_curve measure_hot_set(uint64_t seed)
+{
+	const struct program scan = { 64, 8, false, false, 1, 0.5 };
+	const struct program hot = { 64, 1, false, false, HOT_PERIOD, 0.5 };
+	struct lines_estimator *estimator = new_estimator(seed);
+	struct lines_round round;
+
+	for (int i = 0; i < 2 * ROUNDS && lines_estimator_plan(estimator, scan.window, &round);
+	     i++) {
+		uint64_t moment = random_u64(&seed);
+		struct lines_round if_hot = round;
+
+		watch(&scan, &round, moment);
+		watch(&hot, &if_hot, moment);
+		for (size_t slot = 0; slot < LINES_SLOTS; slot++)
+			if (round.address[slot] / LINES_PAGE_BYTES < FIRST_PAGE + HOT_PAGES)
+				round.first_touch[slot] = if_hot.first_touch[slot];
+		lines_estimator_record(estimator, &round);
+	}
+	return curve_of(estimator);
+}
+
+START_TEST(a_small_hot_set_is_not_taken_for_part_of_a_scan)
+{
+	double scan_rate = (PAGES - HOT_PAGES) * LINES_PER_PAGE;
+	double hot_bytes = HOT_PAGES * LINES_PAGE_BYTES;
+	int found = 0;
+
+	/* In half of the hot set's size, the true rate is 17 times the scan's. */
+	for (uint64_t seed = 1; seed <= 20; seed++) {
+		struct mrc_curve curve = measure_hot_set(seed);
+
+		found += mrc_curve_rate(&curve, hot_bytes / 2) > 3 * scan_rate;
+		ck_assert_double_eq_tol(mrc_curve_rate(&curve, 20 * hot_bytes) / scan_rate, 1,
+					0.25);
+		mrc_curve_free(&curve);
+	}
+	ck_assert_int_ge(found, 17);
+}
+END_TEST
+
+/* The footprint is the square root of the time, and a hit is ten lines: 200 hits in all. */
+START_TEST(few_hits_do_not_make_a_falling_curve_level)
+{
+	struct lines_footprint footprint = { .count = 81 };
+	struct lines_fit fit;
+
+	for (size_t i = 0; i < footprint.count; i++) {
+		double window = exp2((double)i / LINES_BINS_PER_OCTAVE);
+		double hits = round(6.25 * sqrt(window));
+
+		footprint.steps[i] = (struct lines_step){ .window = window,
+							  .lines = 10 * hits,
+							  .variance = 100 * hits,
+							  .hits = hits,
+							  .hit_lines = 10,
+							  .watched_share = 1 };
+	}
+	ck_assert_int_eq(lines_fit(&footprint, &fit), 0);
+	for (size_t i = 0; i < fit.count; i++) {
+		double rate = 62.5 * 62.5 / 2 / fit.points[i].lines;
+
+		ck_assert_double_eq_tol(fit.points[i].miss_rate / rate, 1, 0.25);
+		ck_assert_double_ge(fit.points[i].error, fabs(fit.points[i].miss_rate - rate));
+	}
+}
+END_TEST
+
 START_TEST(no_hits_make_no_curve)
 {
 	const struct program program = { 1, 0, false, false, 1, 4 };
@@ -249,9 +321,9 @@ START_TEST(resident_pages_are_found_in_a_vast_mapping)
 END_TEST
 
 /* The target keeps half a CPU busy, and every 1,000th round has a scan to pay for. */
-static int rounds_in_30_seconds(double round_cost, double *ret_share)
+static int rounds_in_30_seconds(double round_cost, bool lenient, double *ret_share)
 {
-	struct lines_pace pace = { .budget = 0.01 };
+	struct lines_pace pace = { .budget = 0.01, .lenient = lenient };
 	double wall = 0;
 	double spent = 0;
 	int rounds = 0;
@@ -272,19 +344,33 @@ static int rounds_in_30_seconds(double round_cost, double *ret_share)
 	return rounds;
 }
 
-START_TEST(the_pace_spends_the_budget_unless_that_leaves_too_few_rounds)
+START_TEST(the_pace_spends_the_budget_whatever_a_round_costs)
 {
 	double share;
 
-	rounds_in_30_seconds(100e-6, &share);
+	rounds_in_30_seconds(100e-6, false, &share);
 	ck_assert_double_eq_tol(share, 0.01, 0.0007);
-	ck_assert_int_ge(rounds_in_30_seconds(1000e-6, &share), ROUNDS);
+	rounds_in_30_seconds(2000e-6, false, &share);
+	ck_assert_double_eq_tol(share, 0.01, 0.0007);
+}
+END_TEST
+
+START_TEST(a_lenient_pace_spends_the_budget_unless_that_leaves_too_few_rounds)
+{
+	double share;
+
+	rounds_in_30_seconds(100e-6, true, &share);
+	ck_assert_double_eq_tol(share, 0.01, 0.0007);
+	ck_assert_int_ge(rounds_in_30_seconds(1000e-6, true, &share), ROUNDS);
 }
 END_TEST
 
 UNIT_MAIN("lines", a_loop_has_its_cliff_at_its_lines, windows_grow_to_reach_a_slow_loop,
 	  any_number_of_words_in_a_line_is_within_the_bound,
-	  random_touches_give_a_straight_line_within_the_error_bars, no_hits_make_no_curve,
+	  random_touches_give_a_straight_line_within_the_error_bars,
+	  a_small_hot_set_is_not_taken_for_part_of_a_scan,
+	  few_hits_do_not_make_a_falling_curve_level, no_hits_make_no_curve,
 	  ageing_follows_a_change_of_phase, too_many_extents_are_bridged_and_none_is_lost,
 	  resident_pages_are_found_in_a_vast_mapping,
-	  the_pace_spends_the_budget_unless_that_leaves_too_few_rounds)
+	  the_pace_spends_the_budget_whatever_a_round_costs,
+	  a_lenient_pace_spends_the_budget_unless_that_leaves_too_few_rounds)

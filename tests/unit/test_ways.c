@@ -138,6 +138,50 @@ START_TEST(a_rise_is_levelled_and_reported)
 }
 END_TEST
 
+/* The rate reported for the last of six ways, after the rates @before at the first five. */
+static double last_rate(const double *before, double measured, double held_ways)
+{
+	const struct ways_cache cache = { .run_mask = 0x3f, .way_bytes = MIB, .offer.min_ways = 1 };
+	struct ways_result results[6];
+	struct mrc_curve curve = { 0 };
+	json_t *fields = json_object();
+	double rate;
+
+	for (unsigned int i = 0; i < 6; i++)
+		results[i] = (struct ways_result){ .ways = i + 1,
+						   .miss_rate = i < 5 ? before[i] : measured };
+	results[5].occupancy_bytes = held_ways * MIB;
+	ck_assert_int_eq(ways_report(&cache, results, 6, &curve, fields), 0);
+	rate = curve.points[5].miss_rate;
+	ck_assert_double_ge(curve.points[5].error, measured - rate);
+	json_decref(fields);
+	mrc_curve_free(&curve);
+	return rate;
+}
+
+START_TEST(what_others_took_of_the_last_way_is_allowed_for)
+{
+	const double halving[] = { 320, 160, 80, 40, 20 };
+
+	ck_assert_double_eq_tol(last_rate(halving, 20, 5), 10, 1e-9);
+	ck_assert_double_eq_tol(last_rate(halving, 10 * sqrt(2), 5.5), 10, 1e-9);
+	ck_assert_double_eq_tol(last_rate(halving, 20, 0), 10, 1e-9); /* no occupancy counter */
+	/* What was really seen stands: a job that had the way and gained nothing, or a cliff. */
+	ck_assert_double_eq(last_rate(halving, 20, 6), 20);
+	ck_assert_double_eq(last_rate(halving, 1, 5.5), 1);
+}
+END_TEST
+
+START_TEST(the_last_way_repeats_neither_a_cliff_nor_a_fall_that_has_ended)
+{
+	const double cliff[] = { 100, 100, 100, 100, 20 };
+	const double ended[] = { 160, 80, 40, 20, 20 };
+
+	ck_assert_double_eq(last_rate(cliff, 20, 5), 20);
+	ck_assert_double_eq(last_rate(ended, 20, 5), 20);
+}
+END_TEST
+
 #define FAULTS 4096
 
 static void *fault(UNUSED void *unused)
@@ -177,4 +221,6 @@ END_TEST
 UNIT_MAIN("ways", a_meter_skips_gaps_resets_and_jumps, a_meter_gives_students_interval,
 	  a_step_waits_for_occupancy_to_settle, a_domain_that_falls_silent_is_not_taken_for_zero,
 	  masks_keep_the_job_apart_and_devices_last, a_rise_is_levelled_and_reported,
+	  what_others_took_of_the_last_way_is_allowed_for,
+	  the_last_way_repeats_neither_a_cliff_nor_a_fall_that_has_ended,
 	  events_count_threads_that_come_and_go)

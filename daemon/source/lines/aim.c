@@ -261,10 +261,12 @@ bool lines_aim_draw(struct lines_aim *aim, struct lines_round *round)
 	return true;
 }
 
-static void remember(struct lines_aim *aim, uint64_t address, bool hit)
+static void remember(struct lines_aim *aim, uint64_t address, double worth)
 {
+	bool hit = worth > 0;
+
 	aim->probes[aim->probe_count++ % MAX_PROBES] =
-		(struct lines_probe){ .address = address, .hit = hit };
+		(struct lines_probe){ .address = address, .hit = hit, .worth = (float)worth };
 	aim->hit_rate += (hit - aim->hit_rate) / fmin(HIT_RATE_PROBES, (double)aim->probe_count);
 	if (aim->probe_count % MAX_PROBES == 0) {
 		aim->neighbour_rounds = 0;
@@ -278,14 +280,14 @@ static void remember(struct lines_aim *aim, uint64_t address, bool hit)
 	aim->recent_hits[aim->hit_count++ % RECENT_HITS] = address;
 }
 
-void lines_aim_learn(struct lines_aim *aim, const struct lines_round *round)
+void lines_aim_learn(struct lines_aim *aim, const struct lines_round *round, const double *worth)
 {
 	for (size_t slot = 0; slot < LINES_SLOTS; slot++) {
 		bool hit = isfinite(round->first_touch[slot]);
 
 		/* The words of one line go together, so they are one piece of evidence. */
 		if (round->kind == LINES_SPREAD || (round->kind == LINES_ONE_LINE && slot == 0))
-			remember(aim, round->address[slot], hit);
+			remember(aim, round->address[slot], worth[slot]);
 		else if (round->kind == LINES_NEIGHBOURS && slot == 0)
 			aim->hit_again += hit;
 		else if (round->kind == LINES_NEIGHBOURS)

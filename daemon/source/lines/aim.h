@@ -24,6 +24,7 @@ void lines_aim_set_pages(struct lines_aim *aim, struct lines_extents *pages);
 /* Chooses the round's kind, addresses and weights; false if there is nothing to draw from. */
 bool lines_aim_draw(struct lines_aim *aim, struct lines_round *round);
 
-void lines_aim_learn(struct lines_aim *aim, const struct lines_round *round);
+/* @worth is, for each slot, 0 if it was not hit, and else how much its hit counts: 1 or more. */
+void lines_aim_learn(struct lines_aim *aim, const struct lines_round *round, const double *worth);
 
 #endif

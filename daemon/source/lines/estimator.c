@@ -23,9 +23,14 @@
 #define LEAST_WINDOW_RESOLUTIONS 64
 #define ROUNDS_PER_REVIEW 24
 
+/* Chosen on the traces of "make bench-lines". With fewer hits, the footprint's shape is chance. */
+#define HITS_TO_LEAN 50
+#define MOST_WORTH 100.0
+
 struct lines_estimator {
 	struct lines_aim *aim;
 	struct lines_tally tally;
+	struct lines_footprint reviewed; /* as it was at the last review */
 	double longest_window;
 	double wanted_window;	 /* 0 while the affordable one will do */
 	double long_rounds_lead; /* time spent in long rounds, less that in short ones */
@@ -64,16 +69,16 @@ void lines_estimator_set_pages(struct lines_estimator *estimator, struct lines_e
 static void review_window(struct lines_estimator *estimator, double affordable_window)
 {
 	double window = fmax(estimator->wanted_window, affordable_window);
-	struct lines_footprint footprint;
+	const struct lines_footprint *footprint = &estimator->reviewed;
 	const struct lines_step *whole;
 	const struct lines_step *half;
 	double late_lines;
 
-	lines_tally_footprint(&estimator->tally, &footprint);
-	if (footprint.count == 0)
+	lines_tally_footprint(&estimator->tally, &estimator->reviewed);
+	if (footprint->count == 0)
 		return;
-	whole = lines_footprint_at(&footprint, window);
-	half = lines_footprint_at(&footprint, whole->window / 2);
+	whole = lines_footprint_at(footprint, window);
+	half = lines_footprint_at(footprint, whole->window / 2);
 	late_lines = whole->lines - half->lines;
 	/* Too few rounds have had the last length yet to judge it. */
 	if (whole->window < 0.7 * window)
@@ -123,11 +128,40 @@ bool lines_estimator_plan(struct lines_estimator *estimator, double affordable_w
 	return true;
 }
 
+/*
+ * The small sizes of a curve rest on the few early hits, so the aim values those more: by the
+ * inverse square of the footprint until then, which evens out the relative error. But a scan or a
+ * loop is hit early by mere chance, so only as far as the footprint grows faster then than later.
+ */
+static double worth_of(const struct lines_footprint *footprint, double first_touch)
+{
+	const struct lines_step *half = footprint->steps;
+	const struct lines_step *last;
+	const struct lines_step *then;
+	double haste;
+	double lean;
+
+	if (isinf(first_touch))
+		return 0;
+	if (footprint->count == 0 || footprint->steps[footprint->count - 1].hits < HITS_TO_LEAN)
+		return 1;
+	last = &footprint->steps[footprint->count - 1];
+	then = lines_footprint_at(footprint, first_touch);
+	while (half->lines < last->lines / 2)
+		half++;
+	haste = (then->lines / then->window) / (half->lines / half->window);
+	lean = fmin(haste, last->lines / (then->lines + 1));
+	return fmax(1, fmin(MOST_WORTH, lean * lean));
+}
+
 void lines_estimator_record(struct lines_estimator *estimator, const struct lines_round *round)
 {
 	double trust = sqrt(fmin(1, (double)++estimator->recorded / ROUNDS_TO_FULL_TRUST));
+	double worth[LINES_SLOTS];
 
-	lines_aim_learn(estimator->aim, round);
+	for (size_t slot = 0; slot < LINES_SLOTS; slot++)
+		worth[slot] = worth_of(&estimator->reviewed, round->first_touch[slot]);
+	lines_aim_learn(estimator->aim, round, worth);
 	lines_tally_add(&estimator->tally, round, trust);
 }
 

@@ -121,15 +121,15 @@ static void fit_offsets(struct offsets *offsets, struct lines_probe *probes, siz
 /* Moves the rate inherited from the parent towards the stratum's own. Was there any hit? */
 static bool update_rate(struct lines_stratum *stratum, const struct lines_probe *probes)
 {
-	size_t hits = 0;
+	float worth = 0;
 	float ease = 0;
 
 	for (size_t i = 0; i < stratum->probes; i++) {
-		hits += probes[stratum->first_probe + i].hit;
+		worth += probes[stratum->first_probe + i].worth;
 		ease += probes[stratum->first_probe + i].ease;
 	}
-	stratum->hit_rate = ((double)hits + PRIOR_HITS) / (ease + PRIOR_HITS / stratum->hit_rate);
-	return hits > 0;
+	stratum->hit_rate = (worth + PRIOR_HITS) / (ease + PRIOR_HITS / stratum->hit_rate);
+	return worth > 0;
 }
 
 /* Moves the probes below @page to the front, and counts them. */

@@ -16,7 +16,8 @@
 struct lines_probe {
 	uint64_t address;
 	bool hit;
-	float ease; /* scratch: how much its place in the page favoured a hit */
+	float worth; /* of that hit, where an ordinary one has 1; 0 for none */
+	float ease;  /* scratch: how much its place in the page favoured a hit */
 };
 
 /* Pages that are drawn with equal chance: a run of ranks in the extents. */

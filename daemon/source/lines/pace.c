@@ -34,9 +34,9 @@ static double slowness(const struct lines_pace *pace)
 void lines_pace_account(struct lines_pace *pace, const struct lines_bill *bill)
 {
 	double cost = bill->cost - bill->scan_cost;
-	double charge =
-		fmin(cost, ROUND_CAP_SECONDS + THREAD_CAP_SECONDS * (double)bill->threads_visited +
-				   CLOCK_CAP_SECONDS * (double)bill->clocks_read);
+	double cap = ROUND_CAP_SECONDS + THREAD_CAP_SECONDS * (double)bill->threads_visited +
+		     CLOCK_CAP_SECONDS * (double)bill->clocks_read;
+	double charge = pace->lenient ? fmin(cost, cap) : cost;
 
 	pace->rounds = FADE * pace->rounds + 1;
 	pace->wall = FADE * pace->wall + bill->wall;

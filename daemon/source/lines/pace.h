@@ -3,18 +3,20 @@
  * How long rounds must last for their cost to stay within a CPU budget. Times are in seconds.
  *
  * A curve takes about a thousand rounds. Where a round costs several times what it does on a real
- * processor, as under an emulator, keeping to the budget would give no curve at all. So the charge
- * for a round is capped, and the curve says when that has let the cost exceed the budget.
+ * processor, as under an emulator, keeping to the budget would give no curve at all. So a lenient
+ * pace caps the charge for a round, and the curve says when that has let the cost exceed the budget.
  */
 #ifndef DAEMON_SOURCE_LINES_PACE_H
 #define DAEMON_SOURCE_LINES_PACE_H
 
+#include <stdbool.h>
 #include <stddef.h>
 
 /* All zeros, with a budget, is the start. */
 struct lines_pace {
 	double budget; /* share of one core */
 	double debt;   /* charges beyond it */
+	bool lenient;
 
 	/* Sums that fade with each round. */
 	double rounds;

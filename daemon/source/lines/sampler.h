@@ -12,6 +12,7 @@ struct lines_sampler;
 
 struct lines_tuning {
 	double budget; /* share of one core */
+	bool lenient;  /* it may be exceeded where rounds are slow: see pace.h */
 	double ageing_delta;
 	double ageing_period; /* CPU seconds of the target */
 };

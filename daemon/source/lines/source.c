@@ -27,6 +27,9 @@ static struct lines_tuning tuning_of(const struct monitor *monitor)
 {
 	return (struct lines_tuning){
 		.budget = monitor->budget,
+		/* A watch has time to gather its rounds, and a budget that was chosen is meant. */
+		.lenient = !monitor->options.standing &&
+			   monitor->options.budget == monitor->daemon->config.target_budget,
 		.ageing_delta = monitor->options.ageing_delta,
 		.ageing_period = fmax(monitor->options.ageing_period, LEAST_AGEING_PERIOD_SECONDS),
 	};
@@ -73,7 +76,7 @@ static int explain_no_curve(const struct lines_totals *totals, const struct line
 	if (totals->yielded)
 		return mrc_fail(
 			err, ENODATA,
-			"the watchpoints were left to a debugger, a tracer or another measurement of the same process; measure again when it has gone");
+			"the watchpoints were left to a debugger, a tracer or another measurement of the same process; measure again when it has gone, unless a debugger set hardware watchpoints: the kernel keeps those registers until the thread ends");
 	/* The daemon knows better whether it was idle or short-lived. */
 	if (totals->cpu_seconds < 0.05)
 		return -ENODATA;
@@ -99,7 +102,8 @@ static void add_notes(json_t *fields, const struct lines_totals *totals,
 			fields,
 			"It was still touching new lines after the longest window, %s: the curve says nothing of larger caches.",
 			format_time(fit->window).text);
-	if (last->error > NOTABLE_ERROR * fit->points[0].miss_rate && last->error > last->miss_rate)
+	if (fit->most_last_rate - last->miss_rate >
+	    fmax(NOTABLE_ERROR * fit->points[0].miss_rate, last->miss_rate))
 		json_add_note(
 			fields,
 			"The hits are too few to show that misses stop at %s: it may need much more.",
@@ -128,10 +132,10 @@ static void note_cost(struct monitor *monitor, json_t *fields)
 	double end = monitor->ended_at > 0 ? monitor->ended_at : clock_seconds(CLOCK_MONOTONIC);
 	double share = lines_sampler_cost(monitor->source_data) / (end - monitor->started_at);
 
-	if (share > NOTABLE_OVERSPENDING * monitor->budget)
+	if (tuning_of(monitor).lenient && share > NOTABLE_OVERSPENDING * monitor->budget)
 		json_add_note(
 			fields,
-			"Measuring took %s of a core, above its budget of %s: watchpoints are slow here, as under an emulator.",
+			"Measuring took %s of a core, above its budget of %s: watchpoints are slow here, as under an emulator. A watch, or any other --budget, is kept to.",
 			format_percent(share).text, format_percent(monitor->budget).text);
 }
 
@@ -146,11 +150,12 @@ static int lines_curve(struct monitor *monitor, struct mrc_curve *curve, json_t 
 
 	if (result < 0)
 		return result;
-	if (!lines_fit(&footprint, &fit))
+	result = lines_fit(&footprint, &fit);
+	if (result == -ENODATA)
 		return explain_no_curve(&totals, &fit, err);
 	curve->clock = MRC_CLOCK_CPU_SECONDS;
 	curve->elapsed = totals.cpu_seconds;
-	if (lines_fit_to_curve(&fit, curve) < 0)
+	if (result < 0 || lines_fit_to_curve(&fit, curve) < 0)
 		return mrc_fail_memory(err);
 
 	details = json_object();

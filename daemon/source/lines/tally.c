@@ -16,14 +16,21 @@ static const double line_share[LINES_SLOTS + 1] = { 0, 1, 1.0 / 16, 5.0 / 24, 1.
 #define LEAST_WATCHED 16.0
 #define LEAST_WATCHED_SHARE 0.004
 
-/* A window's lines per word are mostly those of the longest until it has this many hits. */
-#define RATIO_PRIOR_HITS 24.0
+/*
+ * A window's lines per word are mostly those of the longest until it has this many hits. Hot data
+ * has fewer words to a line than the rest, so a larger number would hide it.
+ */
+#define RATIO_PRIOR_HITS 6.0
 /* Revisits favour lines that stay in use, so they are worth no more than this many fair hits. */
 #define REVISITS_WORTH_HITS 4.0
 /* Without any evidence: the geometric middle of 1/8 and 1. */
 #define UNKNOWN_RATIO 0.35
 /* The bias left by line_share[], as the sampling variance that would match it. */
 #define RATIO_BIAS_PER_HIT 0.008
+
+/* A hit's weight is judged by those within two octaves, and by this many of all the others. */
+#define WEIGHT_REACH_BINS ((size_t)2 * LINES_BINS_PER_OCTAVE)
+#define WEIGHT_PRIOR_HITS 8.0
 
 void lines_tally_init(struct lines_tally *tally, double resolution)
 {
@@ -223,13 +230,45 @@ static void count_lines(const struct lines_tally *tally, struct lines_footprint 
 		double lines_per_word = smooth(ratio, footprint->count, bin);
 
 		step->lines *= lines_per_word;
+		step->hit_lines *= lines_per_word;
 		step->variance *= lines_per_word * lines_per_word;
 		step->ratio_error = ratio_error(lines_per_word, one_line[bin].hits + revisit_hits);
 	}
 }
 
+/*
+ * Hits of unequal weights are as noisy as fewer of the weight returned. It is taken from the hits
+ * nearby, since the aim favours early ones, and from all where those are few.
+ */
+static double hit_weight(const struct lines_bin *bins, const struct lines_bin *total, size_t at)
+{
+	double share = total->hits > 0 ? WEIGHT_PRIOR_HITS / total->hits : 0;
+	double squares = share * total->squares;
+	double words = share * total->words;
+
+	for (size_t bin = at > WEIGHT_REACH_BINS ? at - WEIGHT_REACH_BINS : 0;
+	     bin <= at + WEIGHT_REACH_BINS && bin < LINES_BINS; bin++) {
+		squares += bins[bin].squares;
+		words += bins[bin].words;
+	}
+	return words > 0 ? squares / words : 0;
+}
+
+static struct lines_bin total_of(const struct lines_bin *bins)
+{
+	struct lines_bin total = { 0 };
+
+	for (size_t bin = 0; bin < LINES_BINS; bin++) {
+		total.hits += bins[bin].hits;
+		total.words += bins[bin].words;
+		total.squares += bins[bin].squares;
+	}
+	return total;
+}
+
 void lines_tally_footprint(const struct lines_tally *tally, struct lines_footprint *footprint)
 {
+	struct lines_bin total = total_of(tally->all);
 	struct lines_bin all[LINES_BINS];
 	double enough;
 	size_t bin = 0;
@@ -242,6 +281,8 @@ void lines_tally_footprint(const struct lines_tally *tally, struct lines_footpri
 					     .lines = all[bin].words,
 					     .variance = all[bin].squares,
 					     .hits = all[bin].hits,
+					     .hit_lines = hit_weight(tally->all, &total, bin) /
+							  all[bin].watched,
 					     .watched_share = all[bin].watched / all[0].watched };
 	footprint->count = bin;
 	if (footprint->count > 0)

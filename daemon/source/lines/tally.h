@@ -39,6 +39,7 @@ struct lines_footprint {
 		double lines;
 		double variance; /* of the count of words, in lines squared */
 		double hits;
+		double hit_lines;     /* what one hit adds here: the variance per line */
 		double watched_share; /* of the watchpoints, that lasted this long */
 		double ratio_error;   /* relative standard error of lines per word */
 	} steps[LINES_BINS];

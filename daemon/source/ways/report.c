@@ -3,27 +3,57 @@
 
 #include <math.h>
 
+#include "daemon/source/monotone.h"
+
 /* A rise beyond the error bars and this share of the first rate is not noise. */
 #define NOTABLE_RISE 0.05
-
-/* The nearest rates that never rise: neighbours in the wrong order get their mean. */
-static void level(const struct ways_result *results, size_t count, double *rates)
-{
-	for (size_t last = 0; last < count; last++) {
-		double sum = results[last].miss_rate;
-		size_t first = last;
-
-		while (first > 0 && rates[first - 1] < sum / (double)(last - first + 1))
-			sum += rates[--first];
-		for (size_t i = first; i <= last; i++)
-			rates[i] = sum / (double)(last - first + 1);
-	}
-}
+#define TREND_STEPS 3
 
 /* Everyone else must keep some ways, so the last are not the job's alone. */
 static bool is_shared(const struct ways_cache *cache, const struct ways_result *result)
 {
 	return result->ways + cache->offer.min_ways > mask_count(cache->run_mask);
+}
+
+/* What one more way leaves of the rate: as at step @last, unless both before it fell by less. */
+static double usual_factor(const struct ways_result *results, const double *rates, size_t last)
+{
+	double factor[TREND_STEPS];
+
+	for (size_t k = 0; k < TREND_STEPS; k++) {
+		size_t i = last - k;
+
+		factor[k] = rates[i - 1] > 0 ? pow(rates[i] / rates[i - 1],
+						   1.0 / (results[i].ways - results[i - 1].ways)) :
+					       1;
+	}
+	return fmax(factor[0], fmin(factor[1], factor[2]));
+}
+
+/*
+ * Busy tasks take most of a way that they share, so the job misses there as if it had one less.
+ * Its rate alone is taken to go on falling as it did, over the part of the ways that its occupancy
+ * shows it not to have had.
+ */
+static void discount_sharing(const struct ways_cache *cache, const struct ways_result *results,
+			     size_t count, double *rates)
+{
+	size_t apart = count;
+	double factor;
+
+	while (apart > 0 && is_shared(cache, &results[apart - 1]))
+		apart--;
+	if (apart <= TREND_STEPS)
+		return;
+	factor = usual_factor(results, rates, apart - 1);
+	for (size_t i = apart; i < count; i++) {
+		double added = results[i].ways - results[i - 1].ways;
+		double held = results[i].occupancy_bytes / (double)cache->way_bytes;
+		double alone = fmax(rates[i - 1] * pow(factor, added),
+				    rates[i] * pow(factor, fmax(0, results[i].ways - held)));
+
+		rates[i] = fmin(rates[i - 1], fmin(rates[i], alone));
+	}
 }
 
 static json_t *step_to_json(const struct ways_result *result)
@@ -76,7 +106,7 @@ static void add_notes(const struct ways_cache *cache, const struct ways_result *
 	if (is_shared(cache, &results[count - 1]))
 		json_add_note(
 			fields,
-			"At the largest size the job shared ways with the other tasks, so that rate is an upper bound.");
+			"At the largest size the job shared ways with the other tasks, so that rate is partly inferred from the sizes before it, and would miss a cliff there.");
 	if (cache->counter)
 		json_add_note(
 			fields,
@@ -89,7 +119,10 @@ int ways_report(const struct ways_cache *cache, const struct ways_result *result
 	double rates[WAYS_MAX_STEPS];
 	uint64_t most_held = 0;
 
-	level(results, count, rates);
+	for (size_t i = 0; i < count; i++)
+		rates[i] = results[i].miss_rate;
+	make_monotone(rates, count, FALLING);
+	discount_sharing(cache, results, count, rates);
 	for (size_t i = 0; i < count; i++) {
 		struct mrc_point point = { .size = results[i].ways * cache->way_bytes,
 					   .miss_rate = rates[i],
@@ -98,7 +131,7 @@ int ways_report(const struct ways_cache *cache, const struct ways_result *result
 
 		/* Alone it might gain as much as it did from the way before. */
 		if (i >= 2 && is_shared(cache, &results[i]))
-			point.error += rates[i - 2] - rates[i - 1];
+			point.error += fmax(0, rates[i] - (2 * rates[i - 1] - rates[i - 2]));
 		if (mrc_curve_append(curve, &point) < 0)
 			return -ENOMEM;
 		curve->elapsed += results[i].cpu_seconds;
