@@ -26,7 +26,8 @@ for live curves; references for traces. Curves must agree in clock, unit and blo
 
 # JOBS
 
-Up to 4,096 of the following, in any mix, or none for all that the daemon watches.
+Up to 4,096 of the following, in any mix, or none for all your watches; root's
+include those of *mrcd.conf*(5).
 A second job of the same name is called _NAME_#2.
 
 *--curve* _FILE_
@@ -48,7 +49,7 @@ These change how curves are found:
 	Use each profile's or target's peak over the past _T_, such as *7d*.
 
 *--level*, *--source*, *--budget*, *--flush-tlb*, *--state-dir*
-	As in *mrcctl-curve*(1). The level is that of any saved curves. Otherwise it is
+	As in *mrcctl*(1). The level is that of any saved curves. Otherwise it is
 	*memory*, except that *partition* and *--domains host* try *cache* first.
 
 # OPTIONS OF SEVERAL KINDS
