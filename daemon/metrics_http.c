@@ -97,6 +97,16 @@ static int on_ready(sd_event_source *source, int fd UNUSED, uint32_t events UNUS
 	return on_timer(source, 0, data);
 }
 
+/*
+ * At its limit of connections the library stops listening, and starts again only in a run after
+ * the one that closed some. If that closed all, it asks for no such run.
+ */
+static void tick(struct daemon *daemon UNUSED)
+{
+	if (server.http)
+		on_timer(NULL, 0, NULL);
+}
+
 static void stop(struct daemon *daemon UNUSED)
 {
 	server.ready = sd_event_source_disable_unref(server.ready);
@@ -174,5 +184,6 @@ static const struct daemon_part metrics_part = {
 	.start = start,
 	.stop = stop,
 	.reload = reload,
+	.tick = tick,
 };
 DAEMON_PART(metrics_part);

@@ -4,6 +4,7 @@ import contextlib
 import json
 import os
 import shutil
+import signal
 import socket
 import subprocess
 import tempfile
@@ -108,3 +109,21 @@ def test_metrics_are_off_by_default(tmp_path):
         held = {os.readlink(fd) for fd in Path(f"/proc/{daemon.process.pid}/fd").iterdir()}
         tcp = Path("/proc/net/tcp").read_text().splitlines()[1:]
         assert not held & {f"socket:[{line.split()[9]}]" for line in tcp}
+
+
+def test_metrics_come_back_after_too_many_connections(tmp_path):
+    port = free_port()
+    with serving(tmp_path, "--metrics", port) as daemon:
+        def descriptors():
+            return len(os.listdir(f"/proc/{daemon.process.pid}/fd"))
+
+        wait_until(lambda: "serving metrics" in daemon.log.read_text(), "the port")
+        idle = descriptors()
+        clients = [socket.create_connection(("127.0.0.1", port)) for _ in range(70)]
+        wait_until(lambda: descriptors() >= idle + 64, "the limit of connections")
+        # They all end within one turn of the daemon.
+        daemon.process.send_signal(signal.SIGSTOP)
+        for client in clients:
+            client.close()
+        daemon.process.send_signal(signal.SIGCONT)
+        assert "mrcd_build_info" in fetch(port, "/metrics")

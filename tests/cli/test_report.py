@@ -2,7 +2,6 @@
 """Pages and pictures, as a browser sees them."""
 import html
 import json
-import os
 import re
 from xml.etree import ElementTree
 
@@ -28,10 +27,10 @@ def jobs(tmp_path):
 
 
 def rendered(page):
-    """The page's document after Chromium has run its scripts."""
+    """The page's document after Chromium has run its scripts. Root and containers get no sandbox."""
     return run("chromium", "--headless", "--disable-gpu", "--disable-quic", "--no-first-run",
                "--disable-background-networking", "--disable-component-update", "--disable-sync",
-               f"--user-data-dir={page.parent}/profile", *["--no-sandbox"] * (os.geteuid() == 0),
+               f"--user-data-dir={page.parent}/profile", "--no-sandbox",
                "--dump-dom", page.as_uri()).stdout
 
 
