@@ -24,7 +24,8 @@ LIBRARY_SRC := $(MODEL_SRC) $(COMMON_SRC) $(DAEMON_SRC) $(MRCCTL_SRC) $(MRCSIM_S
 PACKAGES := jansson libsystemd libnl-genl-3.0 libbpf libelf inih libarchive ncursesw sqlite3 \
 	libmicrohttpd zlib
 system_headers = $(patsubst -I%,-isystem %,$(shell pkg-config --cflags $(1) 2>/dev/null))
-PACKAGE_CFLAGS := $(call system_headers,$(PACKAGES) fuse3)
+# pkg-config gives nothing if one package is missing, and only the tests need fuse3.
+PACKAGE_CFLAGS := $(call system_headers,$(PACKAGES)) $(call system_headers,fuse3)
 LIBS := -Wl,--as-needed $(shell pkg-config --libs $(PACKAGES) 2>/dev/null) -lm -pthread
 
 WARNINGS := -Wall -Wextra -Wconversion -Wshadow -Wstrict-prototypes -Wmissing-prototypes \
@@ -32,7 +33,8 @@ WARNINGS := -Wall -Wextra -Wconversion -Wshadow -Wstrict-prototypes -Wmissing-pr
 PREPROCESS := -std=gnu11 -D_GNU_SOURCE -DMRC_VERSION='"$(VERSION)"' -I. -Iinclude -Itools \
 	-isystem $(B)/gen $(filter-out -D_XOPEN_SOURCE% -D_DEFAULT_SOURCE,$(PACKAGE_CFLAGS))
 COMPILE = $(PREPROCESS) $(CPPFLAGS) $(WARNINGS) -MD -MP -pthread
-SANITIZE := -O1 -g -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
+SANITIZE := -O1 -g -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all \
+	-fno-omit-frame-pointer
 
 # A build.mk adds to these: headers that are made at build time, programs that the tests need,
 # further lint targets, and C files that clang-tidy cannot read with the flags above.

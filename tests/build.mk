@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-2.0
-# Unit tests, workloads, benchmarks, fuzzers and lint.
+# Unit tests, workloads, benchmarks and lint.
 
 stems = $(basename $(notdir $(wildcard $(1))))
 
@@ -7,7 +7,6 @@ UNIT_TESTS := $(addprefix $(B)/tests/unit/,$(call stems,tests/unit/test_*.c))
 UNIT_SUPPORT := $(filter-out tests/unit/test_%,$(wildcard tests/unit/*.c))
 WORKLOADS := $(addprefix $(B)/tests/,$(call stems,tests/workloads/*.c))
 BENCH_PROGRAMS := $(addprefix $(B)/tests/,$(call stems,tests/bench/*.c))
-FUZZ_SECONDS ?= 600
 
 .PHONY: unit-programs test-programs lint lint-changed
 .SECONDEXPANSION:
@@ -36,22 +35,6 @@ $(BENCH_PROGRAMS): $(B)/tests/%: $(B)/obj/tests/bench/%.o $(B)/obj/mrcsim.a $(B)
 
 bench-%: tests/bench/%.py all $(WORKLOADS) $(BENCH_PROGRAMS) $$(TEST_PROGRAMS)
 	@PATH="$(CURDIR)/$(B)/bin:$$PATH" PYTHONPATH=tests $(PYTHON) $< $(ARGS)
-
-$(B)/fuzz/%.o: %.c | $$(GENERATED)
-	@mkdir -p $(@D)
-	@clang $(PREPROCESS) -MD -MP $(SANITIZE) $(FILE_CFLAGS) -fsanitize=fuzzer-no-link -c -o $@ $<
-$(B)/fuzz/all.a: $(call objects,fuzz,$(LIBRARY_SRC))
-	$(archive)
-$(B)/fuzz/bin/%: $(B)/fuzz/tests/fuzz/%.o $(B)/fuzz/all.a
-	@mkdir -p $(@D)
-	@clang $(SANITIZE) -fsanitize=fuzzer -o $@ $(filter %.o,$^) $(filter %.a,$^) $(LIBS)
-$(B)/fuzz/bin/socket: $(call objects,fuzz,$(DAEMON_SRC))
-
-# Seeds, if a fuzzer has any, are in tests/fuzz/NAME/.
-fuzz-%: $(B)/fuzz/bin/%
-	@mkdir -p $(B)/fuzz/corpus/$*
-	$< -max_total_time=$(FUZZ_SECONDS) -artifact_prefix=$(B)/fuzz/$*- -verbosity=0 \
-		-print_final_stats=1 $(B)/fuzz/corpus/$* $(wildcard tests/fuzz/$*/)
 
 # Each file has a stamp, so that only what changed is read again.
 tree = $(shell find daemon ebpf include kmod packaging tests tools .ci -type f $(1) 2>/dev/null)

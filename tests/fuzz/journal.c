@@ -2,11 +2,8 @@
 /* Reads a journal and words its settings. It writes none of them. */
 #include "daemon/apply/journal.h"
 
-#include <stdlib.h>
-
 #include "daemon/apply/setting.h"
-
-int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
+#include "tests/fuzz/support/fuzz.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {

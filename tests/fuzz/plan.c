@@ -1,14 +1,14 @@
 // SPDX-License-Identifier: GPL-2.0
-#include <stdlib.h>
-
-#include "daemon/apply/job.h"
+/* A plan, through its three readers: mrcctl apply, mrcsim mix and mrcctl report. */
 #include "daemon/apply/plan.h"
 
-int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
+#include "daemon/apply/job.h"
+#include "mrcctl/report_page.h"
+#include "mrcsim/mix/plan.h"
+#include "tests/fuzz/support/fuzz.h"
 
-int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+static void read_to_apply(json_t *doc)
 {
-	json_t *doc = json_loadb((const char *)data, size, JSON_DECODE_ANY, NULL);
 	struct job_target target;
 	struct apply_plan plan;
 	struct mrc_error err;
@@ -25,6 +25,38 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 		}
 	}
 	plan_free(&plan);
-	json_decref(doc);
+}
+
+static void read_to_simulate(const json_t *doc)
+{
+	static struct mix_workload workload;
+	struct mrc_error err;
+	struct mix_plan plan;
+
+	while (workload.job_count < 3)
+		if (mix_workload_add_job(&workload, (char[]){ "abc"[workload.job_count], 0 }, &err))
+			abort();
+	if (!mix_plan_from_json(doc, &workload, &plan, &err))
+		for (size_t i = 0; i < (size_t)plan.slice_count * plan.slice_width; i++)
+			if (plan.slices[i] >= workload.job_count && plan.slices[i] != MIX_NO_JOB)
+				abort();
+	mix_plan_free(&plan);
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+{
+	const char *path = fuzz_file(data, size);
+	struct mrc_error err;
+	json_t *doc, *report;
+	int status = json_read(path, &doc, &err);
+
+	fuzz_check_refusal(status, &err, path);
+	if (status)
+		return 0;
+	read_to_apply(doc);
+	read_to_simulate(doc);
+	report = json_pack("{s[o]}", "plans", doc);
+	report_page(fuzz_sink(), report);
+	json_decref(report);
 	return 0;
 }

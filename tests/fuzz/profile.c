@@ -1,29 +1,55 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Any user can hand the daemon a profile, whose curves it then combines and stores. */
+/* A file of profiles. Any user can hand one to the daemon, which combines and stores its curves. */
 #include "daemon/store/snapshot.h"
-#include "daemon/store/store.h"
 #include "mrc/combine.h"
+#include "mrcctl/profile_file.h"
+#include "tests/fuzz/support/fuzz.h"
 
-int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
-
-int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+/* What the store writes and cannot read back is lost. */
+static void store_and_load(const struct snapshot *snapshot)
 {
-	json_t *doc = json_loadb((const char *)data, size, 0, NULL);
-	const json_t *entry = json_array_get(json_object_get(doc, "history"), 0);
+	json_t *packed = snapshot_pack(snapshot);
+	struct snapshot loaded;
+	struct mrc_error err;
+
+	if (snapshot_unpack(packed, &loaded, &err)) {
+		fprintf(stderr, "cannot read back a stored curve: %s\n", err.text);
+		abort();
+	}
+	json_decref(snapshot_to_document(&loaded));
+	snapshot_free(&loaded);
+	json_decref(packed);
+}
+
+static void combine(const json_t *profile)
+{
+	const json_t *entry = json_array_get(json_object_get(profile, "history"), 0);
 	struct snapshot latest = { 0 }, peak = { 0 };
 	struct mrc_error err;
 
-	if (!store_check_profile(doc, &err) &&
-	    !snapshot_unpack(json_object_get(doc, "curve"), &latest, &err) &&
-	    !snapshot_unpack(json_object_get(entry, "curve"), &peak, &err)) {
+	if (snapshot_unpack(json_object_get(profile, "curve"), &latest, &err))
+		abort();
+	store_and_load(&latest);
+	if (!snapshot_unpack(json_object_get(entry, "curve"), &peak, &err)) {
 		(void)mrc_curve_difference(&latest.curve, &peak.curve);
 		if (!snapshot_average(&latest, &peak, 0.3) && !snapshot_peak(&peak, &latest)) {
-			json_decref(snapshot_pack(&peak));
-			json_decref(snapshot_to_document(&peak));
+			store_and_load(&latest);
+			store_and_load(&peak);
 		}
 	}
 	snapshot_free(&latest);
 	snapshot_free(&peak);
-	json_decref(doc);
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+{
+	const char *path = fuzz_file(data, size);
+	json_t *profiles = json_array();
+	struct mrc_error err;
+
+	fuzz_check_refusal(profiles_read(path, NULL, profiles, &err), &err, path);
+	for (size_t i = 0; i < json_array_size(profiles); i++)
+		combine(json_array_get(profiles, i));
+	json_decref(profiles);
 	return 0;
 }

@@ -1,27 +1,170 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Requests to every interface, from a user who owns no process and so can measure none. */
+/*
+ * One request to a daemon that has two watches and a store. Nothing of the host is in reach: the
+ * linker sends every look-up of a target here, where "pid 1" is this process and nothing else
+ * exists, and the only source makes its curves up.
+ */
+#include <ftw.h>
+#include <unistd.h>
+
 #include "daemon/api/api.h"
+#include "daemon/cgroup.h"
 #include "daemon/part.h"
+#include "daemon/source/source.h"
+#include "daemon/unit.h"
+#include "tests/fuzz/support/fuzz.h"
 
-#define STRANGER 54321
+#define WATCHES 2
+#define POINTS 3
 
-int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
+/* NOLINTBEGIN(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp,readability-non-const-parameter) */
+typeof(process_open) __real_process_open, __wrap_process_open;
+typeof(cgroup_find) __wrap_cgroup_find;
+typeof(unit_find) __wrap_unit_find;
+
+int __wrap_process_open(pid_t pid, struct process *process, struct mrc_error *err)
+{
+	if (pid == 1 || pid == getpid())
+		return __real_process_open(getpid(), process, err);
+	*process = (struct process){ .pidfd = -1, .proc_fd = -1 };
+	return mrc_fail(err, ESRCH, "no such process");
+}
+
+int __wrap_cgroup_find(const char *path, char directory[PATH_MAX] UNUSED, bool *is_v1 UNUSED,
+		       struct mrc_error *err)
+{
+	return mrc_fail(err, ENOENT, "no such control group: %s", path);
+}
+
+int __wrap_unit_find(const char *name, char full_name[UNIT_NAME_MAX] UNUSED,
+		     char cgroup[PATH_MAX] UNUSED, struct mrc_error *err)
+{
+	return mrc_fail(err, ENOENT, "no such unit: %s", name);
+}
+/* NOLINTEND(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp,readability-non-const-parameter) */
+
+static int mock_probe(struct daemon *daemon UNUSED, struct mrc_error *why UNUSED)
+{
+	return 0;
+}
+
+static int mock_open(struct monitor *monitor UNUSED, struct mrc_error *err UNUSED)
+{
+	return 0;
+}
+
+static void mock_close(struct monitor *monitor UNUSED)
+{
+}
+
+static int mock_add(struct member *member UNUSED, struct mrc_error *err UNUSED)
+{
+	return 0;
+}
+
+static void mock_remove(struct member *member UNUSED)
+{
+}
+
+static int mock_curve(struct monitor *monitor UNUSED, struct mrc_curve *curve,
+		      json_t *fields UNUSED, struct mrc_error *err)
+{
+	struct mrc_point points[POINTS] = { { .size = 1 << 12, .miss_rate = 900, .error = 9 },
+					    { .size = 1 << 16, .miss_rate = 50 },
+					    { .size = 1 << 20 } };
+	const struct mrc_curve made = { .unit = MRC_UNIT_BYTES,
+					.clock = MRC_CLOCK_CPU_SECONDS,
+					.block = 64,
+					.elapsed = 5,
+					.floor = points[0].size,
+					.footprint = points[POINTS - 1].size,
+					.points = points,
+					.nr_points = POINTS };
+
+	return mrc_curve_copy(curve, &made) ? mrc_fail_memory(err) : 0;
+}
+
+/* At the cache level, several monitors may follow one process. */
+static const struct source mock_source = { .name = "mock",
+					   .level = LEVEL_CACHE,
+					   .rank = 1,
+					   .probe = mock_probe,
+					   .open = mock_open,
+					   .close = mock_close,
+					   .add = mock_add,
+					   .remove = mock_remove,
+					   .curve = mock_curve };
+SOURCE(mock_source);
+
+static char state_dir[] = "/dev/shm/mrcd-fuzz-XXXXXX";
+static struct daemon state = { .state_dir = state_dir, .resctrl_root = state_dir };
+
+static json_t *request(const char *text, size_t length)
+{
+	const struct peer peer = { .uid = geteuid(), .gid = getegid() };
+
+	return api_dispatch(&state, &peer, &state, text, length);
+}
+
+static void require(const char *text)
+{
+	json_t *reply = request(text, strlen(text));
+
+	if (json_has(reply, "error")) {
+		json_dumpf(reply, stderr, 0);
+		abort();
+	}
+	json_decref(reply);
+}
+
+static int remove_entry(const char *path, const struct stat *file UNUSED, int kind UNUSED,
+			struct FTW *walk UNUSED)
+{
+	return remove(path);
+}
+
+static void stop(void)
+{
+	monitors_stop_client(&state, NULL);
+	parts_stop(&state);
+	nftw(state_dir, remove_entry, 4, FTW_DEPTH | FTW_PHYS);
+}
+
+static void start(void)
+{
+	log_set_level(LOG_EMERG);
+	TAILQ_INIT(&state.monitors);
+	config_defaults(&state.config);
+	state.config.store_size = 1; /* the least, so that it fills */
+	if (!mkdtemp(state_dir) || sd_event_default(&state.event) < 0 || atexit(stop))
+		abort();
+	parts_start(&state);
+}
+
+static void restore_watches(void)
+{
+	monitors_stop_client(&state, &state);
+	if (state.nr_monitors == WATCHES)
+		return;
+	monitors_stop_client(&state, NULL);
+	state.last_monitor_id = 0;
+	require("{\"method\": \"io.mrcd.Monitor.Watch\", \"parameters\": {\"level\": \"cache\","
+		" \"target\": {\"pid\": 1}, \"budget\": 0.01}}");
+	require("{\"method\": \"io.mrcd.Monitor.Watch\", \"parameters\": {\"level\": \"cache\","
+		" \"target\": {\"pid\": 1, \"children\": true}}}");
+}
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
-	static const struct peer stranger = { .uid = STRANGER, .gid = STRANGER };
-	static struct daemon daemon = { .state_dir = "build/fuzz/socket-state" };
+	json_t *reply;
 
-	if (!daemon.event) {
-		setenv("MRCD_NO_BPF", "1", true);
-		log_set_level(LOG_EMERG);
-		TAILQ_INIT(&daemon.monitors);
-		config_defaults(&daemon.config);
-		if (sd_event_default(&daemon.event) < 0)
-			abort();
-		parts_start(&daemon);
-	}
-	json_decref(api_dispatch(&daemon, &stranger, &daemon, (const char *)data, size));
-	monitors_stop_client(&daemon, NULL);
+	if (!state.event)
+		start();
+	restore_watches();
+	reply = request((const char *)data, size);
+	/* The server hangs up on a reply that it cannot write. */
+	if (reply && !json_dumpb(reply, NULL, 0, JSON_STYLE))
+		abort();
+	json_decref(reply);
 	return 0;
 }
