@@ -52,10 +52,11 @@ deb:
 	@packaging/install-deps build bench-deb
 	@packaging/build-deb $(B) $(VERSION) $(KERNEL_RELEASE)
 
-# The packages are built as they would be on the guest, for the headers of its kernel.
+# The packages are built as on the guest: by a user with sudo, on a system that lacks every tool.
 check-packages:
 	@packaging/install-deps build bench-packages
 	@$(MAKE) -s $(B)/tests/paced
-	@root=$$(tests/packages/root) && $(MAKE) -s deb KERNEL_RELEASE=$$(cat "$$root/release")
+	@tests/packages/newcomer packaging/build-deb $(B)/deb
 	lintian --fail-on error $(B)/deb/*.deb
 	@tests/packages/run $(B)
+	@tests/packages/newcomer 'sudo apt-get -qq update; sudo apt-get -qq install make >/dev/null; make demo'

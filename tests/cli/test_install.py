@@ -5,6 +5,7 @@ import shlex
 import shutil
 import subprocess
 import sys
+import time
 
 import pytest
 
@@ -25,13 +26,18 @@ def files(top):
 
 @pytest.fixture(scope="module")
 def prefix(tmp_path_factory):
-    """Installed from a copy of the checkout, which is then deleted."""
+    """Installed from a clone, which is then deleted. It gets the compiled objects, to save time."""
+    if not (ROOT / ".git").exists():
+        pytest.skip("this is no git checkout, so it cannot be cloned")
     base = tmp_path_factory.mktemp("install")
     make("installables")
     tree, prefix = base / "checkout", base / "my 100% prefix"
-    shutil.copytree(ROOT, tree, ignore=lambda at, _: [".git", "build", "tests"] if at == str(ROOT) else [])
-    for part in ("gen", "obj", "pic", "bin", "lib", "man"):
-        shutil.copytree(BUILD / part, tree / "build" / part)
+    run(ROOT / "tests/packages/clone", tree)
+    for part in ("gen", "obj", "pic"):
+        shutil.copytree(BUILD / part, tree / "build" / part, ignore=shutil.ignore_patterns("*.a"))
+    now = time.time()
+    for path in (tree / "build").rglob("*"):
+        os.utime(path, (now, now))
     make("install", f"PREFIX={prefix}", tree=tree)
     shutil.rmtree(tree)
     return prefix

@@ -2,6 +2,7 @@
 """The manual's links lead somewhere, and the README's first commands work."""
 import re
 
+import guides
 from support import ROOT, run
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -27,3 +28,39 @@ def test_the_readme_lists_every_page():
 def test_demo():
     text = run(ROOT / "tests/demo").stdout
     assert "xz needs" in text and "Give xz" in text
+
+
+def manual_pages():
+    return {path.name.rsplit(".", 2)[0]: path.read_text() for path in (ROOT / "docs/man").iterdir()}
+
+
+def test_manual_pages_refer_to_pages_that_exist():
+    pages = manual_pages()
+    for name, text in pages.items():
+        assert set(re.findall(r"\*(mrc[\w.-]*)\*\(\d\)", text)) <= pages.keys(), name
+
+
+def test_manual_pages_have_the_options_of_the_help():
+    pages = manual_pages()
+    commands = [("mrcd",)] + [
+        (program, name) for program in ("mrcctl", "mrcsim")
+        for name in re.findall(r"^  ([a-z]+)  ", run(program, "--help").stdout, re.M)]
+    assert len(commands) > 20
+    missing = {}
+    for command in commands:
+        page = pages.get("-".join(command), pages[command[0]])
+        # A page may leave shared options to one that it names.
+        for other in re.findall(r"\*(mrc(?:ctl|sim)[\w-]*)\*\(1\)", page.split("# SEE ALSO")[0]):
+            page += pages[other]
+        options = set(re.findall(r"^ +(--[a-z][\w-]+)", run(*command, "--help").stdout, re.M))
+        if lacking := options - set(re.findall(r"--[a-z][\w-]+", page)) - {"--help", "--version"}:
+            missing[command] = lacking
+    assert not missing
+
+
+def test_the_guides_show_no_command_that_their_tests_miss():
+    for page in ("docs/size-a-service.md", "docs/noisy-neighbour.md", "docs/traces.md"):
+        tested = guides.commands(page)
+        for command in re.findall(r"^ *(?:\$ )?((?:sudo |valgrind .*)?mrc(?:ctl|sim) .*)",
+                                  (ROOT / page).read_text(), re.M):
+            assert command in tested, page
