@@ -48,6 +48,8 @@ static inline struct pid *mrc_pidfd_pid(const struct file *file)
  * Reclaim reads PG_young as it reads the entry, but Debian's 6.1 is built without that flag.
  * There the nearest thing is folio_mark_accessed(), which first marks a folio and only then
  * activates it. So one that is @reused is activated at once, and one touched once is left to age.
+ * Under the multi-generation LRU that function only counts, and it takes a full count to save a
+ * folio from the next eviction.
  */
 static inline void mrc_keep_reference(struct folio *folio, bool reused)
 {
@@ -55,7 +57,10 @@ static inline void mrc_keep_reference(struct folio *folio, bool reused)
 	folio_clear_idle(folio);
 	folio_set_young(folio);
 #else
-	if (reused) {
+	if (READ_ONCE(folio->flags) & LRU_GEN_MASK) {
+		for (unsigned int count = 0; count < BIT(LRU_REFS_WIDTH); count++)
+			folio_mark_accessed(folio);
+	} else if (reused) {
 		folio_set_referenced(folio);
 		folio_mark_accessed(folio);
 	}

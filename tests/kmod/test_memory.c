@@ -4,6 +4,7 @@
 #include <inttypes.h>
 #include <linux/mman.h>
 #include <linux/userfaultfd.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <sys/ioctl.h>
 #include <sys/mman.h>
@@ -267,42 +268,49 @@ START_TEST(reclaim_keeps_its_references)
 }
 END_TEST
 
-static long major_faults(void)
+/* The share of @data that has to be read back from swap. */
+static double share_refaulted(char *data, size_t bytes)
 {
-	struct rusage usage;
+	struct rusage before, after;
 
-	getrusage(RUSAGE_SELF, &usage);
-	return usage.ru_majflt;
+	getrusage(RUSAGE_SELF, &before);
+	write_pages(data, bytes);
+	getrusage(RUSAGE_SELF, &after);
+	return (double)(after.ru_majflt - before.ru_majflt) * PAGE / (double)bytes;
 }
 
-/* Every bit of the hot pages is taken before reclaim, squeezing out a cold child, looks at it. */
+/*
+ * Hot pages are first in line for reclaim, and the module takes their bits before it looks. Idle
+ * ones stand next, and show that it did look. A cold child gives it enough to take instead.
+ */
 static void squeeze_hot_pages(bool multi_generation)
 {
-	const size_t hot_bytes = SIZE / 16, steps = 24;
-	char *hot = map(hot_bytes, MAP_PRIVATE, -1);
-	struct kmod_monitor monitor;
+	const size_t bytes = SIZE / 16;
+	char *hot = map(2 * bytes, MAP_PRIVATE, -1), *idle = hot + bytes, path[64];
 	uint64_t was_multi_generation = read_field(LRU_GEN, "0x");
-	long faults = 0;
+	struct kmod_monitor monitor;
 
 	write_file(LRU_GEN, multi_generation ? "y" : "n");
 	write_file("/sys/fs/cgroup/cgroup.subtree_control", "+memory");
-	mkdir("/sys/fs/cgroup/squeezed", 0755);
-	write_file("/sys/fs/cgroup/squeezed/memory.max", "%" PRIu64, SIZE / 4);
-	write_file("/sys/fs/cgroup/squeezed/cgroup.procs", "0");
-	madvise(hot, hot_bytes, MADV_DONTFORK);
+	snprintf(path, sizeof(path), "/sys/fs/cgroup/squeezed%d", getpid());
+	ck_assert_int_eq(mkdir(path, 0755), 0);
+	ck_assert_int_eq(chdir(path), 0);
+	write_file("cgroup.procs", "0");
+	madvise(hot, 2 * bytes, MADV_DONTFORK);
+	write_pages(hot, 2 * bytes);
+	snprintf(path, sizeof(path), "/proc/%d/clear_refs",
+		 start_child(write_pages, map(SIZE / 2, MAP_PRIVATE, -1), SIZE / 2));
+	write_file(path, "1");
+	write_file("/proc/self/clear_refs", "1");
+	write_file("/proc/self/clear_refs", "4");
 	monitor = watch_self(alone);
-	for (size_t step = 0; step < steps; step++) {
-		faults -= major_faults();
-		write_pages(hot, hot_bytes);
-		faults += major_faults();
-		settle(&monitor);
-		start_child(write_pages, map(MIB, MAP_PRIVATE, -1), MIB);
-	}
+	write_pages(hot, bytes);
+	settle(&monitor);
+	write_file("memory.reclaim", "%" PRIu64, SIZE / 4);
 	write_file(LRU_GEN, was_multi_generation ? "y" : "n");
 	ck_assert_uint_eq(status_of(&monitor).stride_pages, 1);
-	ck_assert_uint_ge(read_field("/sys/fs/cgroup/squeezed/memory.swap.current", ""), SIZE / 4);
-	/* Of 24 passes. With the references kept from reclaim, it is five passes or more. */
-	ck_assert_int_lt(faults, 3 * hot_bytes / PAGE);
+	ck_assert_double_lt(share_refaulted(hot, bytes), 0.1);
+	ck_assert_double_gt(share_refaulted(idle, bytes), 0.9);
 }
 
 START_TEST(hot_pages_survive_classic_reclaim)
