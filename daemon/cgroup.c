@@ -194,16 +194,19 @@ struct cgroup_limits cgroup_limits(const char *directory)
 	return limits;
 }
 
-int cgroup_memory(const char *directory, uint64_t *charged, uint64_t *anonymous)
+int cgroup_memory(const char *directory, struct cgroup_memory *memory)
 {
-	uint64_t swapped = read_bytes(directory, "memory.swap.current");
+	uint64_t swap = read_bytes(directory, "memory.swap.current");
 	char *stat;
 
-	*charged = read_bytes(directory, "memory.current");
-	if (*charged == UINT64_MAX || !(stat = read_attribute(directory, "memory.stat")))
+	memory->charged = read_bytes(directory, "memory.current");
+	if (memory->charged == UINT64_MAX || !(stat = read_attribute(directory, "memory.stat")))
 		return -ENOENT;
-	*anonymous = proc_field(stat, "anon ") + proc_field(stat, "shmem ") +
-		     (swapped == UINT64_MAX ? 0 : swapped);
+	/* A page that has come back keeps its place in swap for a while. */
+	memory->swapped =
+		swap == UINT64_MAX ? 0 : swap - MIN(swap, proc_field(stat, "swapcached "));
+	memory->anonymous =
+		proc_field(stat, "anon ") + proc_field(stat, "shmem ") + memory->swapped;
 	free(stat);
 	return 0;
 }

@@ -30,8 +30,15 @@ struct cgroup_limits {
 
 /* The tightest limits of the group and those above it. */
 struct cgroup_limits cgroup_limits(const char *directory);
-/* What the group is charged for in all, and the part of that which only swap could free. */
-int cgroup_memory(const char *directory, uint64_t *charged, uint64_t *anonymous);
+
+/* In bytes. */
+struct cgroup_memory {
+	uint64_t charged;   /* all that is in memory */
+	uint64_t anonymous; /* what only swap could free, or has freed */
+	uint64_t swapped;   /* the part of that which is not in memory */
+};
+
+int cgroup_memory(const char *directory, struct cgroup_memory *memory);
 /* Its page cache and all that reclaim has taken, in pages. This grows as pages are brought in. */
 int cgroup_intake(const char *directory, uint64_t *pages);
 

@@ -9,9 +9,10 @@
 static uint64_t anonymous_bytes(const struct member *member, const struct process_memory *memory)
 {
 	uint64_t bytes = memory->anonymous + memory->shared_memory + memory->swapped;
+	uint64_t held = memory->resident + memory->swapped;
 
-	if (member->newborn && memory->peak_resident > memory->resident)
-		bytes += memory->peak_resident - memory->resident;
+	if (member->newborn && memory->peak_resident > held)
+		bytes += memory->peak_resident - held;
 	return bytes;
 }
 
@@ -22,8 +23,9 @@ static uint64_t file_bytes(const struct process_memory *memory)
 
 void memory_observe(struct monitor *monitor)
 {
-	uint64_t resident = 0, swapped = 0, anonymous = 0, hugetlb = 0, charged, charged_anonymous;
+	uint64_t resident = 0, swapped = 0, anonymous = 0, hugetlb = 0;
 	const struct member *member;
+	struct cgroup_memory group;
 
 	TAILQ_FOREACH(member, &monitor->members, link) {
 		struct process_memory memory;
@@ -40,14 +42,13 @@ void memory_observe(struct monitor *monitor)
 	if (!resident)
 		return;
 	/* The group's own account counts shared pages once, and includes the page cache. */
-	if (monitor->target.cgroup &&
-	    !cgroup_memory(monitor->target.cgroup, &charged, &charged_anonymous)) {
-		resident = charged;
+	if (monitor->target.cgroup && !cgroup_memory(monitor->target.cgroup, &group)) {
 		/* Pages stay charged to the group in which they were first touched. */
-		if (monitor->nr_members > 1 && charged_anonymous >= anonymous / monitor->nr_members)
-			anonymous = charged_anonymous;
-		anonymous = MAX(anonymous, charged_anonymous);
-		resident = MAX(resident, anonymous);
+		if (group.anonymous >= anonymous / monitor->nr_members) {
+			anonymous = group.anonymous;
+			swapped = group.swapped;
+		}
+		resident = MAX(group.charged, anonymous - swapped);
 	}
 	monitor->resident = resident;
 	monitor->swapped = swapped;
@@ -68,7 +69,8 @@ static struct cgroup_limits limits_of(const struct monitor *monitor)
 
 uint64_t memory_held(const struct monitor *monitor)
 {
-	return MAX(monitor->resident, monitor->peak_anonymous + monitor->peak_mapped_files);
+	return MAX(monitor->resident + monitor->swapped,
+		   monitor->peak_anonymous + monitor->peak_mapped_files);
 }
 
 uint64_t memory_limit(const struct monitor *monitor)

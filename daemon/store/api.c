@@ -83,12 +83,13 @@ static int glance_at_process(const struct peer *peer, const struct target *targe
 static int glance_at(const struct peer *peer, const struct target *target, struct glance *glance,
 		     struct mrc_error *err)
 {
-	uint64_t charged;
+	struct cgroup_memory memory;
 
 	if (target->kind != TARGET_CGROUP)
 		return glance_at_process(peer, target, glance, err);
-	if (!peer_is_root(peer) || cgroup_memory(target->cgroup, &charged, &glance->anonymous))
-		glance->anonymous = 0;
+	glance->anonymous = 0;
+	if (peer_is_root(peer) && !cgroup_memory(target->cgroup, &memory))
+		glance->anonymous = memory.anonymous;
 	return 0;
 }
 
