@@ -99,7 +99,8 @@ $(B)/bin/mrcd: $(call objects,obj,daemon/main.c $(DAEMON_SRC)) $(B)/obj/base.a
 $(B)/bin/mrcctl: $(call objects,obj,tools/mrcctl/main.c $(MRCCTL_SRC)) $(B)/obj/daemon.a \
 		$(B)/obj/base.a
 	$(link)
-$(B)/bin/mrcsim: $(call objects,obj,tools/mrcsim/main.c $(MRCSIM_SRC)) $(B)/obj/base.a
+$(B)/bin/mrcsim: $(call objects,obj,tools/mrcsim/main.c $(MRCSIM_SRC)) $(B)/obj/daemon.a \
+		$(B)/obj/base.a
 	$(link)
 
 $(B)/lib/$(SONAME): $(call objects,pic,$(MODEL_SRC)) daemon/model/libmrc.map

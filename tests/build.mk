@@ -30,7 +30,8 @@ unit-%: $(B)/tests/unit/test_%
 
 $(WORKLOADS): $(B)/tests/%: $(B)/obj/tests/workloads/%.o $(B)/obj/base.a
 	$(link)
-$(BENCH_PROGRAMS): $(B)/tests/%: $(B)/obj/tests/bench/%.o $(B)/obj/mrcsim.a $(B)/obj/base.a
+$(BENCH_PROGRAMS): $(B)/tests/%: $(B)/obj/tests/bench/%.o $(B)/obj/mrcsim.a $(B)/obj/daemon.a \
+		$(B)/obj/base.a
 	$(link)
 
 bench-%: tests/bench/%.py all $(WORKLOADS) $(BENCH_PROGRAMS) $$(TEST_PROGRAMS)

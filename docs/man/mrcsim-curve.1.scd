@@ -56,7 +56,7 @@ into blocks or *--bytes* is given, and objects if not.
 
 *--max-memory* _S_
 	Go over to sampling, and say so, rather than take more than _S_. The default is
-	half of the machine's memory. Set it in a container.
+	half of the machine's memory, or of the cgroup's limit if that is less.
 
 *--threads* _N_
 	Use at most _N_. The result does not depend on it.

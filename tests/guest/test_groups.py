@@ -33,6 +33,7 @@ echo 12M >/sys/fs/cgroup/tight/memory.max
 start /sys/fs/cgroup/tight 24M
 for source in kmod procfs; do
     mrcctl curve --pid $! --source $source --budget 5% --duration 4s -o tight-$source.json >/dev/null
+    mrcctl curve --cgroup /tight --source $source --budget 5% --duration 4s -o tight-group-$source.json >/dev/null
 done
 kill $!
 
@@ -76,6 +77,14 @@ kill $daemon
 wait $daemon
 """
 
+CONTAINER = """
+echo +memory >/sys/fs/cgroup/cgroup.subtree_control
+mkdir -p /sys/fs/cgroup/box/inner
+echo 48M >/sys/fs/cgroup/box/memory.max
+seq 2000000 >/tmp/keys
+(echo 0 >/sys/fs/cgroup/box/inner/cgroup.procs; exec mrcsim curve /tmp/keys --json) >curve.json
+"""
+
 SERVICE = f"""
 unset MRCD_SOCKET
 # The guest has the host's unit files, and one of this name would stop systemd-run.
@@ -108,8 +117,10 @@ def test_cgroups_are_followed(tmp_path):
         assert curve["target"] == {"cgroup": "/sys/fs/cgroup/pool/a"}
         assert curve["footprint"] == pytest.approx(24 * MIB, rel=0.2)
         # Half of its loop is in swap, so what it holds says nothing of what it needs.
-        tight = json.loads(result(f"tight-{source}.json"))
-        assert tight["memory"]["limit"] == 12 * MIB and 19 * MIB < tight["need"] < 32 * MIB
+        tight, group = (json.loads(result(f"{name}-{source}.json")) for name in ("tight", "tight-group"))
+        for each in (tight, group):
+            assert each["memory"]["limit"] == 12 * MIB and 19 * MIB < each["need"] < 32 * MIB
+        assert group["memory"]["resident"] <= 12 * MIB
         # It was watched for under half of a round, so no page was seen twice.
         slow = json.loads(result(f"slow-{source}.json"))
         assert 28 * MIB < slow["need"] < 40 * MIB and "for longer" in " ".join(slow["notes"])
@@ -118,6 +129,13 @@ def test_cgroups_are_followed(tmp_path):
     assert phoenix["footprint"] == pytest.approx(12 * MIB, rel=0.2)
     assert any("restarted" in note for note in phoenix["notes"])
     assert "because of mrcd.conf" in result("refusal")
+
+
+def test_mrcsim_samples_rather_than_outgrow_its_cgroup(tmp_path):
+    """Two million keys take 100 MB when they are all kept."""
+    curve = json.loads(in_guest(CONTAINER, tmp_path, "--no-module")("curve.json"))
+    assert not curve["exact"] and curve["references"] == 2_000_000
+    assert "does not fit in 24 MiB" in " ".join(curve["notes"])
 
 
 def test_the_guide_sizes_a_service(tmp_path):

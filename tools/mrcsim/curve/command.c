@@ -19,7 +19,7 @@ static const char help[] =
 	"  --sample RATE      follow only this share of the keys, such as 0.01 or 1%\n"
 	"  --samples N        follow only so many keys\n"
 	"  --salt N           choose another sample\n"
-	"  --max-memory S     sample rather than use more (half of the machine's)\n"
+	"  --max-memory S     sample rather than use more (half of what there is)\n"
 	"  --threads N        use at most so many (as many as help)\n"
 	"  --simd KIND        portable, avx2 or avx512 (the widest there is)\n"
 	"  --name NAME        of the curve (the file's, up to its first dot)\n"

@@ -5,6 +5,7 @@
 #include <unistd.h>
 
 #include "common/units.h"
+#include "daemon/cgroup.h"
 #include "mrc/lru.h"
 #include "mrc/sets.h"
 #include "mrc/simd.h"
@@ -124,11 +125,27 @@ static size_t usable_cpus(void)
 	return sched_getaffinity(0, sizeof(cpus), &cpus) ? 2 : (size_t)CPU_COUNT(&cpus);
 }
 
+static uint64_t own_cgroup_limit(void)
+{
+	uint64_t bytes = UINT64_MAX;
+	char directory[PATH_MAX];
+	struct mrc_error err;
+	struct process self;
+
+	if (process_open(getpid(), &self, &err))
+		return bytes;
+	if (!cgroup_of_process(&self, directory))
+		bytes = cgroup_limits(directory).memory;
+	process_close(&self);
+	return bytes;
+}
+
 static uint64_t default_memory_bytes(void)
 {
 	uint64_t bytes = (uint64_t)sysconf(_SC_PHYS_PAGES) * (uint64_t)sysconf(_SC_PAGESIZE);
 	struct rlimit limit;
 
+	bytes = MIN(bytes, own_cgroup_limit());
 	if (!getrlimit(RLIMIT_AS, &limit))
 		bytes = MIN(bytes, limit.rlim_cur / 2);
 	return MAX(bytes / 2, MIN_MEMORY_BYTES);
