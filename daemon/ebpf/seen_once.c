@@ -5,6 +5,7 @@
 #include <math.h>
 
 #include "common/units.h"
+#include "daemon/source/held.h"
 
 /* Fewer are a program's own settings and logs. */
 #define PAGES_FEWEST 1024
@@ -19,14 +20,9 @@ static bool matters(const struct seen_once *seen, double pages, const struct mrc
 
 static int extend(struct mrc_curve *curve, double hit_rate, uint64_t held_bytes)
 {
-	const struct mrc_point *last = &curve->points[curve->nr_points - 1];
-	struct mrc_point enough = {
-		.size = MAX(held_bytes / curve->block * curve->block, last->size + curve->block),
-		.miss_rate = fmax(last->miss_rate - hit_rate, 0),
-		.error = fmax(last->error, hit_rate),
-	};
+	double last_rate = curve->points[curve->nr_points - 1].miss_rate;
 
-	if (mrc_curve_append(curve, &enough))
+	if (extend_to_held(curve, held_bytes, fmax(last_rate - hit_rate, 0), hit_rate))
 		return -ENOMEM;
 	curve->first_touch_rate = fmax(curve->first_touch_rate - hit_rate, 0);
 	mrc_curve_finish(curve);

@@ -6,6 +6,7 @@
 #include <stdlib.h>
 
 #include "common/units.h"
+#include "daemon/source/held.h"
 
 #define PAGE_BYTES 4096
 #define HUGE_PAGE_PAGES 512
@@ -276,11 +277,6 @@ static int add_points(const struct estimate *e, struct mrc_curve *curve)
 static int extend(const struct estimate *e, uint64_t held, struct mrc_curve *curve, json_t *fields)
 {
 	double rate = e->tail / e->seconds;
-	struct mrc_point enough = {
-		.size = MAX(held / PAGE_BYTES, (uint64_t)e->footprint + 1) * PAGE_BYTES,
-		.miss_rate = curve->first_touch_rate,
-		.error = fmax(rate, curve->points[curve->nr_points - 1].error),
-	};
 
 	if (e->tail < UNSEEN_EVENTS * e->tail_unit ||
 	    rate <= mrc_curve_tolerance(curve, curve->first_touch_rate))
@@ -289,7 +285,7 @@ static int extend(const struct estimate *e, uint64_t held, struct mrc_curve *cur
 		fields,
 		"Pages from before measuring began were still being met for the first time, %s a CPU second, so the curve beyond the footprint is a guess; measure for longer.",
 		format_number(rate).text);
-	return mrc_curve_append(curve, &enough);
+	return extend_to_held(curve, held, curve->first_touch_rate, rate);
 }
 
 static void add_size_notes(const struct estimate *e, json_t *fields)
