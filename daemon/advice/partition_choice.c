@@ -27,11 +27,11 @@ static int share_everything(struct partitioner *p, struct mrc_partition_rating *
 	return mrc_partition_rate(&p->problem, p->masks, rating, outcomes, err);
 }
 
-double partition_gain_over(const struct partitioner *p, const struct mrc_partition_rating *other)
+double partition_gain(const struct partitioner *p)
 {
 	if (p->problem.objective == MRC_FEWEST_MISSES)
-		return advice_gain(other->cost, p->planned.cost);
-	return advice_gain(other->slowdown, p->planned.slowdown);
+		return advice_gain(p->shared.cost, p->planned.cost);
+	return advice_gain(p->shared.slowdown, p->planned.slowdown);
 }
 
 /* Without way counters, the share of the misses by which the plan's conflicts may be too low. */
@@ -48,7 +48,7 @@ static double doubt(const struct partitioner *p)
 static bool stands_out(const struct partitioner *p)
 {
 	const struct advice *advice = p->advice;
-	double gain = partition_gain_over(p, &p->shared);
+	double gain = partition_gain(p);
 	/* partition_risk() prices errors and conflicts job by job, so they are not charged twice. */
 	double least = p->cautious ? UNCOUNTED_DOUBT : advice_gain_margin(advice) + doubt(p);
 
@@ -134,7 +134,7 @@ static void keep_if_better(struct partitioner *p, uint64_t *best, double *best_m
 
 	if (!stands_out(p))
 		return;
-	p->forgone_gain = fmax(p->forgone_gain, partition_gain_over(p, &p->shared));
+	p->forgone_gain = fmax(p->forgone_gain, partition_gain(p));
 	own_merit = merit(p);
 	if (own_merit <= *best_merit)
 		return;

@@ -82,7 +82,7 @@ static void explain_gain(const struct partitioner *p)
 
 	if (p->problem.objective == MRC_FEWEST_MISSES) {
 		advice_summarise(advice, "That saves about %s of the %smisses.",
-				 format_percent(partition_gain_over(p, &p->shared)).text,
+				 format_percent(partition_gain(p)).text,
 				 json_object_size(advice->options.weights) ? "weighted " : "");
 		return;
 	}
@@ -176,7 +176,7 @@ static void record_plan(const struct partitioner *p, bool worthwhile)
 		json_set_number(advice->result, "slowdown", p->planned.slowdown - 1);
 		json_set_number(advice->result, "baseline_slowdown", p->shared.slowdown - 1);
 	}
-	advice_record_gain(advice, partition_gain_over(p, &p->shared),
+	advice_record_gain(advice, partition_gain(p),
 			   p->problem.objective == MRC_FEWEST_MISSES ? "misses" : "slowdown",
 			   worthwhile);
 	if (worthwhile) {

@@ -20,7 +20,8 @@ struct partitioner {
 /* Sets the masks and ratings. Returns 1, 0 if sharing everything is as good, or an error. */
 int partition_choose(struct partitioner *p, struct mrc_error *err);
 
-double partition_gain_over(const struct partitioner *p, const struct mrc_partition_rating *other);
+/* Of the planned masks over sharing everything. */
+double partition_gain(const struct partitioner *p);
 
 /* The gain that is left if every job that loses cache suffers all that it may. */
 double partition_safe_gain(const struct partitioner *p);

@@ -266,7 +266,7 @@ static void remember(struct lines_aim *aim, uint64_t address, double worth)
 	bool hit = worth > 0;
 
 	aim->probes[aim->probe_count++ % MAX_PROBES] =
-		(struct lines_probe){ .address = address, .hit = hit, .worth = (float)worth };
+		(struct lines_probe){ .address = address, .worth = (float)worth };
 	aim->hit_rate += (hit - aim->hit_rate) / fmin(HIT_RATE_PROBES, (double)aim->probe_count);
 	if (aim->probe_count % MAX_PROBES == 0) {
 		aim->neighbour_rounds = 0;

@@ -48,7 +48,7 @@ static void count_hits(struct offsets *offsets, const struct lines_probe *probes
 	for (size_t i = 0; i < count; i++) {
 		size_t offset = offset_of(offsets, &probes[i]);
 
-		offsets->hits[offset] += probes[i].hit;
+		offsets->hits[offset] += probes[i].worth > 0;
 		offsets->expected[offset] += probes[i].ease;
 	}
 	for (size_t i = 0; i < offsets->count; i++)

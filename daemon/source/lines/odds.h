@@ -15,8 +15,7 @@
 
 struct lines_probe {
 	uint64_t address;
-	bool hit;
-	float worth; /* of that hit, where an ordinary one has 1; 0 for none */
+	float worth; /* of its hit, where an ordinary one has 1; 0 for none */
 	float ease;  /* scratch: how much its place in the page favoured a hit */
 };
 
