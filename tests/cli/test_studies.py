@@ -168,6 +168,8 @@ def test_only_curve_reads_a_compacted_trace(tmp_path):
 def test_a_failure_leaves_files_alone(tmp_path):
     trace = save(tmp_path / "a.csv", program(1))
     before = trace.read_text()
+    for_people("compact", trace, "--write", trace, status=2)
+    for_people("stitch", trace, trace, "--write", trace, status=2)
     (tmp_path / "bad.csv").write_text("address\n64\n128\nnonsense\n")
     assert "bad.csv" in for_people("compact", tmp_path / "bad.csv", "--write", trace, status=1).stderr
     assert trace.read_text() == before
