@@ -6,6 +6,7 @@ import os
 import socket
 import subprocess
 import time
+import urllib.request
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -21,6 +22,18 @@ def wait_until(condition: Callable[[], Any], what: str, seconds: float = 60) -> 
         assert time.monotonic() < deadline, f"gave up waiting for {what}"
         time.sleep(0.05)
     return result
+
+
+def free_port() -> int:
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def fetch(port: int, path: str) -> str:
+    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    with opener.open(f"http://127.0.0.1:{port}{path}", timeout=60) as response:
+        return response.read().decode()
 
 
 class Varlink:
@@ -65,9 +78,9 @@ class Daemon:
     def monitors(self) -> list[Any]:
         return run_json(BUILD / "bin/mrcctl", "list", "--json", env=self.env)["monitors"]
 
-    def resident_bytes(self) -> int:
+    def resident_bytes(self, peak: bool = False) -> int:
         status = Path(f"/proc/{self.process.pid}/status").read_text()
-        return 1024 * int(status.split("VmRSS:")[1].split()[0])
+        return 1024 * int(status.split("VmHWM:" if peak else "VmRSS:")[1].split()[0])
 
 
 @contextlib.contextmanager

@@ -4,17 +4,15 @@ import contextlib
 import json
 import os
 import shutil
-import socket
 import subprocess
 import tempfile
-import urllib.request
 from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 
 import paced
-from daemon import serving, wait_until
+from daemon import fetch, free_port, serving, wait_until
 from support import BUILD, MIB, run
 
 OWNER, OTHER = 65533, 65534
@@ -45,8 +43,7 @@ def host():
         home.chmod(0o755)
         shutil.copy(BUILD / "bin/mrcctl", home)
         shutil.copy(paced.PROGRAM, home / SECRET)
-        with socket.create_server(("127.0.0.1", 0)) as probe:
-            port = probe.getsockname()[1]
+        port = free_port()
         stack.callback(os.umask, os.umask(0))
         daemon = stack.enter_context(serving(home / "d", "--metrics", port))
         loop = paced.Workload("cyclic", 8 * MIB, rate=20000)
@@ -110,8 +107,7 @@ def test_no_view_shows_them(host, view):
 
 
 def test_metrics_leave_them_out(host):
-    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-    page = opener.open(f"http://127.0.0.1:{host.port}/metrics", timeout=60).read().decode()
+    page = fetch(host.port, "/metrics")
     assert "mrcd_build_info" in page and "mrcd_target_need_bytes{" not in page and SECRET not in page
 
 

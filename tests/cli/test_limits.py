@@ -134,18 +134,13 @@ def daemon(tmp_path_factory, monkeypatch):
         yield running
 
 
-def peak_bytes(daemon):
-    with open(f"/proc/{daemon.process.pid}/status") as status:
-        return KIB * int(status.read().split("VmHWM:")[1].split()[0])
-
-
 @pytest.mark.parametrize("item, count", [("{},", 128 * KIB), ("{},", MIB), ("0,", 512 * KIB), ("[", 2048)])
 def test_a_dense_or_deep_request(daemon, item, count):
-    client, before = daemon.connect(), peak_bytes(daemon)
+    client, before = daemon.connect(), daemon.resident_bytes(peak=True)
     padding = item * count + "0" + "]" * (item * count).count("[")
     client.socket.sendall(b'{"method": "io.mrcd.Monitor.List", "a": [%s]}\0' % padding.encode())
     assert client.receive()["error"] == "org.varlink.service.InvalidParameter"
-    assert peak_bytes(daemon) < before + 10 * MIB
+    assert daemon.resident_bytes(peak=True) < before + 10 * MIB
     assert client.call("List") == {"parameters": {"monitors": []}}
 
 
@@ -159,8 +154,8 @@ def test_the_largest_request_and_one_byte_more(daemon):
 
 
 def test_pending_requests_are_bounded(daemon):
-    before, clients = peak_bytes(daemon), [daemon.connect() for _ in range(12)]
+    before, clients = daemon.resident_bytes(peak=True), [daemon.connect() for _ in range(12)]
     with pytest.raises(ConnectionError):
         for client in clients:
             client.socket.sendall(b" " * (3 * MIB))
-    assert peak_bytes(daemon) < before + 24 * MIB and daemon.monitors() == []
+    assert daemon.resident_bytes(peak=True) < before + 24 * MIB and daemon.monitors() == []

@@ -10,13 +10,12 @@ import subprocess
 import tempfile
 import urllib.error
 import urllib.parse
-import urllib.request
 from pathlib import Path
 
 import pytest
 
 import paced
-from daemon import serving, wait_until
+from daemon import fetch, free_port, serving, wait_until
 from support import MIB, ROOT, run
 
 RULES = ROOT / "packaging/prometheus/mrcd.rules.yml"
@@ -31,24 +30,12 @@ def tools():
     if not home.exists():
         cache.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=cache) as work:
-            fetch = run("apt-get", "download", "prometheus", cwd=work, status=None)
-            if fetch.returncode:
-                pytest.skip(f"cannot fetch Prometheus: {fetch.stderr.strip()}")
+            download = run("apt-get", "download", "prometheus", cwd=work, status=None)
+            if download.returncode:
+                pytest.skip(f"cannot fetch Prometheus: {download.stderr.strip()}")
             run("dpkg-deb", "-x", next(Path(work).glob("*.deb")), f"{work}/root")
             os.rename(f"{work}/root", home)
     return home / "usr/bin"
-
-
-def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
-
-
-def fetch(port, path):
-    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-    with opener.open(f"http://127.0.0.1:{port}{path}", timeout=60) as response:
-        return response.read().decode()
 
 
 def query(port, expression):
