@@ -7,6 +7,7 @@
  */
 #include <err.h>
 #include <linux/mman.h>
+#include <pthread.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/mman.h>
@@ -83,6 +84,23 @@ static void check_in_child(struct region *region)
 		exit(1);
 }
 
+static void *run_check(void *region)
+{
+	check_and_write(region);
+	return NULL;
+}
+
+/* The thread writes from another CPU, through that one's TLB, while its pages are taken away. */
+static void page_out_under_thread(struct region *region, char *part)
+{
+	pthread_t thread;
+	int failed = pthread_create(&thread, NULL, run_check, region);
+
+	madvise(part + PAGE, HUGE_PAGE / 8, MADV_PAGEOUT);
+	if (!failed)
+		pthread_join(thread, NULL);
+}
+
 /* Returns whether a huge page was made. Collapsing a shared one frees a table under RCU alone. */
 static int disturb(struct region *region, struct region *own)
 {
@@ -90,7 +108,7 @@ static int disturb(struct region *region, struct region *own)
 
 	switch (random_u64(&state) % 8) {
 	case 0:
-		madvise(part + PAGE, HUGE_PAGE / 8, MADV_PAGEOUT);
+		page_out_under_thread(region, part);
 		return 0;
 	case 1:
 		move(region);
