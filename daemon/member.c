@@ -76,7 +76,10 @@ static bool gives_way(const struct monitor *holder, const struct monitor *claima
 		(peer_is_root(&claimant->owner) && !peer_is_root(&holder->owner)));
 }
 
-/* The lender takes the process back at a later scan. */
+/*
+ * The lender takes the process back at a later scan. A refusal would tell a user what root watches,
+ * so root lends too, and is told of a gap however short.
+ */
 static void borrow(const struct member *member)
 {
 	struct monitor *other;
@@ -86,8 +89,10 @@ static void borrow(const struct member *member)
 					      monitor_member(other, member->process.pid) :
 					      NULL;
 
-		if (held)
-			stop_sampling(held);
+		if (!held)
+			continue;
+		stop_sampling(held);
+		other->saw_busy |= !peer_may_see(&member->monitor->owner, &other->owner);
 	}
 }
 

@@ -15,7 +15,7 @@ import paced
 from daemon import fetch, free_port, serving, wait_until
 from support import BUILD, MIB, run
 
-OWNER, OTHER = 65533, 65534
+OWNER, OTHER, THIRD = 65533, 65534, 65531
 SECRET = "ownersjob"
 
 
@@ -104,6 +104,26 @@ def test_no_view_shows_them(host, view):
         return SECRET in done.stdout + done.stderr
 
     assert shown_to(OWNER) and not shown_to(OTHER)
+
+
+def test_root_is_told_when_a_user_takes_their_own_process_from_its_watch(host):
+    def told():
+        return any("another monitor" in note
+                   for note in root.call("Read", id=watch)["parameters"]["curve"].get("notes", []))
+
+    command = [host.home / SECRET, *map(str, paced.Workload("cyclic", 8 * MIB, rate=20000).command(600)[1:])]
+    with contextlib.ExitStack() as stack:
+        job = stack.enter_context(subprocess.Popen(command, stdout=subprocess.PIPE, **credentials(THIRD)))
+        stack.callback(job.terminate)
+        job.stdout.readline()
+        root, user = host.daemon.connect(), connect_as(host.daemon, THIRD)
+        watch = root.call("Watch", target={"pid": job.pid})["parameters"]["monitor"]["id"]
+        stack.callback(root.call, "Forget", id=watch)
+        wait_until(lambda: "error" not in root.call("Read", id=watch), "a curve")
+        assert not told()
+        assert "monitor" in user.call("Start", target={"pid": job.pid})["parameters"]
+        user.socket.close()
+        assert told()
 
 
 def test_metrics_leave_them_out(host):
