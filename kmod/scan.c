@@ -46,6 +46,7 @@ struct scan {
 	u32 spare_slots;	 /* how many more empty slots a survey may make */
 	unsigned long huge_base; /* the last huge page read, plus one, */
 	bool huge_touched;	 /* and what its bit was */
+	bool gave_way;		 /* the lock was dropped on the way */
 };
 
 enum progress {
@@ -469,6 +470,7 @@ static bool run(struct scan *scan, enum progress (*step)(struct scan *scan))
 		    !resize_slots(scan->scanner, member,
 				  max_t(u32, 2 * member->slot_room, MIN_SLOT_ROOM)))
 			return false;
+		scan->gave_way = true;
 	} while (lock_space(scan));
 	return false;
 }
@@ -485,18 +487,43 @@ struct signs {
 	u32 pages;  /* changes when pages come or go */
 };
 
+static bool survey_anew(struct scan *scan, u32 spare_slots)
+{
+	empty_slots(scan->scanner->samples, scan->member);
+	scan->member->has_all_slots = true;
+	scan->spare_slots = spare_slots;
+	scan->addr = 0;
+	return run(scan, survey);
+}
+
+/*
+ * While the lock is dropped, mremap can move pages to where the survey has been. Known ones would
+ * pass for freed, and resident ones for new at the next survey. So if either may have happened, it
+ * is made again: once only, since a member can keep it in doubt for ever.
+ */
+static bool survey_all(struct scan *scan, u32 spare_slots)
+{
+	const struct mrc_samples *samples = scan->scanner->samples;
+	u16 dying = samples->dying;
+
+	if (!survey_anew(scan, spare_slots))
+		return false;
+	if (!scan->gave_way || (samples->dying <= dying && scan->member->finding == MRC_FIND_NEW))
+		return true;
+	return lock_space(scan) && survey_anew(scan, spare_slots);
+}
+
 static bool run_survey(struct scan *scan, struct signs signs)
 {
 	struct mrc_member *member = scan->member;
+	u32 spare_slots = 0;
 
 	/* Empty slots take time in every tick, so only a member that is faulting gets them. */
 	if (signs.pages != member->pages_sign && member->finding == MRC_FIND_NEW &&
 	    scan->scanner->slot_room < MRC_MAX_SLOTS / 4)
-		scan->spare_slots = min_t(u32, EMPTY_SLOTS_PER_FILLED * (member->filled_slots + 16),
-					  MAX_EMPTY_SLOTS);
-	empty_slots(scan->scanner->samples, member);
-	member->has_all_slots = true;
-	member->incomplete = !run(scan, survey);
+		spare_slots = min_t(u32, EMPTY_SLOTS_PER_FILLED * (member->filled_slots + 16),
+				    MAX_EMPTY_SLOTS);
+	member->incomplete = !survey_all(scan, spare_slots);
 	member->credit -= work_done(scan);
 	if (member->incomplete)
 		return false;

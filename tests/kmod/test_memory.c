@@ -185,6 +185,40 @@ START_TEST(mremap_keeps_pages_known)
 }
 END_TEST
 
+/* A survey goes upwards and gives way to a writer, who may move pages to where it has been. */
+START_TEST(pages_that_move_behind_a_survey_stay_known)
+{
+	struct kmod_monitor monitor = watch_self(alone);
+	char *low = map(2 * SIZE, MAP_PRIVATE, -1), *high = low + SIZE;
+	uint64_t random = 1;
+
+	munmap(low, SIZE);
+	sweep(&monitor, write_pages, high, SIZE);
+	for (int turn = 0; turn < 60; turn++) {
+		double tick = clock_seconds(CLOCK_MONOTONIC), until;
+		char *spur;
+
+		settle(&monitor);
+		tick = (clock_seconds(CLOCK_MONOTONIC) - tick) / 2;
+		/* A new mapping makes the next tick survey. */
+		spur = mmap(NULL, 4 * SIZE, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+		until = clock_seconds(CLOCK_MONOTONIC) +
+			tick * (double)(random_u64(&random) % 100) / 100;
+		while (clock_seconds(CLOCK_MONOTONIC) < until)
+			continue;
+		ck_assert_ptr_eq(mremap(high, SIZE, SIZE, MREMAP_MAYMOVE | MREMAP_FIXED, low), low);
+		settle(&monitor);
+		ck_assert_ptr_eq(mremap(low, SIZE, SIZE, MREMAP_MAYMOVE | MREMAP_FIXED, high),
+				 high);
+		munmap(spur, 4 * SIZE);
+		write_pages(high, SIZE);
+	}
+	settle(&monitor);
+	assert_bytes(footprint(&monitor), SIZE);
+	assert_bytes(first_touched(&monitor), SIZE);
+}
+END_TEST
+
 START_TEST(a_file_counts_once_however_it_is_mapped)
 {
 	char path[] = "/tmp/mappedXXXXXX";
@@ -401,10 +435,10 @@ UNIT_MAIN("memory", sweeps_miss_below_their_size, resident_pages_are_not_first_t
 	  a_loop_that_fits_the_tlb_is_seen, huge_pages_weigh_512,
 	  collapses_and_splits_keep_pages_known, zero_pages_are_no_memory,
 	  freed_memory_leaves_the_footprint, freed_memory_has_still_pushed_out_the_rest,
-	  mremap_keeps_pages_known, a_file_counts_once_however_it_is_mapped,
-	  swapped_pages_keep_their_depth, swapped_shared_pages_keep_their_depth,
-	  write_protected_holes_are_no_memory, reclaim_keeps_its_references,
-	  hot_pages_survive_classic_reclaim, hot_pages_survive_multi_generation_reclaim,
-	  a_terabyte_reservation_costs_only_its_pages,
+	  mremap_keeps_pages_known, pages_that_move_behind_a_survey_stay_known,
+	  a_file_counts_once_however_it_is_mapped, swapped_pages_keep_their_depth,
+	  swapped_shared_pages_keep_their_depth, write_protected_holes_are_no_memory,
+	  reclaim_keeps_its_references, hot_pages_survive_classic_reclaim,
+	  hot_pages_survive_multi_generation_reclaim, a_terabyte_reservation_costs_only_its_pages,
 	  thousands_of_small_mappings_are_sampled_fairly,
 	  the_sample_grows_finer_without_losing_depths, hugetlbfs_is_reported_and_left_out)
