@@ -406,6 +406,7 @@ START_TEST(the_sample_grows_finer_without_losing_depths)
 
 	madvise(large, 16 * SIZE, MADV_HUGEPAGE);
 	write_pages(large, 16 * SIZE);
+	settle(&monitor);
 	sweep(&monitor, write_pages, data, SIZE);
 	coarse = status_of(&monitor).stride_pages;
 	munmap(large, 16 * SIZE);

@@ -41,6 +41,9 @@ struct kmod_monitor watch_self(struct kmod_rules rules)
 
 	ck_assert_int_eq(add_pid(&monitor, getpid()), 0);
 	settle(&monitor);
+	/* Met late, the code that reads a curve would be extrapolated as pages still to be found. */
+	footprint(&monitor);
+	settle(&monitor);
 	return monitor;
 }
 
