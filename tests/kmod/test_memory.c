@@ -202,8 +202,7 @@ START_TEST(pages_that_move_behind_a_survey_stay_known)
 		tick = (clock_seconds(CLOCK_MONOTONIC) - tick) / 2;
 		/* A new mapping makes the next tick survey. */
 		spur = mmap(NULL, 4 * SIZE, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-		until = clock_seconds(CLOCK_MONOTONIC) +
-			tick * (double)(random_u64(&random) % 100) / 100;
+		until = clock_seconds(CLOCK_MONOTONIC) + tick * random_unit(&random);
 		while (clock_seconds(CLOCK_MONOTONIC) < until)
 			continue;
 		ck_assert_ptr_eq(mremap(high, SIZE, SIZE, MREMAP_MAYMOVE | MREMAP_FIXED, low), low);
