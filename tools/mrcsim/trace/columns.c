@@ -19,6 +19,7 @@ static const struct {
 	[TRACE_COLUMN_PROCESS] = { "--process-column", "pid process processid client clientid" },
 	[TRACE_COLUMN_CPU] = { "--cpu-column", "cpu cpuid core" },
 	[TRACE_COLUMN_SPACE] = { "--space-column", "space" },
+	[TRACE_COLUMN_TTL] = { "--ttl-column", "ttl" },
 };
 
 struct row {
@@ -170,6 +171,8 @@ int trace_find_columns(struct trace *trace)
 	trace->info.has_times = csv->column[TRACE_COLUMN_TIME] != NO_COLUMN;
 	trace->info.has_operations = csv->column[TRACE_COLUMN_OPERATION] != NO_COLUMN;
 	trace->info.has_processes = csv->column[TRACE_COLUMN_PROCESS] != NO_COLUMN;
+	trace->info.may_delete = trace->info.has_operations;
+	trace->info.has_ttls = csv->column[TRACE_COLUMN_TTL] != NO_COLUMN;
 	trace->info.has_cpus = csv->column[TRACE_COLUMN_CPU] != NO_COLUMN;
 	return rc ? rc : settle_key(trace, &row);
 }

@@ -101,7 +101,8 @@ ALWAYS_INLINE int parse_csv_line(struct trace *trace, struct span line, struct t
 	struct span fields[CSV_MAX_COLUMNS];
 	const struct span *size = field_of(trace, fields, TRACE_COLUMN_SIZE);
 	int count = trace_split_row(trace, line, fields);
-	uint64_t bytes = 0;
+	const struct span *ttl = field_of(trace, fields, TRACE_COLUMN_TTL);
+	uint64_t bytes = 0, seconds = 0;
 
 	if (count <= 0)
 		return count;
@@ -112,11 +113,13 @@ ALWAYS_INLINE int parse_csv_line(struct trace *trace, struct span line, struct t
 	*ref = (struct trace_ref){ .operation = TRACE_READ };
 	if (read_place(trace, fields, ref) ||
 	    (size && trace_field_number(trace, *size, "size", UINT32_MAX, &bytes)) ||
-	    ((!trace->keys_only || trace->filter.active) && read_details(trace, fields, ref)))
+	    (ttl && trace->timed && trace_field_number(trace, *ttl, "TTL", UINT32_MAX, &seconds)) ||
+	    read_details(trace, fields, ref))
 		return -EBADMSG;
-	ref->size = (uint32_t)bytes;
-	if (trace->filter.by_time)
-		return trace_field_time(trace, fields[trace->csv.column[TRACE_COLUMN_TIME]]);
+	ref->size = bytes;
+	ref->ttl = (uint32_t)seconds;
+	if ((trace->filter.by_time || trace->timed) && trace->info.has_times)
+		return trace_field_time(trace, fields[trace->csv.column[TRACE_COLUMN_TIME]], ref);
 	return 1;
 }
 
@@ -210,7 +213,7 @@ ALWAYS_INLINE int parse_msr_line(struct trace *trace, struct span line, struct t
 		return -EBADMSG;
 	ref->object = mix64(trace_hash_text(fields[MSR_HOST]) + disk);
 	ref->size = (uint32_t)size;
-	return trace->filter.by_time ? trace_field_time(trace, fields[MSR_TIME]) : 1;
+	return trace->filter.by_time ? trace_field_time(trace, fields[MSR_TIME], ref) : 1;
 }
 
 static ssize_t parse_msr(struct trace *trace, struct trace_ref *refs)
@@ -243,7 +246,7 @@ ALWAYS_INLINE int parse_twitter_line(struct trace *trace, struct span line, stru
 {
 	struct span fields[CSV_MAX_COLUMNS], key;
 	int count = trace_split_row(trace, line, fields);
-	uint64_t key_size, value_size;
+	uint64_t key_size, value_size, ttl;
 	const struct span *late;
 
 	if (count <= 0)
@@ -256,6 +259,7 @@ ALWAYS_INLINE int parse_twitter_line(struct trace *trace, struct span line, stru
 		return trace_bad_line(trace, "the key is empty");
 	if (trace_field_number(trace, late[TW_KEY_SIZE], "key size", INT32_MAX, &key_size) ||
 	    trace_field_number(trace, late[TW_VALUE_SIZE], "value size", INT32_MAX, &value_size) ||
+	    trace_field_number(trace, late[TW_TTL], "TTL", UINT32_MAX, &ttl) ||
 	    read_operation(trace, late[TW_OPERATION], false, ref))
 		return -EBADMSG;
 	if (!trace->info.block_bytes) {
@@ -263,8 +267,9 @@ ALWAYS_INLINE int parse_twitter_line(struct trace *trace, struct span line, stru
 		ref->object = 0;
 	}
 	ref->size = (uint32_t)(key_size + value_size);
+	ref->ttl = (uint32_t)ttl;
 	ref->process = trace_process(late[TW_CLIENT]);
-	return trace->filter.by_time ? trace_field_time(trace, fields[TW_TIME]) : 1;
+	return trace_field_time(trace, fields[TW_TIME], ref);
 }
 
 static ssize_t parse_twitter(struct trace *trace, struct trace_ref *refs)
@@ -287,6 +292,8 @@ const struct trace_format trace_twitter = {
 	.has_times = true,
 	.has_operations = true,
 	.has_processes = true,
+	.has_ttls = true,
+	.may_delete = true,
 	.recognise = recognise_twitter,
 	.open = open_fixed,
 	.parse = parse_twitter,

@@ -22,7 +22,7 @@ struct trace_format {
 	bool is_text;
 	uint64_t block_bytes;	     /* unless the user gives one; 0 if keys are objects */
 	uint64_t address_unit_bytes; /* likewise; 0 means 1 */
-	bool has_sizes, has_times, has_operations, has_processes;
+	bool has_sizes, has_times, has_operations, has_processes, has_ttls, may_delete;
 
 	/* Whether the first bytes of a trace, whole lines of them if text, can only be this format. */
 	bool (*recognise)(struct span start);
@@ -54,7 +54,8 @@ struct trace {
 	struct mrc_error *err; /* of the call in progress */
 	uint64_t address_unit_bytes;
 	bool keys_only; /* the caller does not look at operations, processes or CPUs */
-	bool sized;
+	bool sized, timed;
+	bool takes_deletes;
 
 	uint64_t lines;		  /* read so far */
 	uint64_t parsed, ignored; /* records */

@@ -138,7 +138,7 @@ int trace_odd_number(struct trace *trace, struct span field, const char *what, u
 	return 0;
 }
 
-int trace_field_time(struct trace *trace, struct span field)
+int trace_field_time(struct trace *trace, struct span field, struct trace_ref *ref)
 {
 	long double time;
 	uint64_t whole;
@@ -147,5 +147,6 @@ int trace_field_time(struct trace *trace, struct span field)
 		time = whole;
 	else if (!trace_time(field, &time))
 		return trace_bad_line(trace, "the time '%.*s' is not a number", SPAN_QUOTE(field));
+	ref->time = (double)time;
 	return trace_filter_keeps_time(&trace->filter, time);
 }

@@ -34,6 +34,6 @@ ALWAYS_INLINE int trace_field_number(struct trace *trace, struct span field, con
 }
 
 /* Returns 1 if the time filter keeps the row, 0 if not, or a negative errno. */
-int trace_field_time(struct trace *trace, struct span field);
+int trace_field_time(struct trace *trace, struct span field, struct trace_ref *ref);
 
 #endif

@@ -97,6 +97,9 @@ static void describe(struct trace *trace)
 	info->has_times = format->has_times;
 	info->has_operations = format->has_operations;
 	info->has_processes = format->has_processes;
+	info->has_ttls = format->has_ttls;
+	info->may_delete = format->may_delete;
+	trace->timed = options->timed;
 	trace->sized = options->sized && !info->block_bytes;
 	trace->address_unit_bytes = 1;
 	if (info->block_bytes && options->address_unit_bytes)
@@ -152,6 +155,14 @@ int trace_open(const char *path, const struct trace_options *options, struct tra
 	return rc;
 }
 
+int trace_open_all(char *const *paths, size_t count, const struct trace_options *options,
+		   struct trace **ret_trace, struct mrc_error *err)
+{
+	if (count != 1)
+		return mrc_fail(err, EDOM, "give one trace");
+	return trace_open(paths[0], options, ret_trace, err);
+}
+
 void trace_close(struct trace *trace)
 {
 	if (!trace)
@@ -177,6 +188,16 @@ uint64_t trace_ignored_records(const struct trace *trace)
 	return trace->ignored;
 }
 
+static size_t drop_deletes(struct trace *trace, size_t count)
+{
+	size_t kept = 0;
+
+	for (size_t i = 0; i < count; i++)
+		if (trace->stage[i].operation != TRACE_DELETE)
+			trace->stage[kept++] = trace->stage[i];
+	return kept;
+}
+
 /* Returns how many records wait on the stage, 0 at the end, or a negative errno. */
 static ssize_t fill_stage(struct trace *trace)
 {
@@ -189,6 +210,8 @@ static ssize_t fill_stage(struct trace *trace)
 		trace->stage_used = 0;
 		trace->stage_count =
 			trace_filter_apply(&trace->filter, trace->stage, (size_t)count);
+		if (trace->info.may_delete && !trace->takes_deletes)
+			trace->stage_count = drop_deletes(trace, trace->stage_count);
 	}
 	return (ssize_t)(trace->stage_count - trace->stage_used);
 }
@@ -221,13 +244,22 @@ ssize_t trace_read(struct trace *trace, struct trace_ref *refs, size_t max, stru
 struct blocks {
 	uint64_t *keys;
 	uint32_t *sizes;
+	const struct trace_batch *batch;
 	size_t count, max;
 };
 
 ALWAYS_INLINE void add_block(struct blocks *out, const struct trace_ref *ref, uint64_t block)
 {
 	if (out->sizes)
-		out->sizes[out->count] = ref->size;
+		out->sizes[out->count] = (uint32_t)ref->size;
+	if (out->batch && out->batch->sizes)
+		out->batch->sizes[out->count] = ref->size;
+	if (out->batch && out->batch->operations)
+		out->batch->operations[out->count] = ref->operation;
+	if (out->batch && out->batch->times)
+		out->batch->times[out->count] = ref->time;
+	if (out->batch && out->batch->ttls)
+		out->batch->ttls[out->count] = ref->ttl;
 	out->keys[out->count++] = block;
 }
 
@@ -289,4 +321,15 @@ ssize_t trace_read_keys(struct trace *trace, uint64_t *keys, uint32_t *sizes, si
 	if (trace->format->parse_keys && !trace->filter.active && trace->address_unit_bytes == 1)
 		return read_bare_keys(trace, keys, max);
 	return read_split(trace, (struct blocks){ .keys = keys, .max = max });
+}
+
+ssize_t trace_read_batch(struct trace *trace, const struct trace_batch *batch, size_t max,
+			 struct mrc_error *err)
+{
+	if (!batch->sizes && !batch->operations && !batch->times && !batch->ttls)
+		return trace_read_keys(trace, batch->keys, NULL, max, err);
+	trace->err = err;
+	trace->takes_deletes = batch->operations;
+	return read_split(trace,
+			  (struct blocks){ .keys = batch->keys, .batch = batch, .max = max });
 }

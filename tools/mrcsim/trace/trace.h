@@ -21,6 +21,8 @@
 #define TRACE_WRITE 0x02U
 #define TRACE_FETCH 0x04U /* of an instruction */
 #define TRACE_OTHER 0x08U
+#define TRACE_DELETE \
+	0x10U /* removes the key, and is no reference; only trace_read_batch() has it */
 
 /* Flags. The marks survive filters: they pass on to the next reference that is kept. */
 #define TRACE_SYSTEM 0x01U	  /* in system space; otherwise in user space */
@@ -30,10 +32,17 @@
 
 #define TRACE_MARKS (TRACE_AFTER_SYSCALL | TRACE_AFTER_SWITCH)
 
+/* The size of an object in a record that does not give it: the last known size stands. */
+#define TRACE_SIZE_UNKNOWN UINT64_MAX
+#define TRACE_MAX_SIZE (UINT64_C(1) << 44)
+
 struct trace_ref {
 	uint64_t address; /* a byte address or a key; once split, the block's number or the key */
 	uint64_t object;  /* hash of the disk or object that the address lies in; 0 once split */
-	uint32_t size;	  /* bytes; 0 if the format has none */
+	uint64_t size;	  /* bytes; 0 if the format has none; never unknown if cut into blocks */
+	double time;	  /* seconds; only if options.timed */
+	uint32_t ttl;	  /* seconds to live, 0 for ever; likewise */
+	uint32_t repeats; /* the reader's own */
 	uint32_t process; /* 0 if the format has none; a name is hashed */
 	uint16_t cpu;	  /* 0 if the format has none */
 	uint8_t operation;
@@ -49,6 +58,7 @@ enum trace_column {
 	TRACE_COLUMN_PROCESS,
 	TRACE_COLUMN_CPU,
 	TRACE_COLUMN_SPACE,
+	TRACE_COLUMN_TTL,
 	TRACE_COLUMN_COUNT
 };
 
@@ -58,6 +68,7 @@ struct trace_options {
 	uint64_t block_bytes;	     /* 0 for the format's own */
 	uint64_t address_unit_bytes; /* what an address or offset counts, if not bytes */
 	bool sized;		     /* keys are whole objects, and their sizes are needed */
+	bool timed;		     /* times and times to live are needed, if the trace has them */
 	bool raw;		     /* never decompress */
 
 	/* For csv. */
@@ -84,6 +95,8 @@ struct trace_info {
 	uint64_t block_bytes;	/* 0 if each key is one object; at least a compacted trace's unit */
 	uint64_t file_bytes;	/* 0 for a pipe */
 	bool has_sizes, has_times, has_operations, has_processes, has_cpus;
+	bool has_ttls;
+	bool may_delete;			   /* false promises that no TRACE_DELETE comes */
 	const struct trace_compaction *compaction; /* NULL unless the trace was compacted */
 };
 
@@ -92,6 +105,9 @@ struct trace;
 /* "-" is standard input. -EDOM means that the options are at fault, and not the file. */
 int trace_open(const char *path, const struct trace_options *options, struct trace **ret_trace,
 	       struct mrc_error *err);
+/* Several files, one after another, as one trace. @paths and the options' strings must outlive it. */
+int trace_open_all(char *const *paths, size_t count, const struct trace_options *options,
+		   struct trace **ret_trace, struct mrc_error *err);
 void trace_close(struct trace *trace);
 
 const struct trace_info *trace_info(const struct trace *trace);
@@ -108,6 +124,19 @@ ssize_t trace_read(struct trace *trace, struct trace_ref *refs, size_t max, stru
 /* The key, or each block, that a record touches. This is fastest. @sizes may be NULL. */
 ssize_t trace_read_keys(struct trace *trace, uint64_t *keys, uint32_t *sizes, size_t max,
 			struct mrc_error *err);
+
+/* Where trace_read_batch() puts each entry's fields. All but @keys may be NULL, which is faster. */
+struct trace_batch {
+	uint64_t *keys;
+	uint64_t *sizes;     /* up to TRACE_MAX_SIZE, or TRACE_SIZE_UNKNOWN; of no use for blocks */
+	uint8_t *operations; /* if NULL, deletes are left out, and a note says so */
+	double *times;	     /* as in struct trace_ref */
+	uint32_t *ttls;
+};
+
+/* An entry for the key, or each block, that a record touches, as often as the record repeats. */
+ssize_t trace_read_batch(struct trace *trace, const struct trace_batch *batch, size_t max,
+			 struct mrc_error *err);
 
 /* The blocks that a record from trace_read() touches: @count of them, from @first up. */
 struct trace_extent {

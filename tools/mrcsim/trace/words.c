@@ -81,7 +81,9 @@ uint8_t trace_operation(struct span word)
 		return TRACE_FETCH;
 	if (IS("modify") || IS("m"))
 		return TRACE_READ | TRACE_WRITE;
-	if (IS("other") || IS("delete") || IS("del") || IS("discard") || IS("trim") || IS("d"))
+	if (IS("delete") || IS("del") || IS("discard") || IS("trim") || IS("d"))
+		return TRACE_DELETE;
+	if (IS("other"))
 		return TRACE_OTHER;
 	return 0;
 }
