@@ -14,12 +14,16 @@ CFLAGS ?= -O2 -g
 sources = $(sort $(shell find $(1) -name '*.c' 2>/dev/null))
 objects = $(patsubst %.c,$(B)/$(1)/%.o,$(2))
 
-MODEL_SRC := $(call sources,daemon/model)
-COMMON_SRC := $(call sources,tools/common)
-DAEMON_SRC := $(filter-out daemon/main.c $(MODEL_SRC),$(call sources,daemon))
-MRCCTL_SRC := $(filter-out %/main.c,$(call sources,tools/mrcctl))
-MRCSIM_SRC := $(filter-out %/main.c,$(call sources,tools/mrcsim))
-LIBRARY_SRC := $(MODEL_SRC) $(COMMON_SRC) $(DAEMON_SRC) $(MRCCTL_SRC) $(MRCSIM_SRC)
+# Each layer is a folder and an archive. tests/layers says which may use which.
+LIB_LAYERS := $(addprefix daemon/lib/,apply advice store format host model base)
+MRCD_LAYERS := $(addprefix daemon/mrcd/,api plugin source core)
+LAYERS := tools/mrcctl tools/mrcsim tools/view $(MRCD_LAYERS) $(LIB_LAYERS)
+layer_sources = $(filter-out %/main.c,$(call sources,$(1)))
+archives = $(patsubst %,$(B)/obj/%.a,$(1))
+
+LIBS_A := $(call archives,tools/view $(LIB_LAYERS))
+LIBRARY_SRC := $(call layer_sources,$(LAYERS))
+LIBMRC_SRC := $(call sources,daemon/lib/model) daemon/lib/base/error.c
 
 PACKAGES := jansson libsystemd libnl-genl-3.0 libbpf libelf inih libarchive ncursesw sqlite3 \
 	libmicrohttpd zlib
@@ -31,7 +35,7 @@ LIBS := -Wl,--as-needed $(shell pkg-config --libs $(PACKAGES) 2>/dev/null) -lm -
 WARNINGS := -Wall -Wextra -Wconversion -Wshadow -Wstrict-prototypes -Wmissing-prototypes \
 	-Wformat-security -Wvla -Werror
 PREPROCESS := -std=gnu11 -D_GNU_SOURCE -DMRC_VERSION='"$(VERSION)"' -I. -Iinclude -Itools \
-	-isystem $(B)/gen $(filter-out -D_XOPEN_SOURCE% -D_DEFAULT_SOURCE,$(PACKAGE_CFLAGS))
+	-Idaemon/lib -Idaemon/mrcd -isystem $(B)/gen $(filter-out -D_XOPEN_SOURCE% -D_DEFAULT_SOURCE,$(PACKAGE_CFLAGS))
 COMPILE = $(PREPROCESS) $(CPPFLAGS) $(WARNINGS) -MD -MP -pthread
 SANITIZE := -O1 -g -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all \
 	-fno-omit-frame-pointer
@@ -82,31 +86,28 @@ endef
 define link
 	@mkdir -p $(@D)
 	@echo "  LD      $@"
-	@$(CC) $(CFLAGS) $(LDFLAGS) -o $@ $(filter %.o,$^) $(filter %.a,$^) $(LIBS)
+	@$(CC) $(CFLAGS) $(LDFLAGS) -o $@ $(filter %.o,$^) -Wl,--whole-archive $(WHOLE) \
+		-Wl,--no-whole-archive $(filter-out $(WHOLE),$(filter %.a,$^)) $(LIBS)
 endef
 
-# A program names its own objects, so that what registers itself is kept, and takes the rest
-# from an archive as needed.
-$(B)/obj/base.a: $(call objects,obj,$(MODEL_SRC) $(COMMON_SRC))
-	$(archive)
-$(B)/obj/daemon.a: $(call objects,obj,$(DAEMON_SRC))
-	$(archive)
-$(B)/obj/mrcsim.a: $(call objects,obj,$(MRCSIM_SRC))
+$(foreach layer,$(LAYERS),$(eval \
+	$(call archives,$(layer)): $(call objects,obj,$(call layer_sources,$(layer)))))
+$(call archives,$(LAYERS)):
 	$(archive)
 
-$(B)/bin/mrcd: $(call objects,obj,daemon/main.c $(DAEMON_SRC)) $(B)/obj/base.a
+# A program takes its own layers whole, so that what registers itself is kept, and the libraries
+# as needed. They are searched once, from the top down, so a call that goes upward does not link.
+$(B)/bin/mrcd: WHOLE := $(call archives,$(MRCD_LAYERS))
+$(B)/bin/mrcd: $(B)/obj/daemon/mrcd/main.o $(call archives,$(MRCD_LAYERS) $(LIB_LAYERS))
 	$(link)
-$(B)/bin/mrcctl: $(call objects,obj,tools/mrcctl/main.c $(MRCCTL_SRC)) $(B)/obj/daemon.a \
-		$(B)/obj/base.a
-	$(link)
-$(B)/bin/mrcsim: $(call objects,obj,tools/mrcsim/main.c $(MRCSIM_SRC)) $(B)/obj/daemon.a \
-		$(B)/obj/base.a
+$(B)/bin/mrcctl $(B)/bin/mrcsim: WHOLE = $(call archives,tools/$(@F))
+$(B)/bin/mrcctl $(B)/bin/mrcsim: $(B)/bin/%: $(B)/obj/tools/%/main.o $(B)/obj/tools/%.a $(LIBS_A)
 	$(link)
 
-$(B)/lib/$(SONAME): $(call objects,pic,$(MODEL_SRC)) daemon/model/libmrc.map
+$(B)/lib/$(SONAME): $(call objects,pic,$(LIBMRC_SRC)) daemon/lib/model/libmrc.map
 	@mkdir -p $(@D)
 	@echo "  LD      $@"
 	@$(CC) $(CFLAGS) $(LDFLAGS) -shared -Wl,-soname,$(SONAME),--no-undefined \
-		-Wl,--version-script=daemon/model/libmrc.map -o $@ $(filter %.o,$^) -lm -pthread
+		-Wl,--version-script=daemon/lib/model/libmrc.map -o $@ $(filter %.o,$^) -lm -pthread
 
 -include $(shell find $(B)/obj $(B)/pic $(B)/san $(B)/fuzz -name '*.d' 2>/dev/null)

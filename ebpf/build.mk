@@ -21,9 +21,8 @@ $(B)/gen/mrc.bpf.o: ebpf/mrc.bpf.c $(wildcard ebpf/*.h)
 $(B)/gen/mrc.skel.h: $(B)/gen/mrc.bpf.o
 	@$(BPFTOOL) gen skeleton $< name mrc_bpf >$@
 
-# These attach the daemon's programs themselves.
-$(B)/tests/hook_cost $(B)/tests/unseen: \
-	$(call objects,obj,$(addprefix daemon/ebpf/,programs.c groups.c cached.c))
+# This attaches the daemon's programs itself.
+$(B)/tests/unseen: $(call objects,obj,$(addprefix daemon/mrcd/plugin/ebpf/,programs.c groups.c cached.c))
 
 # A hook names every argument up to the last that it reads.
 .PHONY: lint-bpf

@@ -20,7 +20,7 @@ $(B)/man/%: docs/man/%.scd
 	@mkdir -p $(@D)
 	@scdoc <$< >$@ || { echo "in $<" >&2; false; }
 
-$(B)/lib/libmrc.a: $(call objects,pic,$(MODEL_SRC))
+$(B)/lib/libmrc.a: $(call objects,pic,$(LIBMRC_SRC))
 	@mkdir -p $(@D)
 	@rm -f $@
 	@$(AR) qcsD $@ $^

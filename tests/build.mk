@@ -28,10 +28,10 @@ $(UNIT_TESTS): $(B)/tests/unit/%: $(B)/san/tests/unit/%.o $(B)/san/all.a
 unit-%: $(B)/tests/unit/test_%
 	@$<
 
-$(WORKLOADS): $(B)/tests/%: $(B)/obj/tests/workloads/%.o $(B)/obj/base.a
+$(WORKLOADS): $(B)/tests/%: $(B)/obj/tests/workloads/%.o $(LIBS_A)
 	$(link)
-$(BENCH_PROGRAMS): $(B)/tests/%: $(B)/obj/tests/bench/%.o $(B)/obj/mrcsim.a $(B)/obj/daemon.a \
-		$(B)/obj/base.a
+$(BENCH_PROGRAMS): $(B)/tests/%: $(B)/obj/tests/bench/%.o \
+		$(call archives,tools/mrcsim daemon/mrcd/plugin daemon/mrcd/source) $(LIBS_A)
 	$(link)
 
 bench-%: tests/bench/%.py all $(WORKLOADS) $(BENCH_PROGRAMS) $$(TEST_PROGRAMS)
@@ -48,7 +48,7 @@ $(B)/lint/%.tidy: % .clang-tidy | $$(GENERATED)
 	@clang-tidy --quiet $< -- $(PREPROCESS) $(FILE_CFLAGS) >$@.log 2>&1 || { cat $@.log; false; }
 	@mv $@.log $@
 
-.PHONY: format lint-format lint-tidy lint-shell lint-targets
+.PHONY: format lint-format lint-tidy lint-shell lint-layers lint-targets
 format:
 	@clang-format -i $(C_FILES)
 lint-format:
@@ -56,10 +56,12 @@ lint-format:
 lint-tidy: $$(call tidy_stamps,$$(C_FILES))
 lint-shell:
 	@shellcheck -x $(SCRIPTS)
+lint-layers:
+	@$(PYTHON) tests/layers
 
-lint: lint-format lint-tidy lint-shell $$(LINTS)
+lint: lint-format lint-tidy lint-shell lint-layers $$(LINTS)
 lint-targets:
-	@echo lint-format lint-tidy lint-shell $(LINTS)
+	@echo lint-format lint-tidy lint-shell lint-layers $(LINTS)
 
 # The files that differ from main, committed or not.
 CHANGED = $(wildcard $(shell git diff --name-only --merge-base main; git ls-files -o --exclude-standard))

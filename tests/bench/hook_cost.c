@@ -14,12 +14,12 @@
 #include <bpf/bpf.h>
 #include <bpf/libbpf.h>
 
-#include "common/util.h"
-#include "daemon/ebpf/cached.h"
-#include "daemon/ebpf/groups.h"
-#include "daemon/ebpf/programs.h"
-#include "daemon/ebpf/skeleton.h"
-#include "daemon/ebpf/throttle.h"
+#include "base/util.h"
+#include "plugin/ebpf/cached.h"
+#include "plugin/ebpf/groups.h"
+#include "plugin/ebpf/programs.h"
+#include "plugin/ebpf/skeleton.h"
+#include "plugin/ebpf/throttle.h"
 #include "tests/workloads/scratch.h"
 
 #define PAIRS 61

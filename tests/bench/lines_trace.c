@@ -9,10 +9,10 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "common/cli.h"
-#include "common/curve_json.h"
-#include "common/file.h"
-#include "daemon/source/lines/estimator.h"
+#include "base/cli.h"
+#include "base/file.h"
+#include "format/curve.h"
+#include "source/lines/estimator.h"
 
 /* A word and the time of a reference to it share one sortable key. */
 #define TIME_BITS 24

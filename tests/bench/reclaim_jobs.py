@@ -94,7 +94,7 @@ def write_inputs(directory: Path) -> None:
     (directory / "index.py").write_text(INDEX)
     run("sqlite3", directory / "items.db", CREATE)
     run("cc", "-E", "-D_GNU_SOURCE", f"-I{ROOT}/include", f"-I{ROOT}", f"-I{ROOT}/tools",
-        ROOT / "daemon/model/curve.c", "-o", directory / "source.i")
+        ROOT / "daemon/lib/model/curve.c", "-o", directory / "source.i")
     programs = {"redis-server": "/usr/bin/redis-check-rdb", "python3": "/usr/bin/python3",
                 "cc1": run("cc", "-print-prog-name=cc1").stdout.strip()}
     for name in PROGRAMS:

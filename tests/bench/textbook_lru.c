@@ -10,7 +10,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "common/util.h"
+#include "base/util.h"
 #include "mrcsim/trace/trace.h"
 
 #define BATCH 16384U

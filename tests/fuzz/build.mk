@@ -22,7 +22,7 @@ $(B)/tests/replay/%: $(call objects,san,tests/fuzz/%.c tests/fuzz/support/fuzz.c
 	@$(CC) $(SANITIZE) $(WRAP) -o $@ $(filter %.o,$^) $(filter %.a,$^) $(LIBS)
 
 # What registers itself must be named. The real sources, and the parts that act on the host, stay out.
-SOCKET_SRC := daemon/api/monitors.c daemon/advice/api.c daemon/store/api.c daemon/store/part.c
+SOCKET_SRC := daemon/mrcd/api/monitors.c daemon/mrcd/api/advice.c daemon/mrcd/api/profiles.c daemon/mrcd/plugin/store/plugin.c
 $(B)/fuzz/bin/socket: $(call objects,fuzz,$(SOCKET_SRC))
 $(B)/tests/replay/socket: $(call objects,san,$(SOCKET_SRC))
 $(B)/fuzz/bin/socket $(B)/tests/replay/socket: \

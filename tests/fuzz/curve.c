@@ -3,14 +3,14 @@
  * A curve file, through decoding, checking, every view and the advice. A field "ask" of the file
  * names the advice, "options" holds its options, and "others" more curves.
  */
-#include "common/curve_view.h"
-#include "common/html.h"
-#include "daemon/advice/advice.h"
-#include "daemon/store/snapshot.h"
-#include "mrcctl/activity.h"
-#include "mrcctl/advice_view.h"
-#include "mrcctl/report_page.h"
+#include "advice/advice.h"
+#include "mrcctl/advice/report_page.h"
+#include "mrcctl/advice/view.h"
+#include "mrcctl/live/activity.h"
+#include "store/snapshot.h"
 #include "tests/fuzz/support/fuzz.h"
+#include "view/curve_view.h"
+#include "view/html.h"
 
 static const struct {
 	const char *name;

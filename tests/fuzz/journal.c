@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Reads a journal and words its settings. It writes none of them. */
-#include "daemon/apply/journal.h"
+#include "apply/journal.h"
 
-#include "daemon/apply/setting.h"
+#include "apply/setting.h"
 #include "tests/fuzz/support/fuzz.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)

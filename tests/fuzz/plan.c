@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 /* A plan, through its three readers: mrcctl apply, mrcsim mix and mrcctl report. */
-#include "daemon/apply/plan.h"
+#include "apply/plan.h"
 
-#include "daemon/apply/job.h"
-#include "mrcctl/report_page.h"
+#include "apply/job.h"
+#include "mrcctl/advice/report_page.h"
 #include "mrcsim/mix/plan.h"
 #include "tests/fuzz/support/fuzz.h"
 

@@ -3,10 +3,10 @@
 #include <fcntl.h>
 #include <unistd.h>
 
-#include "daemon/access.h"
-#include "daemon/apply/cpus.h"
-#include "daemon/cgroup.h"
-#include "daemon/source/smaps.h"
+#include "apply/cpus.h"
+#include "host/access.h"
+#include "host/cgroup.h"
+#include "host/smaps.h"
 #include "tests/fuzz/support/fuzz.h"
 
 static const char *const files[] = { "stat", "statm", "status", "cgroup" };

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /* A file of profiles. Any user can hand one to the daemon, which combines and stores its curves. */
-#include "daemon/store/snapshot.h"
 #include "mrc/combine.h"
-#include "mrcctl/profile_file.h"
+#include "mrcctl/profiles/profile_file.h"
+#include "store/snapshot.h"
 #include "tests/fuzz/support/fuzz.h"
 
 /* What the store writes and cannot read back is lost. */

@@ -7,11 +7,11 @@
 #include <ftw.h>
 #include <unistd.h>
 
-#include "daemon/api/api.h"
-#include "daemon/cgroup.h"
-#include "daemon/part.h"
-#include "daemon/source/source.h"
-#include "daemon/unit.h"
+#include "api/api.h"
+#include "core/plugin.h"
+#include "core/source.h"
+#include "host/cgroup.h"
+#include "host/unit.h"
 #include "tests/fuzz/support/fuzz.h"
 
 #define WATCHES 2
@@ -126,7 +126,7 @@ static int remove_entry(const char *path, const struct stat *file UNUSED, int ki
 static void stop(void)
 {
 	monitors_stop_client(&state, NULL);
-	parts_stop(&state);
+	plugins_stop(&state);
 	nftw(state_dir, remove_entry, 4, FTW_DEPTH | FTW_PHYS);
 }
 
@@ -138,7 +138,7 @@ static void start(void)
 	state.config.store_size = 1; /* the least, so that it fills */
 	if (!mkdtemp(state_dir) || sd_event_default(&state.event) < 0 || atexit(stop))
 		abort();
-	parts_start(&state);
+	plugins_start(&state);
 }
 
 static void restore_watches(void)

@@ -3,12 +3,12 @@
 
 KMOD_SUITES := $(patsubst %.c,$(B)/%,$(wildcard tests/kmod/test_*.c))
 KMOD_TOOLS := $(addprefix $(B)/tests/kmod/,fuzz reload)
-KMOD_CLIENT := $(call objects,obj,$(addprefix daemon/source/kmod_,absent.c curve.c link.c))
+KMOD_CLIENT := $(call objects,obj,$(addprefix daemon/mrcd/source/kmod/,absent.c curve.c link.c))
 TEST_PROGRAMS += $(KMOD_SUITES) $(KMOD_TOOLS)
 
 $(KMOD_SUITES): LIBS += $(shell pkg-config --libs check)
 $(KMOD_SUITES): $(B)/%: $(B)/obj/%.o $(call objects,obj,tests/kmod/watch.c tests/unit/unit.c) \
-		$(KMOD_CLIENT) $(B)/obj/base.a
+		$(KMOD_CLIENT) $(LIBS_A)
 	$(link)
-$(KMOD_TOOLS): $(B)/%: $(B)/obj/%.o $(KMOD_CLIENT) $(B)/obj/base.a
+$(KMOD_TOOLS): $(B)/%: $(B)/obj/%.o $(KMOD_CLIENT) $(LIBS_A)
 	$(link)

@@ -18,7 +18,7 @@
 #include <sys/pidfd.h>
 #include <unistd.h>
 
-#include "daemon/source/kmod_curve.h"
+#include "source/kmod/curve.h"
 
 #define THREADS 2
 #define MONITORS 4

@@ -13,7 +13,7 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
-#include "daemon/source/kmod_curve.h"
+#include "source/kmod/curve.h"
 
 #define MAX_PAUSE_US 20000
 

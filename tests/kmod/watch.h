@@ -8,8 +8,8 @@
 
 #include <math.h>
 
-#include "common/units.h"
-#include "daemon/source/kmod_curve.h"
+#include "base/units.h"
+#include "source/kmod/curve.h"
 #include "tests/unit/unit.h"
 
 #define PAGE 4096

@@ -2,5 +2,5 @@
 TEST_PROGRAMS += $(B)/tests/resctrl-model
 
 $(B)/tests/resctrl-model: LIBS += $(shell pkg-config --libs fuse3)
-$(B)/tests/resctrl-model: $(call objects,obj,$(wildcard tests/resctrl/*.c)) $(B)/obj/base.a
+$(B)/tests/resctrl-model: $(call objects,obj,$(wildcard tests/resctrl/*.c)) $(LIBS_A)
 	$(link)

@@ -18,8 +18,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "common/file.h"
-#include "common/util.h"
+#include "base/file.h"
+#include "base/util.h"
 #include "model.h"
 
 #define LINE_BYTES 64

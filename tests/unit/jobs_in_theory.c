@@ -4,7 +4,7 @@
 #include <check.h>
 #include <math.h>
 
-#include "common/util.h"
+#include "base/util.h"
 
 #define POINTS_MAX 16
 

@@ -6,12 +6,12 @@
 #include <sys/un.h>
 #include <unistd.h>
 
-#include "common/units.h"
-#include "common/util.h"
-#include "daemon/apply/cpus.h"
-#include "daemon/apply/memory.h"
-#include "daemon/apply/memory_guard.h"
-#include "daemon/unit.h"
+#include "apply/cpus.h"
+#include "apply/memory.h"
+#include "base/units.h"
+#include "base/util.h"
+#include "host/unit.h"
+#include "mrcctl/apply/memory_guard.h"
 #include "unit.h"
 
 static enum memory_strain judge(double refaults, double stall_seconds, double miss_rate,

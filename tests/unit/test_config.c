@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <string.h>
 
-#include "common/util.h"
-#include "daemon/config.h"
+#include "base/util.h"
+#include "core/config.h"
 #include "unit.h"
 
 START_TEST(every_setting)

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <string.h>
 
-#include "common/curve_view.h"
 #include "unit.h"
+#include "view/curve_view.h"
 
 /* Sizes in MiB and rates, in pairs. */
 static struct mrc_curve live_curve(const double *pairs, size_t count)

@@ -4,12 +4,12 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "common/util.h"
-#include "daemon/ebpf/cached.h"
-#include "daemon/ebpf/merge.h"
-#include "daemon/ebpf/overlap.h"
-#include "daemon/ebpf/switch_cost.h"
-#include "daemon/ebpf/throttle.h"
+#include "base/util.h"
+#include "plugin/ebpf/cached.h"
+#include "plugin/ebpf/merge.h"
+#include "plugin/ebpf/overlap.h"
+#include "plugin/ebpf/switch_cost.h"
+#include "plugin/ebpf/throttle.h"
 #include "unit.h"
 
 #define PAGE 4096

@@ -2,7 +2,7 @@
 /* Counters small enough to turn into curves on paper. Sizes are in pages; the clock is 10 s. */
 #include <string.h>
 
-#include "daemon/source/kmod_curve.h"
+#include "source/kmod/curve.h"
 #include "unit.h"
 
 #define PAGE UINT64_C(4096)

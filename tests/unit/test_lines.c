@@ -5,11 +5,11 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-#include "common/units.h"
-#include "common/util.h"
-#include "daemon/source/lines/estimator.h"
-#include "daemon/source/lines/pace.h"
-#include "daemon/source/lines/resident.h"
+#include "base/units.h"
+#include "base/util.h"
+#include "source/lines/estimator.h"
+#include "source/lines/pace.h"
+#include "source/lines/resident.h"
 #include "unit.h"
 
 #define FIRST_PAGE 0x10000

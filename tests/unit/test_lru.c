@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <stdlib.h>
 
-#include "common/util.h"
-#include "daemon/model/lru/kernels.h"
+#include "base/util.h"
+#include "model/lru/kernels.h"
 #include "mrc/bins.h"
 #include "mrc/hits.h"
 #include "mrc/simd.h"

@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "daemon/advice/partition_risk.h"
+#include "advice/partition_risk.h"
 
 #include <math.h>
 
-#include "common/units.h"
+#include "base/units.h"
 #include "unit.h"
 
 #define WAYS 16

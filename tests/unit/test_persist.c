@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <stdbool.h>
 
-#include "common/util.h"
+#include "base/util.h"
 #include "mrc/persist.h"
 #include "unit.h"
 

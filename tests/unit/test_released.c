@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The journals, plans and settings of release 0.1.0 open whole. tests/cli has its other files. */
-#include "common/json.h"
-#include "daemon/apply/journal.h"
-#include "daemon/apply/plan.h"
-#include "daemon/config.h"
+#include "apply/journal.h"
+#include "apply/plan.h"
+#include "base/json.h"
+#include "core/config.h"
 #include "unit.h"
 
 #define RELEASED "tests/data/0.1.0/"

@@ -3,11 +3,11 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "common/file.h"
-#include "common/util.h"
-#include "daemon/apply/kfile.h"
-#include "daemon/apply/resctrl.h"
-#include "daemon/apply/resctrl_doctor.h"
+#include "base/file.h"
+#include "base/util.h"
+#include "host/kfile.h"
+#include "host/resctrl.h"
+#include "host/resctrl_doctor.h"
 #include "unit.h"
 
 START_TEST(schemata_as_kernels_print_them)

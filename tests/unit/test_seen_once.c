@@ -3,7 +3,7 @@
 #include <math.h>
 #include <string.h>
 
-#include "daemon/ebpf/seen_once.h"
+#include "plugin/ebpf/seen_once.h"
 #include "unit.h"
 
 #define PAGE 4096

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <stdlib.h>
 
-#include "common/util.h"
+#include "base/util.h"
 #include "mrc/smith.h"
 #include "plain_lru.h"
 #include "unit.h"

@@ -2,7 +2,7 @@
 /* Uniform references to N keys miss at 1 - size / N once all are known, which is the truth here. */
 #include <math.h>
 
-#include "common/util.h"
+#include "base/util.h"
 #include "mrc/lru.h"
 #include "mrc/shards.h"
 #include "unit.h"

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <math.h>
 
-#include "common/util.h"
+#include "base/util.h"
 #include "jobs_in_theory.h"
 #include "mrc/memory.h"
 #include "unit.h"

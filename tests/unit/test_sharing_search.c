@@ -2,9 +2,9 @@
 /* The searches for schedules and partitions, against trying everything. */
 #include <math.h>
 
-#include "common/util.h"
-#include "daemon/model/sharing/grouping.h"
+#include "base/util.h"
 #include "jobs_in_theory.h"
+#include "model/sharing/grouping.h"
 #include "mrc/partition.h"
 #include "mrc/schedule.h"
 #include "unit.h"

@@ -5,9 +5,9 @@
 #include <string.h>
 #include <sys/stat.h>
 
-#include "common/curve_json.h"
-#include "common/units.h"
-#include "daemon/store/store.h"
+#include "base/units.h"
+#include "format/curve.h"
+#include "store/store.h"
 #include "unit.h"
 
 #define HOUR INT64_C(3600)

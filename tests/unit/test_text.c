@@ -2,10 +2,10 @@
 #include <locale.h>
 #include <string.h>
 
-#include "common/file.h"
-#include "common/json.h"
-#include "common/term.h"
-#include "common/units.h"
+#include "base/file.h"
+#include "base/json.h"
+#include "base/term.h"
+#include "base/units.h"
 #include "unit.h"
 
 START_TEST(sizes)

@@ -6,8 +6,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "common/file.h"
-#include "daemon/advice/advice.h"
+#include "advice/advice.h"
+#include "base/file.h"
 #include "unit.h"
 
 static void put(const char *directory, const char *name, const char *text)

@@ -6,8 +6,8 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-#include "common/file.h"
-#include "common/util.h"
+#include "base/file.h"
+#include "base/util.h"
 #include "mrcsim/trace/scan.h"
 #include "mrcsim/trace/trace.h"
 #include "unit.h"

@@ -6,8 +6,8 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-#include "common/units.h"
-#include "daemon/source/ways/report.h"
+#include "base/units.h"
+#include "source/ways/report.h"
 #include "unit.h"
 
 START_TEST(a_meter_skips_gaps_resets_and_jumps)

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <math.h>
 
-#include "common/units.h"
-#include "daemon/source/window.h"
+#include "base/units.h"
+#include "source/procfs/window.h"
 #include "unit.h"
 
 #define RATE 10000.0

@@ -4,8 +4,8 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "common/units.h"
-#include "common/util.h"
+#include "base/units.h"
+#include "base/util.h"
 
 #define BYTES (4 * MIB)
 #define TOUCHES 64

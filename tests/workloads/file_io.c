@@ -7,7 +7,7 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-#include "common/util.h"
+#include "base/util.h"
 #include "scratch.h"
 
 #define PAGE_BYTES 4096

@@ -8,7 +8,7 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-#include "common/cli.h"
+#include "base/cli.h"
 
 #define PAGE_WORDS UINT64_C(512)
 #define PAGE_LINES 64

@@ -17,7 +17,7 @@
 #include <time.h>
 #include <unistd.h>
 
-#include "common/util.h"
+#include "base/util.h"
 #include "scratch.h"
 
 #define PAGE_BYTES 4096

@@ -11,8 +11,8 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "daemon/ebpf/groups.h"
-#include "daemon/ebpf/programs.h"
+#include "plugin/ebpf/groups.h"
+#include "plugin/ebpf/programs.h"
 #include "scratch.h"
 
 #define TURNS 50

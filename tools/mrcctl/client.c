@@ -10,8 +10,8 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "common/paths.h"
-#include "daemon/api/api.h"
+#include "base/paths.h"
+#include "format/varlink.h"
 
 #define REPLY_MAX ((size_t)1 << 30)
 /* Every method answers at once; this is for a daemon that is stopped or stuck. */

@@ -3,7 +3,7 @@
 #ifndef MRCCTL_CLIENT_H
 #define MRCCTL_CLIENT_H
 
-#include "common/json.h"
+#include "base/json.h"
 
 #define MONITOR_METHOD(name) "io.mrcd.Monitor." name
 

@@ -5,13 +5,14 @@
 #include <sys/utsname.h>
 #include <systemd/sd-daemon.h>
 
-#include "common/cli.h"
-#include "common/term.h"
-#include "common/units.h"
-#include "daemon/apply/resctrl_doctor.h"
-#include "daemon/cgroup.h"
-#include "mrcctl/activity.h"
+#include "base/cli.h"
+#include "base/term.h"
+#include "base/units.h"
+#include "host/cgroup.h"
+#include "host/resctrl_doctor.h"
 #include "mrcctl/client.h"
+#include "mrcctl/live/activity.h"
+#include "view/output.h"
 
 static json_t *describe_host(void)
 {

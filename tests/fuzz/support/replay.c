@@ -2,8 +2,8 @@
 /* Stands in for libFuzzer: gives a harness each file that is named, once. */
 #include <fcntl.h>
 
-#include "common/file.h"
-#include "common/units.h"
+#include "base/file.h"
+#include "base/units.h"
 #include "tests/fuzz/support/fuzz.h"
 
 int main(int argc, char **argv)

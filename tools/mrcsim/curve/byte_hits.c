@@ -2,7 +2,7 @@
 #include <errno.h>
 #include <stdlib.h>
 
-#include "common/util.h"
+#include "base/util.h"
 #include "mrc/bins.h"
 #include "mrcsim/curve/byte_hits.h"
 

@@ -2,7 +2,7 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
-#include "common/util.h"
+#include "base/util.h"
 #include "mrcsim/curve/caches.h"
 
 /* Unasked sizes stop here: 256 MiB of 64-byte lines. Sets take memory only once they are used. */

@@ -2,8 +2,8 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
-#include "common/term.h"
-#include "common/units.h"
+#include "base/term.h"
+#include "base/units.h"
 #include "mrcsim/curve/pass.h"
 #include "mrcsim/curve/pipeline.h"
 #include "mrcsim/trace/compaction.h"

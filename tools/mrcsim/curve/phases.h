@@ -6,7 +6,7 @@
 #ifndef MRCSIM_CURVE_PHASES_H
 #define MRCSIM_CURVE_PHASES_H
 
-#include "common/json.h"
+#include "base/json.h"
 
 #define PHASES_WINDOWS 64
 #define PHASES_BANDS 33 /* First touches, and then depths of 1, 2 to 3, 4 to 7, ... */

@@ -3,7 +3,7 @@
 #include <stdbool.h>
 #include <stdlib.h>
 
-#include "common/util.h"
+#include "base/util.h"
 #include "mrcsim/curve/pipeline.h"
 
 /* Enough that one thread has work while the other wakes. A lone thread keeps one batch hot. */

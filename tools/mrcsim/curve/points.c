@@ -2,7 +2,7 @@
 #include <math.h>
 #include <stdlib.h>
 
-#include "common/util.h"
+#include "base/util.h"
 #include "mrc/bins.h"
 #include "mrcsim/curve/points.h"
 #include "mrcsim/curve/thinning.h"

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <string.h>
 
-#include "common/curve_json.h"
-#include "common/units.h"
+#include "base/units.h"
+#include "format/curve.h"
 #include "mrcsim/curve/points.h"
 #include "mrcsim/curve/report.h"
 #include "mrcsim/trace/options.h"

@@ -5,7 +5,7 @@
 
 #include <stdio.h>
 
-#include "common/json.h"
+#include "base/json.h"
 #include "mrcsim/curve/pass.h"
 
 int report_make(const struct pass *pass, json_t **ret_doc, struct mrc_error *err);

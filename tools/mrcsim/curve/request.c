@@ -4,8 +4,8 @@
 #include <sys/resource.h>
 #include <unistd.h>
 
-#include "common/units.h"
-#include "daemon/cgroup.h"
+#include "base/units.h"
+#include "host/cgroup.h"
 #include "mrc/lru.h"
 #include "mrc/sets.h"
 #include "mrc/simd.h"

@@ -2,8 +2,8 @@
 #include <inttypes.h>
 #include <string.h>
 
-#include "common/cli.h"
-#include "common/units.h"
+#include "base/cli.h"
+#include "base/units.h"
 #include "mrcsim/curve/sizes.h"
 
 static uint64_t need_size(const char *text)

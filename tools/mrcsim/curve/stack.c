@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "common/util.h"
+#include "base/util.h"
 #include "mrcsim/curve/stack.h"
 
 /* A followed key at the worst moment, while the sample's table is copied. */

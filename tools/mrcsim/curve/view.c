@@ -3,9 +3,9 @@
 #include <math.h>
 #include <string.h>
 
-#include "common/table.h"
-#include "common/units.h"
+#include "base/units.h"
 #include "mrcsim/curve/report.h"
+#include "view/table.h"
 
 static void ratio_cell(struct table *table, const json_t *object, const char *key)
 {

@@ -4,7 +4,7 @@
 #include <math.h>
 #include <stdlib.h>
 
-#include "common/term.h"
+#include "base/term.h"
 #include "mrcsim/mix/options.h"
 #include "mrcsim/mix/run.h"
 

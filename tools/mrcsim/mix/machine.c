@@ -5,7 +5,7 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
-#include "common/units.h"
+#include "base/units.h"
 #include "mrcsim/mix/access.h"
 #include "mrcsim/mix/random.h"
 #include "mrcsim/mix/repartition.h"

@@ -8,7 +8,7 @@
 #include <strings.h>
 #include <unistd.h>
 
-#include "common/units.h"
+#include "base/units.h"
 #include "mrcsim/curve/sizes.h"
 
 uint64_t sim_size(void)

@@ -3,9 +3,10 @@
 #ifndef MRCSIM_MIX_OPTIONS_H
 #define MRCSIM_MIX_OPTIONS_H
 
-#include "common/cli.h"
+#include "base/cli.h"
 #include "mrcsim/mix/machine.h"
 #include "mrcsim/trace/options.h"
+#include "view/output.h"
 
 #define SIM_MAX_SIZES 1024
 

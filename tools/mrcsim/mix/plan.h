@@ -3,7 +3,7 @@
 #ifndef MRCSIM_PLAN_H
 #define MRCSIM_PLAN_H
 
-#include "common/json.h"
+#include "base/json.h"
 #include "mrcsim/mix/machine.h"
 
 /* What the plan leaves open is NULL or 0. */

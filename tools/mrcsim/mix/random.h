@@ -6,7 +6,7 @@
 #include <math.h>
 #include <stdint.h>
 
-#include "common/util.h"
+#include "base/util.h"
 
 /* The number of trials up to and including the first success, each having the given @chance. */
 static inline uint64_t random_geometric(uint64_t *state, double chance)

@@ -3,7 +3,7 @@
 #ifndef MRCSIM_STUDIES_H
 #define MRCSIM_STUDIES_H
 
-#include "common/json.h"
+#include "base/json.h"
 #include "mrcsim/mix/machine.h"
 
 #define MIX_MAX_LOCKS 64

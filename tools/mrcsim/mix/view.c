@@ -3,11 +3,11 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "common/chart.h"
-#include "common/table.h"
-#include "common/term.h"
+#include "base/term.h"
 #include "mrcsim/mix/run.h"
 #include "mrcsim/mix/words.h"
+#include "view/chart.h"
+#include "view/table.h"
 
 static void print_heading(FILE *stream, const json_t *run)
 {

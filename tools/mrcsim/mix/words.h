@@ -3,8 +3,8 @@
 #ifndef MRCSIM_WORDS_H
 #define MRCSIM_WORDS_H
 
-#include "common/json.h"
-#include "common/units.h"
+#include "base/json.h"
+#include "base/units.h"
 
 struct words count_of(const json_t *object, const char *key);
 struct words number_of(const json_t *object, const char *key);

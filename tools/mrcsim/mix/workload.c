@@ -5,7 +5,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "common/term.h"
+#include "base/term.h"
 #include "mrcsim/mix/cache.h"
 #include "mrcsim/trace/options.h"
 

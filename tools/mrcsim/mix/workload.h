@@ -3,7 +3,7 @@
 #ifndef MRCSIM_WORKLOAD_H
 #define MRCSIM_WORKLOAD_H
 
-#include "common/json.h"
+#include "base/json.h"
 #include "mrcsim/mix/blockmap.h"
 #include "mrcsim/trace/trace.h"
 

@@ -2,11 +2,12 @@
 /* mrcsim persist: a log of program runs, replayed through caches that outlive a run. */
 #include <stdlib.h>
 
-#include "common/cli.h"
-#include "common/units.h"
+#include "base/cli.h"
+#include "base/units.h"
 #include "mrcsim/curve/sizes.h"
 #include "mrcsim/persist/report.h"
 #include "mrcsim/persist/run_log.h"
+#include "view/output.h"
 
 #define SIZES_MAX 64
 #define DEFAULT_SIZES 8

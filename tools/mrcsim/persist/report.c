@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "mrcsim/persist/report.h"
 
-#include "common/table.h"
-#include "common/term.h"
-#include "common/units.h"
+#include "base/term.h"
+#include "base/units.h"
+#include "view/table.h"
 
 #define PROGRAMS_SHOWN 12
 

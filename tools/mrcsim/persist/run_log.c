@@ -6,8 +6,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "common/file.h"
-#include "common/units.h"
+#include "base/file.h"
+#include "base/units.h"
 #include "mrcsim/trace/dialect.h"
 
 #define LOG_BYTES_MAX ((size_t)256 << 20)

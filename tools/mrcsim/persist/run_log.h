@@ -3,7 +3,7 @@
 #ifndef MRCSIM_PERSIST_RUN_LOG_H
 #define MRCSIM_PERSIST_RUN_LOG_H
 
-#include "common/json.h"
+#include "base/json.h"
 #include "mrc/persist.h"
 
 struct run_log {

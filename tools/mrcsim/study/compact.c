@@ -2,12 +2,12 @@
 /* mrcsim compact */
 #include <inttypes.h>
 
-#include "common/table.h"
-#include "common/term.h"
+#include "base/term.h"
 #include "mrcsim/mix/options.h"
 #include "mrcsim/mix/words.h"
 #include "mrcsim/study/draft.h"
 #include "mrcsim/study/filters.h"
+#include "view/table.h"
 
 #define BATCH_RECORDS 1024
 #define WORD_BYTES_MAX 4096

@@ -3,7 +3,7 @@
 
 #include <stdlib.h>
 
-#include "common/file.h"
+#include "base/file.h"
 
 int draft_open(struct draft *draft, struct mrc_error *err)
 {

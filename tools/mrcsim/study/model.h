@@ -3,7 +3,7 @@
 #ifndef MRCSIM_MODEL_H
 #define MRCSIM_MODEL_H
 
-#include "common/json.h"
+#include "base/json.h"
 #include "mrcsim/mix/machine.h"
 #include "mrcsim/study/parameters.h"
 

@@ -2,10 +2,10 @@
 /* The result of `mrcsim model`, for a person. */
 #include <math.h>
 
-#include "common/table.h"
-#include "common/term.h"
+#include "base/term.h"
 #include "mrcsim/mix/words.h"
 #include "mrcsim/study/model.h"
+#include "view/table.h"
 
 static const struct {
 	const char *key, *name, *remedy;

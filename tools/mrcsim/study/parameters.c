@@ -5,7 +5,7 @@
 #include <math.h>
 #include <stdlib.h>
 
-#include "common/util.h"
+#include "base/util.h"
 #include "mrcsim/mix/machine.h"
 
 static int end_granule(struct word_trace *trace, struct mrc_error *err)

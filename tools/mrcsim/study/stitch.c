@@ -3,7 +3,7 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
-#include "common/term.h"
+#include "base/term.h"
 #include "mrcsim/mix/options.h"
 #include "mrcsim/mix/words.h"
 #include "mrcsim/study/draft.h"

@@ -6,7 +6,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "common/term.h"
+#include "base/term.h"
 #include "mrc/bins.h"
 #include "mrcsim/curve/caches.h"
 #include "mrcsim/curve/pipeline.h"

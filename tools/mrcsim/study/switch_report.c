@@ -4,7 +4,7 @@
 #include <math.h>
 #include <stdlib.h>
 
-#include "common/curve_json.h"
+#include "format/curve.h"
 #include "mrc/bins.h"
 #include "mrc/shards.h"
 #include "mrcsim/curve/thinning.h"

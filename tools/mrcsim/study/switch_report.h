@@ -3,7 +3,7 @@
 #ifndef MRCSIM_SWITCH_REPORT_H
 #define MRCSIM_SWITCH_REPORT_H
 
-#include "common/json.h"
+#include "base/json.h"
 #include "mrcsim/study/switch_pass.h"
 
 int switch_report_make(const struct switch_pass *pass, json_t **ret_doc, struct mrc_error *err);

@@ -2,11 +2,11 @@
 /* The result of `mrcsim switches`, for a person and as CSV. */
 #include <stdlib.h>
 
-#include "common/chart.h"
-#include "common/table.h"
-#include "common/term.h"
+#include "base/term.h"
 #include "mrcsim/mix/words.h"
 #include "mrcsim/study/switch_report.h"
+#include "view/chart.h"
+#include "view/table.h"
 
 #define ROWS_MAX 16
 

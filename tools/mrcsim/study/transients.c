@@ -4,12 +4,12 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "common/chart.h"
-#include "common/table.h"
-#include "common/term.h"
+#include "base/term.h"
 #include "mrcsim/mix/options.h"
 #include "mrcsim/mix/words.h"
 #include "mrcsim/study/warming.h"
+#include "view/chart.h"
+#include "view/table.h"
 
 #define WINDOWS_MAX 1000
 

@@ -3,8 +3,9 @@
 
 #include <math.h>
 
-#include "common/cli.h"
+#include "base/cli.h"
 #include "mrcsim/mix/words.h"
+#include "view/output.h"
 
 /* The book reads the knee by eye. These limits keep a gentle bend from passing for one. */
 #define KNEE_SLOPE_RATIO 4

@@ -3,9 +3,9 @@
 #ifndef MRCSIM_WARMING_H
 #define MRCSIM_WARMING_H
 
-#include "common/json.h"
-#include "common/table.h"
+#include "base/json.h"
 #include "mrcsim/mix/machine.h"
+#include "view/table.h"
 
 /*
  * Simulate @config, whose order has turns, from a cold cache, and set these fields of @doc:

@@ -2,7 +2,7 @@
 /* Which column of a csv trace holds what. */
 #include <stdio.h>
 
-#include "common/units.h"
+#include "base/units.h"
 #include "mrcsim/trace/rows.h"
 
 static const struct {

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <inttypes.h>
 
-#include "common/units.h"
+#include "base/units.h"
 #include "mrcsim/trace/compaction.h"
 #include "mrcsim/trace/span.h"
 

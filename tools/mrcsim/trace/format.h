@@ -3,7 +3,7 @@
 #ifndef MRCSIM_TRACE_FORMAT_H
 #define MRCSIM_TRACE_FORMAT_H
 
-#include "common/util.h"
+#include "base/util.h"
 #include "mrc/curve.h"
 #include "mrcsim/trace/compaction.h"
 #include "mrcsim/trace/dialect.h"

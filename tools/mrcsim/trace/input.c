@@ -2,7 +2,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "common/util.h"
+#include "base/util.h"
 #include "mrcsim/trace/input.h"
 
 #define SNIFF_BYTES 4096U

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "common/units.h"
+#include "base/units.h"
 #include "mrcsim/trace/options.h"
 
 static uint64_t block_size(void)

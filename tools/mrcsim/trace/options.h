@@ -6,8 +6,9 @@
 #ifndef MRCSIM_TRACE_OPTIONS_H
 #define MRCSIM_TRACE_OPTIONS_H
 
-#include "common/cli.h"
+#include "base/cli.h"
 #include "mrcsim/trace/trace.h"
+#include "view/output.h"
 
 #define TRACE_MAX_BLOCK_BYTES (UINT64_C(1) << 30)
 

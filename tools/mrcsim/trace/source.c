@@ -8,8 +8,8 @@
 #include <unistd.h>
 #include <zlib.h>
 
-#include "common/overwrite.h"
-#include "common/util.h"
+#include "base/overwrite.h"
+#include "base/util.h"
 #include "mrcsim/trace/source.h"
 
 #define CHUNK_BYTES ((size_t)64 << 10)

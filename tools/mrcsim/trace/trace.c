@@ -4,7 +4,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "common/curve_json.h"
+#include "format/curve.h"
 #include "mrcsim/trace/format.h"
 #include "mrcsim/trace/scan.h"
 

@@ -1,0 +1,198 @@
+// SPDX-License-Identifier: GPL-2.0
+/* How jobs fare in one memory or cache: at once, in turns, or both on several CPUs. */
+#include <stdlib.h>
+
+#include "advice/plan.h"
+
+/* Each job's blame takes a prediction of its own. */
+#define BLAME_JOBS_MAX 64
+
+struct rota {
+	struct mrc_slice *slices;
+	size_t count;
+};
+
+static double slice_length(const struct advice *advice, size_t first, size_t count)
+{
+	double sum = 0;
+
+	if (given(advice->options.quantum))
+		return advice->options.quantum;
+	for (size_t j = first; j < first + count; j++)
+		sum += advice_measured_slice(&advice->members[j]);
+	return sum / (double)count;
+}
+
+/* Fills the CPUs with jobs in the order given. */
+static int make_rota(struct advice *advice, struct rota *rota, struct mrc_error *err)
+{
+	const struct advice_options *options = &advice->options;
+	bool has_quantum = given(options->quantum) || options->measured_quanta;
+	size_t cpus = (size_t)given_or(options->cpus, has_quantum ? 1 : (double)advice->count);
+
+	if (cpus >= advice->count) {
+		rota->slices[rota->count++] = (struct mrc_slice){ advice->jobs, advice->count, 1 };
+		json_set_text(advice->result, "mode", "at_once");
+		return 0;
+	}
+	advice_take_turns(advice);
+	for (size_t first = 0; first < advice->count; first += cpus) {
+		size_t count = MIN(cpus, advice->count - first);
+		double length = slice_length(advice, first, count);
+
+		if (!given(length))
+			return advice_no_slices(advice, err);
+		rota->slices[rota->count++] =
+			(struct mrc_slice){ &advice->jobs[first], count, length };
+		for (size_t j = first; j < first + count; j++)
+			json_set_number(advice->members[j].entry, "quantum", length);
+	}
+	json_set_text(advice->result, "mode", "turns");
+	json_set_count(advice->result, "cpus", cpus);
+	return 0;
+}
+
+/* Records how many of the others' misses each job causes. Returns the job that causes most. */
+static size_t record_blame(struct advice *advice, double *most)
+{
+	struct mrc_outcome without[BLAME_JOBS_MAX];
+	struct mrc_job others[BLAME_JOBS_MAX];
+	size_t count = advice->count - 1, worst = 0;
+
+	for (size_t j = 0; j <= count; j++) {
+		double caused = 0;
+
+		for (size_t i = 0; i < count; i++)
+			others[i] = advice->jobs[i + (i >= j)];
+		mrc_share_at_once(others, count, advice->options.size, without);
+		for (size_t i = 0; i < count; i++)
+			caused += others[i].pace * fmax(0, advice->planned[i + (i >= j)].miss_rate -
+								   without[i].miss_rate);
+		json_set_number(advice->members[j].entry, "caused_miss_rate", caused);
+		/* Between equal rivals each causes the other's misses; the one to fence loses least. */
+		caused -= advice->jobs[j].pace *
+			  (advice->planned[j].miss_rate - advice->baseline[j].miss_rate);
+		if (caused > *most) {
+			*most = caused;
+			worst = j;
+		}
+	}
+	return worst;
+}
+
+static void name_noisiest(struct advice *advice, double miss_rate)
+{
+	double least = 0, most;
+	size_t worst;
+
+	for (size_t j = 0; j < advice->count; j++)
+		least += ADVICE_GAIN_MIN * miss_rate * advice->jobs[j].pace;
+	most = least;
+	worst = record_blame(advice, &most);
+	if (most <= least)
+		return;
+	json_set_text(advice->result, "noisiest", advice->members[worst].name);
+	advice_summarise(advice, "%s costs the others most, beyond what they cost it.",
+			 advice->members[worst].name);
+}
+
+/* A slice that asks for more than the supply is stretched until it gets what it asked for. */
+static void record_bandwidth(struct advice *advice, const struct rota *rota)
+{
+	double supply = advice->options.bandwidth, time = 0, stretched = 0, moved = 0, peak = 0;
+	double per_miss = advice->block * (1 + given_or(advice->options.write_share, 0));
+	const struct mrc_outcome *outcome = advice->planned;
+	json_t *bandwidth = json_object();
+
+	for (const struct mrc_slice *s = rota->slices; s < rota->slices + rota->count; s++) {
+		double demand = 0;
+
+		for (size_t j = 0; j < s->count; j++)
+			demand += s->jobs[j].pace * outcome++->miss_rate * per_miss;
+		time += s->length;
+		moved += s->length * demand;
+		stretched += s->length * fmax(1, demand / supply);
+		peak = fmax(peak, demand);
+	}
+	json_set_number(bandwidth, "demand", moved / time);
+	json_set_number(bandwidth, "peak_demand", peak);
+	if (given(supply)) {
+		json_set_number(bandwidth, "supply", supply);
+		json_set_number(bandwidth, "cpu_use", time / stretched);
+		if (peak > supply)
+			advice_summarise(
+				advice,
+				"They need %s times the bandwidth that there is, so the CPUs can work at most %s of the time.",
+				format_number(peak / supply).text,
+				format_percent(time / stretched).text);
+		else
+			advice_summarise(advice, "They need %s of the bandwidth.",
+					 format_percent(peak / supply).text);
+	}
+	json_object_set_new(advice->result, "bandwidth", bandwidth);
+}
+
+/* Each job's outcome with the whole size to itself goes to the baseline. Returns their mean. */
+static double record_alone(struct advice *advice, const struct rota *rota)
+{
+	double misses = 0, clocks = 0;
+	size_t j = 0;
+
+	for (const struct mrc_slice *s = rota->slices; s < rota->slices + rota->count; s++) {
+		for (size_t end = j + s->count; j < end; j++) {
+			double rate = mrc_share_at_once(&advice->jobs[j], 1, advice->options.size,
+							&advice->baseline[j]);
+
+			json_set_number(advice->members[j].entry, "alone_miss_rate", rate);
+			misses += rate * advice->jobs[j].pace * s->length;
+			clocks += advice->jobs[j].pace * s->length;
+		}
+	}
+	json_set_number(advice->result, "alone_miss_rate", misses / clocks);
+	return misses / clocks;
+}
+
+static void record_prediction(struct advice *advice, const struct rota *rota)
+{
+	double size = advice->options.size;
+	double rate =
+		rota->count > 1 ?
+			mrc_share_in_slices(rota->slices, rota->count, size, advice->planned) :
+			mrc_share_at_once(advice->jobs, advice->count, size, advice->planned);
+	double alone = record_alone(advice, rota);
+
+	json_set_number(advice->result, "miss_rate", rate);
+	advice_record_outcomes(advice);
+	if (advice->count == 1)
+		advice_summarise(advice, "In %s, %s would miss %s.", advice_size(advice, size).text,
+				 advice->members[0].name, advice_rate(advice, rate).text);
+	else
+		advice_summarise(
+			advice,
+			"%s in %s, these jobs would miss %s, against %s if each had it alone.",
+			rota->count > 1 ? "Taking turns" : "Running at once",
+			advice_size(advice, size).text, advice_rate(advice, rate).text,
+			format_rate(alone, advice->clock).text);
+	if (rota->count == 1 && advice->count > 1 && advice->count <= BLAME_JOBS_MAX)
+		name_noisiest(advice, rate);
+	record_bandwidth(advice, rota);
+}
+
+static int predict(struct advice *advice, struct mrc_error *err)
+{
+	struct rota rota = { calloc(advice->count, sizeof(*rota.slices)), 0 };
+	int r = rota.slices ? advice_need_size(advice, err) : mrc_fail_memory(err);
+
+	if (r == 0)
+		r = make_rota(advice, &rota, err);
+	if (r == 0)
+		record_prediction(advice, &rota);
+	free(rota.slices);
+	return r;
+}
+
+int advice_predict(const json_t *curves, const json_t *options, json_t **result,
+		   struct mrc_error *err)
+{
+	return advice_run(curves, options, NULL, predict, result, err);
+}

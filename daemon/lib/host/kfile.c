@@ -1,0 +1,115 @@
+// SPDX-License-Identifier: GPL-2.0
+#include "host/kfile.h"
+
+#include <ctype.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <limits.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/file.h>
+#include <unistd.h>
+
+#include "base/file.h"
+
+/* The longest such file is a list of threads: at most 2^22 ids of 8 characters. */
+#define KFILE_MAX_BYTES (64U << 20)
+#define LOCK_POLL_MS 5U
+
+int kfile_join(char *ret_path, const char *dir, const char *name)
+{
+	int length = snprintf(ret_path, PATH_MAX, "%s/%s", dir, name);
+
+	return length < 0 || length >= PATH_MAX ? -ENAMETOOLONG : 0;
+}
+
+int kfile_read(const char *dir, const char *name, char **ret_text)
+{
+	char path[PATH_MAX];
+	size_t length = 0;
+	int status = kfile_join(path, dir, name);
+
+	if (!status)
+		status = file_read(AT_FDCWD, path, KFILE_MAX_BYTES, ret_text, &length, NULL);
+	while (!status && length && isspace((unsigned char)(*ret_text)[length - 1]))
+		(*ret_text)[--length] = '\0';
+	return status;
+}
+
+int kfile_parse_number(const char **cursor, int base, uint64_t *ret)
+{
+	unsigned char first = (unsigned char)**cursor;
+	char *end;
+
+	if (base == 16 ? !isxdigit(first) : !isdigit(first))
+		return -EINVAL;
+	errno = 0;
+	*ret = strtoull(*cursor, &end, base);
+	if (errno)
+		return -ERANGE;
+	*cursor = end;
+	return 0;
+}
+
+int kfile_read_number(const char *dir, const char *name, int base, uint64_t *ret)
+{
+	const char *cursor;
+	char *text;
+	int status = kfile_read(dir, name, &text);
+
+	if (status)
+		return status;
+	cursor = text;
+	status = kfile_parse_number(&cursor, base, ret);
+	if (!status && *cursor)
+		status = -EINVAL;
+	free(text);
+	return status;
+}
+
+int kfile_find_number(const char *text, const char *key, uint64_t *ret)
+{
+	size_t length = strlen(key);
+
+	for (const char *line = text; *line; line += *line == '\n') {
+		if (!strncmp(line, key, length) && isblank((unsigned char)line[length])) {
+			line += length + strspn(line + length, " \t");
+			return kfile_parse_number(&line, 10, ret);
+		}
+		line += strcspn(line, "\n");
+	}
+	return -ENOENT;
+}
+
+int kfile_write(const char *dir, const char *name, const char *text)
+{
+	size_t length = strlen(text);
+	char path[PATH_MAX];
+	ssize_t written;
+	int fd, ret = kfile_join(path, dir, name);
+
+	if (ret)
+		return ret;
+	fd = open(path, O_WRONLY | O_CLOEXEC | O_NOCTTY);
+	if (fd < 0)
+		return -errno;
+	written = write(fd, text, length);
+	if (written < 0)
+		ret = -errno;
+	else if ((size_t)written != length)
+		ret = -EIO;
+	close(fd);
+	return ret;
+}
+
+int kfile_lock(int fd, int operation, unsigned int timeout_ms)
+{
+	for (unsigned int waited_ms = 0; flock(fd, operation | LOCK_NB);
+	     waited_ms += LOCK_POLL_MS) {
+		if (errno != EWOULDBLOCK || waited_ms >= timeout_ms)
+			return -errno;
+		usleep(LOCK_POLL_MS * 1000);
+	}
+	return 0;
+}

@@ -1,0 +1,29 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* The kernel's small control files. Each function returns 0 or a negative errno. */
+#ifndef HOST_KFILE_H
+#define HOST_KFILE_H
+
+#include <stdint.h>
+
+/* Reads @dir/@name whole, without trailing white space. The caller frees the text. */
+int kfile_read(const char *dir, const char *name, char **ret_text);
+
+/* Reads a file that holds one number in base 10 or 16. */
+int kfile_read_number(const char *dir, const char *name, int base, uint64_t *ret);
+
+/* Gives @text to an existing file in a single write(2), which the kernel takes as one command. */
+int kfile_write(const char *dir, const char *name, const char *text);
+
+/* Parses digits in base 10 or 16 (no sign, no space) and moves *@cursor past them. */
+int kfile_parse_number(const char **cursor, int base, uint64_t *ret);
+
+/* Finds the number after @key on a line that starts with it, as in memory.stat or meminfo. */
+int kfile_find_number(const char *text, const char *key, uint64_t *ret);
+
+/* Joins two parts of a path into @ret_path, which holds PATH_MAX bytes. */
+int kfile_join(char *ret_path, const char *dir, const char *name);
+
+/* Takes flock(2) @operation on @fd, or gives -EWOULDBLOCK after @timeout_ms. */
+int kfile_lock(int fd, int operation, unsigned int timeout_ms);
+
+#endif

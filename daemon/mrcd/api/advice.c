@@ -1,0 +1,167 @@
+// SPDX-License-Identifier: GPL-2.0
+/* io.mrcd.Advice: advice for targets that the daemon watches, from their curves as of now. */
+#include <string.h>
+
+#include "advice/advice.h"
+#include "api/api.h"
+#include "core/monitor.h"
+
+/* The daemon has one thread, so a call must be short: it takes few jobs, and waits for no lock. */
+#define CALL_JOBS_MAX 256
+#define LOCK_TIMEOUT_MS 0
+
+static const char description[] =
+	"# Predictions and plans for watched targets, with their measured time slices.\n"
+	"# Without targets, a call covers the caller's own watches of that level.\n"
+	"# level is \"memory\" (the default) or \"cache\". mrcctl-advise(1) lists the options.\n"
+	"interface io.mrcd.Advice\n"
+	"\n"
+	"method Predict(targets: ?[]object, level: ?string, options: ?object) -> (result: object)\n"
+	"method Memory(targets: ?[]object, level: ?string, options: ?object) -> (result: object)\n"
+	"# Without the option \"ways\", it plans for this host's cache.\n"
+	"method Partition(targets: ?[]object, level: ?string, options: ?object) -> (result: object)\n"
+	"method Schedule(targets: ?[]object, level: ?string, options: ?object) -> (result: object)\n"
+	"method Quantum(targets: ?[]object, level: ?string, options: ?object) -> (result: object)\n";
+
+static int read_level(const json_t *parameters, enum level *level, struct mrc_error *err)
+{
+	const char *name = json_get_text(parameters, "level");
+
+	*level = strcmp(name, level_name(LEVEL_CACHE)) ? LEVEL_MEMORY : LEVEL_CACHE;
+	if (json_has(parameters, "level") && strcmp(name, level_name(*level)))
+		return mrc_fail(err, EINVAL, "\"level\" must be \"memory\" or \"cache\"");
+	return 0;
+}
+
+static int add_curve(struct monitor *monitor, json_t *curves, struct mrc_error *err)
+{
+	json_t *doc;
+	int r;
+
+	if (json_array_size(curves) == CALL_JOBS_MAX)
+		return mrc_fail(err, E2BIG,
+				"the daemon advises on at most %d jobs; mrcctl takes more",
+				CALL_JOBS_MAX);
+	r = monitor_curve(monitor, &doc, err);
+	if (r < 0)
+		return r;
+	return json_array_append_new(curves, doc) ? mrc_fail_memory(err) : 0;
+}
+
+static int add_target(const struct api_call *call, const json_t *spec, enum level level,
+		      json_t *curves, struct mrc_error *err)
+{
+	struct monitor *monitor;
+	struct target target;
+	int r = target_resolve(spec, &target, err);
+
+	if (r < 0)
+		return r;
+	monitor = monitor_by_target(call->daemon, call->peer, &target, level);
+	target_free(&target);
+	if (!monitor)
+		return mrc_fail(err, ENOENT, "target %zu is not watched at the level %s",
+				json_array_size(curves) + 1, level_name(level));
+	return add_curve(monitor, curves, err);
+}
+
+static int add_watched(const struct api_call *call, enum level level, json_t *curves,
+		       size_t *left_out, struct mrc_error *err)
+{
+	struct monitor *monitor;
+
+	TAILQ_FOREACH(monitor, &call->daemon->monitors, link) {
+		int r;
+
+		if (!monitor->options.standing || monitor->options.level != level ||
+		    !peer_equal(call->peer, &monitor->owner))
+			continue;
+		r = add_curve(monitor, curves, err);
+		if (r == -ENODATA)
+			++*left_out;
+		else if (r < 0)
+			return r;
+	}
+	if (!json_array_size(curves))
+		return mrc_fail(err, ENODATA, "no watched target has a curve at the level %s",
+				level_name(level));
+	return 0;
+}
+
+static int gather(const struct api_call *call, json_t *curves, size_t *left_out,
+		  struct mrc_error *err)
+{
+	const json_t *targets = json_object_get(call->parameters, "targets");
+	enum level level;
+	int r = read_level(call->parameters, &level, err);
+
+	if (r < 0)
+		return r;
+	if (!json_has(call->parameters, "targets"))
+		return add_watched(call, level, curves, left_out, err);
+	if (!json_is_array(targets))
+		return mrc_fail(err, EINVAL, "\"targets\" must be a list");
+	for (size_t i = 0; r == 0 && i < json_array_size(targets); i++)
+		r = add_target(call, json_array_get(targets, i), level, curves, err);
+	return r;
+}
+
+static int serve(struct api_call *call, advice_fn *advise, struct mrc_error *err)
+{
+	const json_t *asked = json_object_get(call->parameters, "options");
+	json_t *options =
+		json_has(call->parameters, "options") ? json_deep_copy(asked) : json_object();
+	json_t *curves = json_array(), *result = NULL;
+	size_t left_out = 0;
+	int r = options && curves ? gather(call, curves, &left_out, err) : mrc_fail_memory(err);
+
+	if (r == 0 && advise == advice_partition && json_is_object(options) &&
+	    !json_has(options, "ways"))
+		r = advice_describe_cache(call->daemon->resctrl_root, LOCK_TIMEOUT_MS, options,
+					  err);
+	if (r == 0)
+		r = advise(curves, options, &result, err);
+	if (r == 0 && left_out)
+		json_add_note(result, "Watched targets with no curve yet were left out: %zu.",
+			      left_out);
+	if (r == 0 && json_object_set_new(call->reply, "result", result))
+		r = mrc_fail_memory(err);
+	json_decref(options);
+	json_decref(curves);
+	return r;
+}
+
+static int serve_predict(struct api_call *call, struct mrc_error *err)
+{
+	return serve(call, advice_predict, err);
+}
+
+static int serve_memory(struct api_call *call, struct mrc_error *err)
+{
+	return serve(call, advice_memory, err);
+}
+
+static int serve_partition(struct api_call *call, struct mrc_error *err)
+{
+	return serve(call, advice_partition, err);
+}
+
+static int serve_schedule(struct api_call *call, struct mrc_error *err)
+{
+	return serve(call, advice_schedule, err);
+}
+
+static int serve_quantum(struct api_call *call, struct mrc_error *err)
+{
+	return serve(call, advice_quantum, err);
+}
+
+static const struct api_method methods[] = {
+	{ "Predict", serve_predict },	  { "Memory", serve_memory },
+	{ "Partition", serve_partition }, { "Schedule", serve_schedule },
+	{ "Quantum", serve_quantum },	  { NULL, NULL },
+};
+
+static const struct api_interface advice_interface = { "io.mrcd.Advice", description, methods };
+
+API_INTERFACE(advice_interface);

@@ -1,0 +1,336 @@
+// SPDX-License-Identifier: GPL-2.0
+/* The interface io.mrcd.Monitor. */
+#include <string.h>
+
+#include "api/api.h"
+#include "core/plugin.h"
+#include "core/source.h"
+#include "host/cgroup.h"
+
+#define DEFAULT_DURATION_SECONDS 10.0
+#define BUDGET_MIN 1e-5
+#define BUDGET_MAX 0.5
+#define SKETCH_POINTS 24
+#define DIGEST_MAX 64
+
+static const char description[] =
+	"# Miss-ratio curves of running programs. A user sees only the monitors that they\n"
+	"# started, and those hold only processes that they could trace. Root sees all.\n"
+	"interface io.mrcd.Monitor\n"
+	"\n"
+	"# One of pid, unit and cgroup. start_time, field 22 of /proc/PID/stat, guards against\n"
+	"# a reused pid.\n"
+	"type Target (pid: ?int, start_time: ?int, children: ?bool, unit: ?string, cgroup: ?string)\n"
+	"\n"
+	"# state is measuring or ended. summary is the last curve document without its points,\n"
+	"# age its age in seconds, and sketch its miss rate at even steps up to its largest size.\n"
+	"type Monitor (id: int, name: string, target: Target, source: string, level: string,\n"
+	"  state: string, standing: bool, configured: bool, owner: int, own: bool, processes: int,\n"
+	"  seconds: float, cpu_seconds: float, budget: float, default_duration: float,\n"
+	"  resident: int, need: ?int, footprint: ?int, age: ?float, summary: ?object,\n"
+	"  remembered: ?bool, sketch: ?[]float)\n"
+	"\n"
+	"# Starts a monitor that ends with this connection. duration is how long the client means\n"
+	"# to wait, and budget a share of one core. command is {name, digest}, for a process\n"
+	"# that has yet to call exec.\n"
+	"method Start(target: Target, source: ?string, level: ?string, duration: ?float,\n"
+	"  budget: ?float, flush_tlb: ?bool, command: ?object) -> (monitor: Monitor)\n"
+	"\n"
+	"# Starts a standing monitor, or gives the one that the caller has.\n"
+	"method Watch(target: Target, source: ?string, level: ?string, budget: ?float,\n"
+	"  flush_tlb: ?bool) -> (monitor: Monitor)\n"
+	"\n"
+	"# These four take the id of a monitor, or the target and level of a standing one.\n"
+	"method Status(id: ?int, target: ?Target, level: ?string) -> (monitor: Monitor)\n"
+	"method Read(id: ?int, target: ?Target, level: ?string) -> (curve: object)\n"
+	"# Reads and forgets. The monitor ends even if there was no curve.\n"
+	"method Stop(id: ?int, target: ?Target, level: ?string) -> (curve: object)\n"
+	"method Forget(id: ?int, target: ?Target, level: ?string) -> (monitor: Monitor)\n"
+	"\n"
+	"# Answers from what is already known.\n"
+	"method List(summaries: ?bool) -> (monitors: []Monitor)\n"
+	"\n"
+	"method Doctor() -> (report: object)\n"
+	"\n"
+	"# Any method of the daemon may fail so. errno is a name, such as ESRCH.\n"
+	"error Failed (errno: string, message: string)\n";
+
+static json_t *sketch(const struct mrc_curve *curve)
+{
+	double largest = (double)curve->points[curve->nr_points - 1].size;
+	json_t *rates = json_array();
+
+	for (int i = 0; i < SKETCH_POINTS; i++)
+		json_array_append_new(
+			rates, json_real(mrc_curve_rate(curve, largest * i / (SKETCH_POINTS - 1))));
+	return rates;
+}
+
+static json_t *describe(const struct monitor *monitor, const struct peer *peer, bool with_summary)
+{
+	double now = clock_seconds(CLOCK_MONOTONIC), duration = monitor->source->default_duration;
+	json_t *object = json_object();
+
+	json_set_count(object, "id", monitor->id);
+	json_set_text(object, "name", monitor->target.name);
+	json_object_set_new(object, "target", target_to_json(&monitor->target));
+	json_set_text(object, "source", monitor->source->name);
+	json_set_text(object, "level", level_name(monitor->options.level));
+	json_set_text(object, "state", monitor->ended_at ? "ended" : "measuring");
+	json_set_bool(object, "standing", monitor->options.standing);
+	json_set_bool(object, "configured", monitor->configured);
+	json_set_count(object, "owner", monitor->owner.uid);
+	json_set_bool(object, "own", peer_equal(peer, &monitor->owner));
+	json_set_count(object, "processes", monitor->nr_members);
+	json_set_number(object, "seconds",
+			(monitor->ended_at ? monitor->ended_at : now) - monitor->started_at);
+	json_set_number(object, "cpu_seconds", monitor->usage.cpu_seconds);
+	json_set_number(object, "budget", monitor->budget);
+	json_set_number(object, "default_duration", duration ? duration : DEFAULT_DURATION_SECONDS);
+	json_set_count(object, "resident", monitor->nr_members ? monitor->resident : 0);
+	if (!monitor->latest.nr_points)
+		return object;
+	json_set_count(object, "need", json_get_count(monitor->summary, "need"));
+	json_set_bool(object, "remembered", json_has(monitor->summary, "remembered"));
+	json_set_count(object, "footprint", monitor->latest.footprint);
+	json_set_number(object, "age", now - monitor->summarised_at);
+	if (with_summary) {
+		json_object_set(object, "summary", monitor->summary);
+		json_object_set_new(object, "sketch", sketch(&monitor->latest));
+	}
+	return object;
+}
+
+static int reply_monitor(struct api_call *call, const struct monitor *monitor)
+{
+	return json_object_set_new(call->reply, "monitor", describe(monitor, call->peer, false)) ?
+		       -ENOMEM :
+		       0;
+}
+
+/* With no level, that of the source named, if one is. */
+static int need_level(const json_t *parameters, enum level *level, struct mrc_error *err)
+{
+	const struct source *source = source_by_name(json_get_text(parameters, "source"));
+	const char *name = json_get_text(parameters, "level");
+
+	*level = !strcmp(name, "cache") ? LEVEL_CACHE : LEVEL_MEMORY;
+	if (!json_has(parameters, "level") && source)
+		*level = source->level;
+	else if (json_has(parameters, "level") && strcmp(name, level_name(*level)))
+		return mrc_fail(err, EINVAL, "\"level\" must be \"memory\" or \"cache\"");
+	return 0;
+}
+
+static int need_budget(const struct api_call *call, double *budget, struct mrc_error *err)
+{
+	bool trusted = peer_is_root(call->peer) || call->daemon->is_private;
+	double most = trusted ? BUDGET_MAX : call->daemon->config.target_budget;
+
+	if (!json_has(call->parameters, "budget"))
+		return 0;
+	if (json_need_number(call->parameters, "budget", budget, err) || *budget < BUDGET_MIN ||
+	    *budget > most)
+		return mrc_fail(err, EINVAL, "the budget must be from %g%% to %g%% of one core",
+				100 * BUDGET_MIN, 100 * most);
+	return 0;
+}
+
+/* The process is still a copy of its starter, so the name comes from what it is about to run. */
+static void name_after_command(struct target *target, const json_t *command)
+{
+	if (*json_get_text(command, "name"))
+		snprintf(target->name, sizeof(target->name), "%s", json_get_text(command, "name"));
+}
+
+static int start(struct api_call *call, bool standing, struct mrc_error *err)
+{
+	struct monitor_options options = monitor_defaults(call->daemon, standing);
+	const json_t *parameters = call->parameters;
+	json_t *command = json_object_get(parameters, "command");
+	const char *source = "auto";
+	struct monitor *monitor;
+	struct target target;
+	int ret;
+
+	if ((ret = need_level(parameters, &options.level, err)) ||
+	    (ret = need_budget(call, &options.budget, err)))
+		return ret;
+	if (json_has(parameters, "source"))
+		ret = json_need_text(parameters, "source", &source, err);
+	else if (options.level == LEVEL_MEMORY)
+		source = call->daemon->config.source;
+	if (ret || (ret = target_resolve(json_object_get(parameters, "target"), &target, err)))
+		return ret;
+	monitor = monitor_owned_on(call->daemon, call->peer, &target, options.level);
+	if (standing && monitor) {
+		target_free(&target);
+		return reply_monitor(call, monitor);
+	}
+	options.flush_tlb |= json_get_bool(parameters, "flush_tlb");
+	if (!standing)
+		options.duration = MAX(json_get_number(parameters, "duration"), 0);
+	if (!standing && json_is_object(command) && target.kind != TARGET_CGROUP) {
+		options.command =
+			json_pack("{s:o}", "digest",
+				  json_textf("%.*s", DIGEST_MAX, json_get_text(command, "digest")));
+		name_after_command(&target, command);
+	}
+	ret = monitor_start(call->daemon, call->peer, &target, source, &options, &monitor, err);
+	if (ret)
+		return ret;
+	monitor->client = standing ? NULL : call->client;
+	monitor->own_budget = json_has(parameters, "budget");
+	return reply_monitor(call, monitor);
+}
+
+static int method_start(struct api_call *call, struct mrc_error *err)
+{
+	return start(call, false, err);
+}
+
+static int method_watch(struct api_call *call, struct mrc_error *err)
+{
+	return start(call, true, err);
+}
+
+/* A target that has ended can no longer be resolved, but its watch can still be named by it. */
+static bool was_named_by(const struct target *target, const json_t *spec)
+{
+	const char *unit = json_get_text(spec, "unit"), *path = json_get_text(spec, "cgroup");
+	size_t length = strlen(unit);
+
+	if (target->kind != TARGET_CGROUP)
+		return json_get_count(spec, "pid") == (uint64_t)target->pid &&
+		       (!json_has(spec, "start_time") ||
+			json_get_count(spec, "start_time") == target->start_time);
+	if (*unit)
+		return target->unit && !strncmp(target->unit, unit, length) &&
+		       (!target->unit[length] || !strcmp(target->unit + length, ".service"));
+	length = strlen(cgroup_root());
+	return *path && (!strcmp(target->cgroup, path) ||
+			 (strlen(target->cgroup) > length &&
+			  !strcmp(target->cgroup + length + 1, path + (*path == '/'))));
+}
+
+static int find(struct api_call *call, struct monitor **found, struct mrc_error *err)
+{
+	const json_t *spec = json_object_get(call->parameters, "target");
+	struct target target;
+	enum level level;
+	int ret;
+
+	if (!spec) {
+		*found = monitor_by_id(call->daemon, call->peer,
+				       json_get_count(call->parameters, "id"));
+		return *found ? 0 : mrc_fail(err, ENOENT, "no such monitor; see 'mrcctl list'");
+	}
+	ret = need_level(call->parameters, &level, err);
+	if (ret)
+		return ret;
+	if (!target_resolve(spec, &target, NULL)) {
+		*found = monitor_seen_on(call->daemon, call->peer, &target, level);
+		target_free(&target);
+	} else {
+		TAILQ_FOREACH(*found, &call->daemon->monitors, link)
+			if ((*found)->options.standing && (*found)->options.level == level &&
+			    peer_may_see(call->peer, &(*found)->owner) &&
+			    was_named_by(&(*found)->target, spec))
+				break;
+	}
+	return *found ? 0 : mrc_fail(err, ENOENT, "that target is not watched; see 'mrcctl list'");
+}
+
+static int find_to_end(struct api_call *call, struct monitor **found, struct mrc_error *err)
+{
+	int ret = find(call, found, err);
+
+	if (!ret && (*found)->configured)
+		return mrc_fail(
+			err, EPERM,
+			"%s is watched because of mrcd.conf; add it to 'exclude' there and reload",
+			(*found)->target.name);
+	return ret;
+}
+
+static int method_status(struct api_call *call, struct mrc_error *err)
+{
+	struct monitor *monitor;
+	int ret = find(call, &monitor, err);
+
+	return ret ? ret : reply_monitor(call, monitor);
+}
+
+static int method_read(struct api_call *call, struct mrc_error *err)
+{
+	struct monitor *monitor;
+	json_t *doc;
+	int ret;
+
+	ret = find(call, &monitor, err);
+	if (!ret && json_has(call->parameters, "target") &&
+	    !monitor_by_target(call->daemon, call->peer, &monitor->target, monitor->options.level))
+		ret = mrc_fail(err, ENOENT,
+			       "only user %u watches that target, and may not see all of it",
+			       monitor->owner.uid);
+	if (ret || (ret = monitor_curve(monitor, &doc, err)))
+		return ret;
+	return json_object_set_new(call->reply, "curve", doc) ? -ENOMEM : 0;
+}
+
+static int method_stop(struct api_call *call, struct mrc_error *err)
+{
+	struct monitor *monitor;
+	json_t *doc;
+	int ret;
+
+	if ((ret = find_to_end(call, &monitor, err)) || (ret = monitor_collect(monitor, &doc, err)))
+		return ret;
+	return json_object_set_new(call->reply, "curve", doc) ? -ENOMEM : 0;
+}
+
+static int method_forget(struct api_call *call, struct mrc_error *err)
+{
+	struct monitor *monitor;
+	int ret;
+
+	if ((ret = find_to_end(call, &monitor, err)) || (ret = reply_monitor(call, monitor)))
+		return ret;
+	monitor_stop(monitor);
+	return 0;
+}
+
+static int method_list(struct api_call *call, struct mrc_error *err)
+{
+	bool summaries = json_get_bool(call->parameters, "summaries");
+	const struct monitor *monitor;
+	json_t *list = json_array();
+
+	TAILQ_FOREACH(monitor, &call->daemon->monitors, link)
+		if (peer_may_see(call->peer, &monitor->owner))
+			json_array_append_new(list, describe(monitor, call->peer, summaries));
+	return json_object_set_new(call->reply, "monitors", list) ? mrc_fail_memory(err) : 0;
+}
+
+static int method_doctor(struct api_call *call, struct mrc_error *err)
+{
+	json_t *report = json_object(), *daemon = json_object();
+
+	json_set_text(daemon, "version", MRC_VERSION);
+	json_set_bool(daemon, "private", call->daemon->is_private);
+	json_set_number(daemon, "target_budget", call->daemon->config.target_budget);
+	json_set_number(daemon, "total_budget", call->daemon->config.total_budget);
+	json_object_set_new(report, "daemon", daemon);
+	json_object_set_new(report, "sources", source_list(call->daemon));
+	plugins_call(doctor, call->daemon, report);
+	return json_object_set_new(call->reply, "report", report) ? mrc_fail_memory(err) : 0;
+}
+
+static const struct api_method methods[] = {
+	{ "Start", method_start }, { "Watch", method_watch },	{ "Status", method_status },
+	{ "Read", method_read },   { "Stop", method_stop },	{ "Forget", method_forget },
+	{ "List", method_list },   { "Doctor", method_doctor }, { NULL, NULL },
+};
+
+static const struct api_interface monitor_interface = { "io.mrcd.Monitor", description, methods };
+API_INTERFACE(monitor_interface);

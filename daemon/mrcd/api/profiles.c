@@ -1,0 +1,238 @@
+// SPDX-License-Identifier: GPL-2.0
+/* The Varlink interface io.mrcd.Profiles. */
+#include <string.h>
+
+#include "api/api.h"
+#include "host/cgroup.h"
+#include "plugin/store/plugin.h"
+
+static const char description[] =
+	"# Curves remembered between runs. Root sees every profile, and others their own.\n"
+	"# A name is a profile's id, or its program's name if that fits no other profile.\n"
+	"interface io.mrcd.Profiles\n"
+	"\n"
+	"method List() -> (profiles: []object, notes: ?[]string)\n"
+	"\n"
+	"# The curve of a profile, chosen by name, or by a target and a level. With since_seconds,\n"
+	"# the peak of that span. Fails with ENOENT if there is no such profile.\n"
+	"method Get(name: ?string, target: ?object, level: ?string, since_seconds: ?float)\n"
+	"  -> (curve: object)\n"
+	"\n"
+	"method History(name: string) -> (history: []object)\n"
+	"\n"
+	"method Export(name: string) -> (profile: object)\n"
+	"\n"
+	"# These two change all or nothing, and answer when the change is on the disk.\n"
+	"method Import(profiles: []object, replace: ?bool) -> (ids: []string)\n"
+	"method Remove(names: []string) -> (ids: []string)\n"
+	"\n"
+	"# Finished runs, the oldest first, as the CSV text that mrcsim persist reads.\n"
+	"method Runs() -> (log: string)\n";
+
+/* Puts @value, which a call that returned @ret has made, into the reply. */
+static int answer(struct api_call *call, int ret, const char *key, json_t *const *value,
+		  struct mrc_error *err)
+{
+	if (ret)
+		return ret;
+	return json_object_set_new(call->reply, key, *value) ? mrc_fail_memory(err) : 0;
+}
+
+static int list(struct api_call *call, struct mrc_error *err)
+{
+	struct store *store;
+	json_t *profiles;
+	int ret = store_for_peer(call->peer, &store, err);
+
+	if (ret)
+		return ret;
+	ret = store_list(store, call->peer->uid, time(NULL), &profiles, err);
+	database_note_set_aside(store->db, call->reply);
+	return answer(call, ret, "profiles", &profiles, err);
+}
+
+/* What can be told of a target without measuring it. */
+struct glance {
+	char digest[IDENTITY_DIGEST_SIZE];
+	uint64_t anonymous; /* bytes */
+};
+
+/* A profile is only its owner's, but whether a process matches one would tell its arguments. */
+static int glance_at_process(const struct peer *peer, const struct target *target,
+			     struct glance *glance, struct mrc_error *err)
+{
+	struct process_memory memory;
+	struct process process;
+	int ret = process_open(target->pid, &process, err);
+
+	if (ret)
+		return ret;
+	if (!peer_may_trace(peer, &process))
+		ret = mrc_fail(err, EPERM, "no permission to look at process %d: ask as its owner",
+			       target->pid);
+	else if (process.start_time != target->start_time || process_memory(&process, &memory) ||
+		 identity_of_process(process.proc_fd, glance->digest))
+		ret = mrc_fail(err, ENOENT, "cannot tell which program process %d runs",
+			       target->pid);
+	else
+		glance->anonymous = memory.anonymous + memory.shared_memory + memory.swapped;
+	process_close(&process);
+	return ret;
+}
+
+static int glance_at(const struct peer *peer, const struct target *target, struct glance *glance,
+		     struct mrc_error *err)
+{
+	struct cgroup_memory memory;
+
+	if (target->kind != TARGET_CGROUP)
+		return glance_at_process(peer, target, glance, err);
+	glance->anonymous = 0;
+	if (peer_is_root(peer) && !cgroup_memory(target->cgroup, &memory))
+		glance->anonymous = memory.anonymous;
+	return 0;
+}
+
+static int get_by_target(struct api_call *call, struct store *store, double since_seconds,
+			 json_t **curve, struct mrc_error *err)
+{
+	bool cache = !strcmp(json_get_text(call->parameters, "level"), level_name(LEVEL_CACHE));
+	enum level level = cache ? LEVEL_CACHE : LEVEL_MEMORY;
+	struct subject subject = { .level = level_name(level), .owner = call->peer->uid };
+	struct selector selector = { .viewer = call->peer->uid, .subject = &subject };
+	struct glance glance;
+	struct target target;
+	int ret = target_resolve(json_object_get(call->parameters, "target"), &target, err);
+
+	if (ret)
+		return ret;
+	ret = glance_at(call->peer, &target, &glance, err);
+	subject_of_target(&target, glance.digest, &subject);
+	if (!ret && since_seconds > 0)
+		store_save_watch(monitor_by_target(call->daemon, call->peer, &target, level),
+				 &subject);
+	if (!ret)
+		ret = store_fetch(store, &selector, since_seconds, time(NULL), curve, err);
+	if (ret == -ENOENT)
+		mrc_error_set(err, "%s has no profile yet: 'mrcctl watch' gathers one",
+			      target.name);
+	if (!ret && !fit_to_target(*curve, &target, glance.anonymous) && since_seconds <= 0) {
+		json_decref(*curve);
+		ret = mrc_fail(err, ENOENT, "%s has outgrown its profile", target.name);
+	}
+	target_free(&target);
+	return ret;
+}
+
+static int select_by_name(struct api_call *call, struct store **store, struct selector *selector,
+			  struct mrc_error *err)
+{
+	int ret = store_for_peer(call->peer, store, err);
+
+	*selector = (struct selector){ .viewer = call->peer->uid };
+	return ret ? ret : json_need_text(call->parameters, "name", &selector->name, err);
+}
+
+static int get(struct api_call *call, struct mrc_error *err)
+{
+	struct selector selector;
+	double since_seconds = 0;
+	struct store *store;
+	json_t *curve;
+	int ret;
+
+	if (json_has(call->parameters, "since_seconds") &&
+	    json_need_number(call->parameters, "since_seconds", &since_seconds, err))
+		return -EINVAL;
+	if (json_has(call->parameters, "target")) {
+		ret = store_for_peer(call->peer, &store, err);
+		if (!ret)
+			ret = get_by_target(call, store, since_seconds, &curve, err);
+	} else {
+		ret = select_by_name(call, &store, &selector, err);
+		if (!ret)
+			ret = store_fetch(store, &selector, since_seconds, time(NULL), &curve, err);
+	}
+	return answer(call, ret, "curve", &curve, err);
+}
+
+static int history(struct api_call *call, struct mrc_error *err)
+{
+	struct selector selector;
+	struct store *store;
+	json_t *entries;
+	int ret = select_by_name(call, &store, &selector, err);
+
+	if (!ret)
+		ret = store_history(store, &selector, &entries, err);
+	return answer(call, ret, "history", &entries, err);
+}
+
+static int export(struct api_call *call, struct mrc_error *err)
+{
+	struct selector selector;
+	struct store *store;
+	json_t *profile;
+	int ret = select_by_name(call, &store, &selector, err);
+
+	if (!ret)
+		ret = store_export(store, &selector, &profile, err);
+	return answer(call, ret, "profile", &profile, err);
+}
+
+static int need_list(struct api_call *call, const char *key, struct store **store,
+		     const json_t **items, struct mrc_error *err)
+{
+	*items = json_object_get(call->parameters, key);
+	if (!json_is_array(*items) || json_array_size(*items) > STORE_BATCH_MAX)
+		return mrc_fail(err, EINVAL, "\"%s\" must be a list of at most %d", key,
+				STORE_BATCH_MAX);
+	return store_for_peer(call->peer, store, err);
+}
+
+static int import(struct api_call *call, struct mrc_error *err)
+{
+	const json_t *profiles;
+	struct store *store;
+	json_t *ids;
+	int ret = need_list(call, "profiles", &store, &profiles, err);
+
+	if (!ret)
+		ret = store_import(store, call->peer->uid, profiles,
+				   json_get_bool(call->parameters, "replace"), time(NULL), &ids,
+				   err);
+	return answer(call, ret, "ids", &ids, err);
+}
+
+static int remove_profiles(struct api_call *call, struct mrc_error *err)
+{
+	const json_t *names;
+	struct store *store;
+	json_t *ids;
+	int ret = need_list(call, "names", &store, &names, err);
+
+	if (!ret)
+		ret = store_remove(store, call->peer->uid, names, &ids, err);
+	return answer(call, ret, "ids", &ids, err);
+}
+
+static int runs(struct api_call *call, struct mrc_error *err)
+{
+	struct store *store;
+	json_t *text;
+	int ret = store_for_peer(call->peer, &store, err);
+
+	if (ret)
+		return ret;
+	store_flush_runs();
+	return answer(call, store_runs(store, call->peer->uid, &text, err), "log", &text, err);
+}
+
+static const struct api_method methods[] = {
+	{ "List", list },     { "Get", get },	    { "History", history },
+	{ "Export", export }, { "Import", import }, { "Remove", remove_profiles },
+	{ "Runs", runs },     { NULL, NULL },
+};
+
+static const struct api_interface profiles_interface = { "io.mrcd.Profiles", description, methods };
+API_INTERFACE(profiles_interface);

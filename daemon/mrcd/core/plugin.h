@@ -1,0 +1,71 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* A plugin: something that measuring can do without. Every hook is optional. */
+#ifndef CORE_PLUGIN_H
+#define CORE_PLUGIN_H
+
+#include "core/monitor.h"
+
+struct plugin {
+	const char *name;
+	int order; /* hooks run in ascending order */
+
+	/* A failure is logged, and the plugin's other hooks are then never called. */
+	int (*start)(struct daemon *daemon, struct mrc_error *err);
+	/* After the last monitor has stopped. */
+	void (*stop)(struct daemon *daemon);
+	/* daemon->config has changed. */
+	void (*reload)(struct daemon *daemon);
+	/* About once a second. */
+	void (*tick)(struct daemon *daemon);
+	/* Adds to the daemon's report for `mrcctl doctor`. */
+	void (*doctor)(struct daemon *daemon, json_t *report);
+
+	/* Before the first member is added, and after the last is removed. */
+	void (*monitor_start)(struct monitor *monitor);
+	void (*monitor_stop)(struct monitor *monitor);
+	void (*member_add)(struct member *member);
+	void (*member_remove)(struct member *member);
+	/* A process of the target has exited, with the CPU time and the page faults of its life. */
+	void (*process_exit)(struct monitor *monitor, const char *program, double cpu_seconds,
+			     uint64_t faults);
+
+	/*
+	 * A curve document is made in three steps. First amend() may change the source's curve, which
+	 * has no points if the source saw too little, and add to @fields.
+	 */
+	void (*amend)(struct monitor *monitor, struct mrc_curve *curve, json_t *fields);
+	/*
+	 * If there is a curve, annotate() sees the whole document and may add to it. That happens
+	 * for every client's read, and now and then for a standing monitor.
+	 */
+	void (*annotate)(struct monitor *monitor, json_t *doc);
+	/* If there is none, recall() may give a document from elsewhere, marked as such, or NULL. */
+	json_t *(*recall)(struct monitor *monitor);
+
+	/*
+	 * Once, before the members are removed: the last document, or NULL if too little was seen.
+	 * monitor->usage is final.
+	 */
+	void (*monitor_result)(struct monitor *monitor, const json_t *doc);
+};
+
+#define PLUGIN(plugin) REGISTER(mrc_plugins, plugin)
+
+/* A pointer in @monitor that is @plugin's own. It starts as NULL. */
+void **plugin_data(struct monitor *monitor, const struct plugin *plugin);
+
+/* The rest is for the daemon's core. */
+
+void plugins_start(struct daemon *daemon);
+void plugins_stop(struct daemon *daemon);
+/* The running plugins, in order, ended by NULL. */
+const struct plugin *const *plugins_running(void);
+
+#define plugins_call(hook, ...)                                                     \
+	do {                                                                        \
+		for (const struct plugin *const *p_ = plugins_running(); *p_; p_++) \
+			if ((*p_)->hook)                                            \
+				(*p_)->hook(__VA_ARGS__);                           \
+	} while (0)
+
+#endif

@@ -1,0 +1,52 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* A source of curves. It keeps its own time, with daemon_timer() or in the kernel. */
+#ifndef CORE_SOURCE_H
+#define CORE_SOURCE_H
+
+#include "core/monitor.h"
+
+struct source {
+	const char *name;
+	enum level level;
+	int rank; /* "auto" takes the highest that probes well; 0 is only ever taken by name */
+	double default_duration; /* seconds for a client to wait when its user gave none; 0 is 10 */
+
+	/* Can it work here? If not, @why gives the cause and the way out. */
+	int (*probe)(struct daemon *daemon, struct mrc_error *why);
+	/* Begins, with no members yet, and sets monitor->source_data. */
+	int (*open)(struct monitor *monitor, struct mrc_error *err);
+	/* Ends. Every member has been removed. */
+	void (*close)(struct monitor *monitor);
+
+	/*
+	 * A process joins, or leaves: by exit, by moving, or as the owner may no longer trace it.
+	 * The daemon sees to it that at the memory level no two monitors sample one process, since
+	 * each would clear the bits that the other is about to read.
+	 */
+	int (*add)(struct member *member, struct mrc_error *err);
+	void (*remove)(struct member *member);
+	/* Optional: monitor->budget, or the ageing in monitor->options, has changed. */
+	void (*retune)(struct monitor *monitor);
+
+	/*
+	 * Fills in @curve, all but its name and source, from what was seen so far. It may be asked
+	 * at any time, also after the last member has gone. What it sets in @fields, "notes" among
+	 * it, goes into the document. -ENODATA if too little was seen; the daemon words that for an
+	 * idle or short-lived target, unless @err was set.
+	 */
+	int (*curve)(struct monitor *monitor, struct mrc_curve *curve, json_t *fields,
+		     struct mrc_error *err);
+	/* Optional: the CPU seconds that measuring has taken so far. */
+	double (*cost)(const struct monitor *monitor);
+};
+
+#define SOURCE(source) REGISTER(mrc_sources, source)
+
+const struct source *source_by_name(const char *name);
+/* The source called @name, or for "auto" the best that works, with a note on any passed over. */
+int source_choose(struct daemon *daemon, const char *name, enum level level,
+		  const struct source **chosen, json_t *notes, struct mrc_error *err);
+/* [{"name", "level", "available", "reason"?}], best first. */
+json_t *source_list(struct daemon *daemon);
+
+#endif

@@ -1,0 +1,116 @@
+// SPDX-License-Identifier: GPL-2.0
+#include "core/target.h"
+
+#include <string.h>
+
+#include "host/cgroup.h"
+#include "host/unit.h"
+
+static int resolve_process(const json_t *spec, struct target *target, struct mrc_error *err)
+{
+	struct process_stat stat;
+	struct process process;
+	uint64_t pid = 0;
+	int ret = json_need_count(spec, "pid", &pid, err);
+
+	if (ret)
+		return ret;
+	if (!pid || pid > INT_MAX)
+		return mrc_fail(err, ESRCH, "no such process: %ju", (uintmax_t)pid);
+	ret = process_open((pid_t)pid, &process, err);
+	if (ret)
+		return ret;
+	if (process_stat(&process, &stat) || process_has_ended(&process))
+		ret = mrc_fail(err, ESRCH, "process %d has already exited", process.pid);
+	else if (json_has(spec, "start_time") &&
+		 json_get_count(spec, "start_time") != process.start_time)
+		ret = mrc_fail(
+			err, ESRCH,
+			"pid %d is not the process that was meant: that one has exited, or is in another pid namespace",
+			process.pid);
+	else if (stat.is_kernel_thread)
+		ret = mrc_fail(err, EINVAL, "%d is a kernel thread, which has no memory of its own",
+			       process.pid);
+	else
+		snprintf(target->name, sizeof(target->name), "%s", stat.name);
+	target->kind = json_get_bool(spec, "children") ? TARGET_TREE : TARGET_PROCESS;
+	target->pid = process.pid;
+	target->start_time = process.start_time;
+	process_close(&process);
+	return ret;
+}
+
+int target_of_cgroup(const char *path, const char *unit, struct target *target,
+		     struct mrc_error *err)
+{
+	char directory[PATH_MAX];
+	int ret;
+
+	*target = (struct target){ .kind = TARGET_CGROUP };
+	ret = cgroup_find(path, directory, &target->cgroup_v1, err);
+	if (ret)
+		return ret;
+	snprintf(target->name, sizeof(target->name), "%.255s",
+		 unit ? unit : strrchr(directory, '/') + 1);
+	target->cgroup = strdup(directory);
+	target->unit = unit ? strdup(unit) : NULL;
+	if (target->cgroup && (target->unit || !unit))
+		return 0;
+	target_free(target);
+	return mrc_fail_memory(err);
+}
+
+int target_resolve(const json_t *spec, struct target *target, struct mrc_error *err)
+{
+	char unit[UNIT_NAME_MAX], path[PATH_MAX];
+	const char *text;
+	int ret;
+
+	*target = (struct target){ 0 };
+	if (json_has(spec, "pid"))
+		return resolve_process(spec, target, err);
+	if (json_has(spec, "unit")) {
+		if ((ret = json_need_text(spec, "unit", &text, err)) ||
+		    (ret = unit_find(text, unit, path, err)))
+			return ret;
+		return target_of_cgroup(path, unit, target, err);
+	}
+	if (!json_has(spec, "cgroup"))
+		return mrc_fail(err, EINVAL,
+				"a target needs a \"pid\", a \"cgroup\" or a \"unit\"");
+	ret = json_need_text(spec, "cgroup", &text, err);
+	return ret ? ret : target_of_cgroup(text, NULL, target, err);
+}
+
+json_t *target_to_json(const struct target *target)
+{
+	json_t *object = json_object();
+
+	if (target->unit)
+		json_set_text(object, "unit", target->unit);
+	if (target->cgroup) {
+		json_set_text(object, "cgroup", target->cgroup);
+		return object;
+	}
+	json_set_count(object, "pid", (uint64_t)target->pid);
+	json_set_count(object, "start_time", target->start_time);
+	if (target->kind == TARGET_TREE)
+		json_set_bool(object, "children", true);
+	return object;
+}
+
+bool target_equal(const struct target *a, const struct target *b)
+{
+	if (a->kind != b->kind)
+		return false;
+	if (a->kind == TARGET_CGROUP)
+		return !strcmp(a->cgroup, b->cgroup);
+	return a->pid == b->pid && a->start_time == b->start_time;
+}
+
+void target_free(struct target *target)
+{
+	free(target->unit);
+	free(target->cgroup);
+	target->unit = target->cgroup = NULL;
+}

@@ -1,0 +1,23 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* The eBPF plugin's fields in a curve document and in doctor's report; docs/ebpf.md lists them. */
+#ifndef PLUGIN_EBPF_DOCUMENT_H
+#define PLUGIN_EBPF_DOCUMENT_H
+
+#include "plugin/ebpf/activity.h"
+
+/* Merges the cached data into @curve, which has points, and adds "parts". */
+void document_add_parts(const struct activity *activity, const struct ebpf_programs *programs,
+			struct mrc_curve *curve, json_t *fields);
+
+/* Adds "faults". */
+void document_add_faults(const struct activity *activity, const struct ebpf_programs *programs,
+			 const struct mrc_curve *curve, json_t *fields);
+
+/* Adds "switches". */
+void document_add_switches(const struct activity *activity, const struct mrc_curve *curve,
+			   json_t *fields);
+
+/* Doctor's "ebpf". @failure is NULL if the programs loaded. */
+json_t *document_hooks(const struct ebpf_programs *programs, const char *failure);
+
+#endif

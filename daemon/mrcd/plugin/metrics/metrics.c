@@ -1,0 +1,167 @@
+// SPDX-License-Identifier: GPL-2.0
+#include "plugin/metrics/metrics.h"
+
+#include <math.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "base/units.h"
+#include "core/source.h"
+#include "host/cgroup.h"
+
+/* A family of series, one for each watch that has the value; NAN means that it has not. */
+struct family {
+	const char *name, *type, *help;
+	const char *object, *key; /* where the value is in the summary, if there is no function */
+	double (*value)(const struct monitor *monitor);
+};
+
+static double cpu_seconds(const struct monitor *monitor)
+{
+	return monitor->usage.cpu_seconds;
+}
+
+static double cost_seconds(const struct monitor *monitor)
+{
+	return monitor->source->cost ? monitor->source->cost(monitor) : NAN;
+}
+
+static double resident_bytes(const struct monitor *monitor)
+{
+	return monitor->nr_members ? (double)monitor->resident : 0;
+}
+
+static double age_seconds(const struct monitor *monitor)
+{
+	if (!monitor->summary)
+		return NAN;
+	return clock_seconds(CLOCK_MONOTONIC) - monitor->summarised_at +
+	       json_get_number(json_object_get(monitor->summary, "remembered"), "age_seconds");
+}
+
+static const struct family families[] = {
+	{ "need_bytes", "gauge", "The size past which more does not help.", .key = "need" },
+	{ "footprint_bytes", "gauge", "The distinct data seen.", .key = "footprint" },
+	{ "floor_bytes", "gauge", "The smallest size resolved.", .key = "floor" },
+	{ "resident_bytes", "gauge", "The memory held now.", .value = resident_bytes },
+	{ "limit_bytes", "gauge", "The tightest memory limit in force.", "memory", .key = "limit" },
+	{ "advised_bytes", "gauge", "The limit that mrcctl advise memory would give.", "outlook",
+	  .key = "advised" },
+	{ "spare_bytes", "gauge", "Memory that the advised limit would free.", "outlook",
+	  .key = "spare" },
+	{ "saved_miss_rate", "gauge",
+	  "Misses a CPU second that raising the limit to the advised one would save.", "outlook",
+	  .key = "saved_miss_rate" },
+	{ "switch_miss_rate", "gauge", "Extra cache misses a CPU second from context switches.",
+	  "outlook", .key = "switch_miss_rate" },
+	{ "curve_age_seconds", "gauge", "How old the curve behind these values is.",
+	  .value = age_seconds },
+	{ "cpu_seconds_total", "counter", "CPU time of the target since it was first watched.",
+	  .value = cpu_seconds },
+	{ "monitor_cpu_seconds_total", "counter", "CPU time that its source has taken.",
+	  .value = cost_seconds },
+};
+
+/* Anyone who can reach the port reads these, so other users' watches are not among them. */
+static bool is_exported(const struct monitor *monitor)
+{
+	return monitor->options.standing && !monitor->ended_at &&
+	       (peer_is_root(&monitor->owner) || monitor->owner.uid == geteuid());
+}
+
+static void write_label(FILE *stream, const char *before, const char *value)
+{
+	json_t *valid = json_text(value);
+
+	fprintf(stream, "%s=\"", before);
+	for (const char *c = valid ? json_string_value(valid) : ""; *c; c++)
+		if (*c == '\n')
+			fputs("\\n", stream);
+		else
+			fprintf(stream, "%s%c", *c == '"' || *c == '\\' ? "\\" : "", *c);
+	fputc('"', stream);
+	json_decref(valid);
+}
+
+/* The name and the labels, left open for one more. No two watches have the same. */
+static void write_series(FILE *stream, const char *name, const struct monitor *monitor)
+{
+	const struct target *target = &monitor->target;
+	char process[32];
+
+	snprintf(process, sizeof(process), "pid:%d%s", target->pid,
+		 target->kind == TARGET_TREE ? "+" : "");
+	fprintf(stream, "mrcd_target_%s", name);
+	write_label(stream, "{name", target->name);
+	write_label(stream, ",target",
+		    target->cgroup ? target->cgroup + strlen(CGROUP_BASE) : process);
+	write_label(stream, ",level", level_name(monitor->options.level));
+}
+
+static void write_heading(FILE *stream, const char *prefix, const char *name, const char *type,
+			  const char *help)
+{
+	fprintf(stream, "# HELP %s%s %s\n# TYPE %s%s %s\n", prefix, name, help, prefix, name, type);
+}
+
+static double value_of(const struct family *family, const struct monitor *monitor)
+{
+	const json_t *object = monitor->summary;
+
+	if (family->value)
+		return family->value(monitor);
+	if (family->object)
+		object = json_object_get(object, family->object);
+	return json_has(object, family->key) ? json_get_number(object, family->key) : NAN;
+}
+
+static void write_family(FILE *stream, const struct daemon *daemon, const struct family *family)
+{
+	const struct monitor *monitor;
+
+	write_heading(stream, "mrcd_target_", family->name, family->type, family->help);
+	TAILQ_FOREACH(monitor, &daemon->monitors, link) {
+		double value = is_exported(monitor) ? value_of(family, monitor) : NAN;
+
+		if (isnan(value))
+			continue;
+		write_series(stream, family->name, monitor);
+		fprintf(stream, "} %.12g\n", value);
+	}
+}
+
+static void write_rates(FILE *stream, const struct daemon *daemon)
+{
+	const struct monitor *monitor;
+
+	write_heading(stream, "mrcd_target_", "miss_rate", "gauge",
+		      "Misses a CPU second with size bytes. Absent below the floor.");
+	TAILQ_FOREACH(monitor, &daemon->monitors, link) {
+		if (!is_exported(monitor) || !monitor->latest.nr_points)
+			continue;
+		for (uint64_t size = MIB; size <= 256 * GIB; size *= 4) {
+			if (size < monitor->latest.floor)
+				continue;
+			write_series(stream, "miss_rate", monitor);
+			fprintf(stream, ",size=\"%ju\"} %.6g\n", (uintmax_t)size,
+				mrc_curve_rate(&monitor->latest, (double)size));
+		}
+	}
+}
+
+void metrics_write(FILE *stream, const struct daemon *daemon)
+{
+	write_heading(stream, "mrcd_", "build_info", "gauge", "The daemon's version.");
+	fputs("mrcd_build_info{version=\"" MRC_VERSION "\"} 1\n", stream);
+	write_heading(stream, "mrcd_", "monitors", "gauge", "Monitors of all users.");
+	fprintf(stream, "mrcd_monitors %zu\n", daemon->nr_monitors);
+	write_heading(stream, "mrcd_", "budget_ratio", "gauge",
+		      "The share of one core that all watches may take.");
+	fprintf(stream, "mrcd_budget_ratio %g\n", daemon->config.total_budget);
+	write_heading(stream, "mrcd_", "cpu_seconds_total", "counter",
+		      "CPU time of the daemon itself, without the module's.");
+	fprintf(stream, "mrcd_cpu_seconds_total %.6f\n", clock_seconds(CLOCK_PROCESS_CPUTIME_ID));
+	for (size_t i = 0; i < ARRAY_SIZE(families); i++)
+		write_family(stream, daemon, &families[i]);
+	write_rates(stream, daemon);
+}

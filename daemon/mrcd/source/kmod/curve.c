@@ -1,0 +1,384 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Sizes and counts are in pages here, until the points are made. */
+#include "source/kmod/curve.h"
+
+#include <math.h>
+#include <stdlib.h>
+
+#include "base/units.h"
+#include "model/held.h"
+
+#define PAGE_BYTES 4096
+#define HUGE_PAGE_PAGES 512
+#define POINTS_PER_DOUBLING 32
+/* The floor is the span of all ticks but those in this share of the CPU time. */
+#define LONG_TICK_SHARE 0.1
+#define Z_LONG_TICK 1.28 /* the normal distribution exceeds it as often */
+/* Two-sided 95% points of the normal distribution, and of Student's t for MRC_PARTS parts. */
+#define Z_95 1.96
+#define T_95 2.365
+/* With no event seen, the 95% bound on the expected number. */
+#define UNSEEN_EVENTS 3
+/* A depth is uncertain by about this share of a tick's span, as order within ticks is unknown. */
+#define TICK_BLUR 0.25
+/* What falls under this share of the whole gets no note. */
+#define NOTABLE_SHARE 0.1
+
+/* What lies beyond some size. */
+struct beyond {
+	double size;
+	double parts[MRC_PARTS]; /* hits, by the part of the sample that had them */
+	double misses;		 /* those, and the touches of unknown depth placed among them */
+	double span_share;	 /* of the CPU time, in ticks that spanned more */
+};
+
+struct estimate {
+	const struct mrc_status *status;
+	double seconds;
+	double floor, footprint;
+	double first_touches;
+	double tail;	      /* touches of resident pages that lie beyond the footprint */
+	double tail_unit;     /* how much one sampled touch adds to that */
+	double stride;	      /* pages that a sample stands for */
+	double huge_share;    /* of the touches */
+	double unit;	      /* pages that one accessed bit stands for */
+	double unsampled;     /* the share of accessed bits that is not read */
+	struct beyond *edges; /* two to a bin */
+	size_t nr_edges;
+};
+
+static double pages(uint64_t count)
+{
+	return (double)count / MRC_COUNT_ONE;
+}
+
+static double sum_parts(const __u64 *counts)
+{
+	double sum = 0;
+
+	for (int part = 0; part < MRC_PARTS; part++)
+		sum += pages(counts[part]);
+	return sum;
+}
+
+static double end_of(const struct mrc_bin *bin)
+{
+	return (double)bin->from_pages + bin->width_pages;
+}
+
+static void estimate_totals(struct estimate *e)
+{
+	const struct mrc_status *status = e->status;
+	double touches = pages(status->touches);
+	double lateness = (double)status->clock_ns / fmax((double)status->recent_ns, 1);
+
+	e->seconds = (double)status->clock_ns / 1e9;
+	e->first_touches = sum_parts(status->first_touches);
+	e->stride = touches > 0 ? fmax((double)status->stride_sum / touches, 1) :
+				  fmax(status->stride_pages, 1);
+	e->huge_share = touches > 0 ? fmin(pages(status->huge_touches) / touches, 1) : 0;
+	e->unit = e->stride + e->huge_share * fmax(HUGE_PAGE_PAGES - e->stride, 0);
+	e->unsampled = (1 - e->huge_share) * (1 - 1 / e->stride) +
+		       e->huge_share * fmax(1 - HUGE_PAGE_PAGES / e->stride, 0);
+	e->tail = pages(status->recent_deeper) * lateness;
+	e->tail_unit = e->unit * lateness;
+}
+
+/* Ageing lowers the peak while hits from before are still counted: those extend it. */
+static double find_footprint(const struct kmod_counters *counters, double stride)
+{
+	double footprint = (double)counters->status.peak_pages;
+
+	for (size_t i = 0; i < counters->nr_bins; i++) {
+		const struct mrc_bin *bin = &counters->bins[i];
+
+		if (bin->from_pages >= footprint && sum_parts(bin->hits) >= stride)
+			footprint = end_of(bin);
+	}
+	return footprint;
+}
+
+/* How far off the count of some @size pages of the footprint is, being made from the sample. */
+static double sample_deviation(const struct estimate *e, double size)
+{
+	return sqrt(e->unsampled * e->unit * size * (1 - size / e->footprint));
+}
+
+/* The span that ticks exceed for at most @share of the CPU time. */
+static double span_exceeded(const struct kmod_counters *counters, double share)
+{
+	double longer_ns = 0;
+	size_t i = counters->nr_bins;
+
+	while (i > 1 && longer_ns + (double)counters->bins[i - 1].span_ns <=
+				share * (double)counters->status.clock_ns)
+		longer_ns += (double)counters->bins[--i].span_ns;
+	return end_of(&counters->bins[i - 1]);
+}
+
+/* Spans are counted in samples too, and that noise alone would make some ticks look long. */
+static double find_floor(const struct kmod_counters *counters, const struct estimate *e)
+{
+	double usual = fmin(span_exceeded(counters, 0.5), e->footprint);
+	double noise = Z_LONG_TICK * sample_deviation(e, usual);
+	double span = fmax(usual, span_exceeded(counters, LONG_TICK_SHARE) - noise);
+
+	return fmin(ceil(fmax(span, e->unit)), e->footprint);
+}
+
+/*
+ * A page that was resident before the monitor began has, at its first touch, a depth known only
+ * to exceed the stack of that moment. As Kaplan and Meier do for lifetimes cut short, each such
+ * touch is shared among the touches known to be deeper. Leaves each bin's own counts in its
+ * lower edge, and returns what was deeper than any hit.
+ */
+static double weigh_bins(const struct kmod_counters *counters, struct estimate *e)
+{
+	double deeper = 0, weight = 1, unplaced = 0;
+
+	for (size_t i = 0; i < counters->nr_bins; i++)
+		deeper += sum_parts(counters->bins[i].hits) + pages(counters->bins[i].deeper);
+	for (size_t i = 0; i < counters->nr_bins; i++) {
+		const struct mrc_bin *bin = &counters->bins[i];
+		double hits = sum_parts(bin->hits), cut = pages(bin->deeper), next_weight = weight;
+		struct beyond *edge = &e->edges[2 * i];
+
+		deeper = fmax(deeper - hits - cut, 0);
+		if (deeper + hits > 0)
+			next_weight *= 1 + cut / (deeper + hits / 2);
+		else
+			unplaced += cut * weight;
+		for (int part = 0; part < MRC_PARTS; part++)
+			edge->parts[part] = pages(bin->hits[part]) * (weight + next_weight) / 2;
+		edge->misses = hits * (weight + next_weight) / 2;
+		edge->span_share = (double)bin->span_ns / (double)e->status->clock_ns;
+		weight = next_weight;
+	}
+	return unplaced;
+}
+
+static void sum_edges(const struct kmod_counters *counters, struct estimate *e)
+{
+	struct beyond sum = { .misses = weigh_bins(counters, e) };
+
+	for (size_t i = counters->nr_bins; i--;) {
+		struct beyond *edge = &e->edges[2 * i];
+
+		edge[1] = sum;
+		edge[1].size = fmin(end_of(&counters->bins[i]), e->footprint);
+		for (int part = 0; part < MRC_PARTS; part++)
+			sum.parts[part] += edge->parts[part];
+		sum.misses += edge->misses;
+		sum.span_share += edge->span_share;
+		edge[0] = sum;
+		edge[0].size = fmin(counters->bins[i].from_pages, e->footprint);
+	}
+}
+
+static struct beyond beyond(const struct estimate *e, double size)
+{
+	size_t low = 0, high = e->nr_edges - 1;
+	const struct beyond *left, *right;
+	struct beyond at = { 0 };
+	double along;
+
+	if (size >= e->footprint)
+		return at;
+	if (size <= e->edges[low].size || size >= e->edges[high].size)
+		return e->edges[size <= e->edges[low].size ? low : high];
+	while (high - low > 1) {
+		size_t middle = (low + high) / 2;
+
+		*(e->edges[middle].size <= size ? &low : &high) = middle;
+	}
+	left = &e->edges[low];
+	right = &e->edges[high];
+	along = (size - left->size) / (right->size - left->size);
+	for (int part = 0; part < MRC_PARTS; part++)
+		at.parts[part] =
+			left->parts[part] + along * (right->parts[part] - left->parts[part]);
+	at.misses = left->misses + along * (right->misses - left->misses);
+	at.span_share = left->span_share + along * (right->span_share - left->span_share);
+	return at;
+}
+
+/* Resident pages that are still being found lie beyond the footprint, and miss up to it. */
+static double misses(const struct estimate *e, double size)
+{
+	return e->first_touches + fmax(beyond(e, size).misses, e->tail);
+}
+
+/*
+ * The parts are samples of their own, so their spread measures both the choice of pages and the
+ * chance in the touches. Where every bit is read only that chance is left, taken as Poisson.
+ */
+static double count_error(const struct estimate *e, const struct beyond *at)
+{
+	double counts[MRC_PARTS], total = 0, squares = 0;
+
+	for (int part = 0; part < MRC_PARTS; part++) {
+		counts[part] = at->parts[part] + pages(e->status->first_touches[part]);
+		total += counts[part];
+	}
+	for (int part = 0; part < MRC_PARTS; part++)
+		squares += pow(counts[part] - total / MRC_PARTS, 2);
+	return sqrt(T_95 * T_95 * e->unsampled * squares * MRC_PARTS / (MRC_PARTS - 1) +
+		    Z_95 * Z_95 * ((1 - e->unsampled) * total * e->unit + e->tail * e->tail_unit) +
+		    pow(UNSEEN_EVENTS * e->unit, 2));
+}
+
+/*
+ * A depth is itself a count of samples, and blurred by the tick, though never past the footprint.
+ * On a slope that moves the rate.
+ */
+static double depth_error(const struct estimate *e, double size)
+{
+	double blur = fmin(TICK_BLUR * e->floor, (e->footprint - size) / 2);
+	double shift = hypot(hypot(Z_95 * sample_deviation(e, size), e->unit), blur);
+
+	return fmax(misses(e, size - shift) - misses(e, size),
+		    misses(e, size) - misses(e, size + shift));
+}
+
+static int add_point(const struct estimate *e, double size, struct mrc_curve *curve)
+{
+	struct beyond at = beyond(e, size);
+	/* A tick that spans more than the size may hide misses: as many as the others, say. */
+	double hidden = at.span_share * at.misses;
+	struct mrc_point point = {
+		.size = (uint64_t)size * PAGE_BYTES,
+		.miss_rate = misses(e, size) / e->seconds,
+		.error = hypot(hypot(count_error(e, &at), depth_error(e, size)), hidden) /
+			 e->seconds,
+	};
+
+	return mrc_curve_append(curve, &point);
+}
+
+/* The points lie on the edges of the module's bins. */
+static int add_points(const struct estimate *e, struct mrc_curve *curve)
+{
+	uint64_t size = (uint64_t)e->floor, width = 1;
+
+	while ((double)size < e->footprint) {
+		if (add_point(e, (double)size, curve))
+			return -ENOMEM;
+		while (size / width >= 2 * POINTS_PER_DOUBLING)
+			width *= 2;
+		size = (size / width + 1) * width;
+	}
+	return add_point(e, e->footprint, curve);
+}
+
+/*
+ * What is still being found is reuse, at a depth between the footprint and all that is held. If the
+ * curve ended above it, it would pass for first touches, and a loop would seem to need nothing.
+ */
+static int extend(const struct estimate *e, uint64_t held, struct mrc_curve *curve, json_t *fields)
+{
+	double rate = e->tail / e->seconds;
+
+	if (e->tail < UNSEEN_EVENTS * e->tail_unit ||
+	    rate <= mrc_curve_tolerance(curve, curve->first_touch_rate))
+		return 0;
+	json_add_note(
+		fields,
+		"Pages from before measuring began were still being met for the first time, %s a CPU second, so the curve beyond the footprint is a guess; measure for longer.",
+		format_number(rate).text);
+	return extend_to_held(curve, held, curve->first_touch_rate, rate);
+}
+
+static void add_size_notes(const struct estimate *e, json_t *fields)
+{
+	if (e->huge_share > NOTABLE_SHARE)
+		json_add_note(
+			fields,
+			"%s of the touches were in huge pages, which have one accessed bit for 2 MiB. The curve is only that fine, and a miss of one counts as 512 pages. For finer, turn huge pages off: mrcctl run --no-thp.",
+			format_percent(e->huge_share).text);
+	if (e->floor > (1 - NOTABLE_SHARE) * e->footprint)
+		json_add_note(
+			fields,
+			"Nearly all of the footprint is touched within one tick of %s, so smaller sizes are not resolved. A larger budget shortens the tick.",
+			format_time((double)e->status->tick_ns / 1e9).text);
+	if (e->status->hugetlb_pages)
+		json_add_note(
+			fields,
+			"%s of hugetlbfs memory is left out: it is reserved, and never reclaimed.",
+			format_size((double)e->status->hugetlb_pages * PAGE_BYTES).text);
+}
+
+static void add_member_notes(const struct mrc_status *status, json_t *fields)
+{
+	double unseen_share =
+		(double)status->unseen_ns / (double)(status->unseen_ns + status->seen_ns);
+
+	if (unseen_share > NOTABLE_SHARE)
+		json_add_note(
+			fields,
+			"%s of the CPU time was not seen, because processes ended before their next tick. The rates are those of the rest.",
+			format_percent(unseen_share).text);
+	if (status->lost)
+		json_add_note(fields,
+			      "%s child processes were not followed: a monitor holds at most %d.",
+			      format_count(status->lost).text, MRC_MAX_MEMBERS);
+	if (status->denied)
+		json_add_note(fields,
+			      "Processes that gained privileges were left out from then on.");
+}
+
+static void add_fields(const struct estimate *e, json_t *fields)
+{
+	const struct mrc_status *status = e->status;
+	json_t *sampler = json_object();
+
+	json_set_number(fields, "huge_page_share", e->huge_share);
+	json_set_count(fields, "resolution",
+		       e->huge_share > NOTABLE_SHARE ? HUGE_PAGE_PAGES * PAGE_BYTES : PAGE_BYTES);
+	json_set_count(sampler, "samples", status->samples);
+	json_set_count(sampler, "stride", status->stride_pages);
+	json_set_count(sampler, "ticks", status->ticks);
+	json_set_number(sampler, "tick_seconds", (double)status->tick_ns / 1e9);
+	json_set_number(sampler, "busy_seconds", (double)status->busy_ns / 1e9);
+	json_set_number(sampler, "unseen_seconds", (double)status->unseen_ns / 1e9);
+	json_set_count(sampler, "entries_read", status->reads);
+	json_set_count(sampler, "flushes", status->flushes);
+	json_set_count(sampler, "stalls", status->stalls);
+	json_set_count(sampler, "kernel_memory", status->memory_bytes);
+	json_object_set_new(fields, "sampler", sampler);
+	add_size_notes(e, fields);
+	add_member_notes(status, fields);
+}
+
+int kmod_curve(const struct kmod_counters *counters, uint64_t held_bytes, struct mrc_curve *curve,
+	       json_t *fields, struct mrc_error *err)
+{
+	struct estimate e = { .status = &counters->status, .nr_edges = 2 * counters->nr_bins };
+	int status;
+
+	if (!e.status->clock_ns || !e.status->peak_pages || !counters->nr_bins)
+		return -ENODATA;
+	e.edges = calloc(e.nr_edges, sizeof(*e.edges));
+	if (!e.edges)
+		return mrc_fail_memory(err);
+	estimate_totals(&e);
+	e.footprint = find_footprint(counters, e.stride);
+	e.floor = find_floor(counters, &e);
+	sum_edges(counters, &e);
+
+	curve->unit = MRC_UNIT_BYTES;
+	curve->clock = MRC_CLOCK_CPU_SECONDS;
+	curve->block = PAGE_BYTES;
+	curve->elapsed = e.seconds;
+	curve->floor = (uint64_t)e.floor * PAGE_BYTES;
+	curve->footprint = (uint64_t)e.footprint * PAGE_BYTES;
+	curve->first_touch_rate = e.first_touches / e.seconds;
+	status = add_points(&e, curve);
+	if (!status)
+		status = extend(&e, held_bytes, curve, fields);
+	if (!status) {
+		mrc_curve_finish(curve);
+		add_fields(&e, fields);
+	}
+	free(e.edges);
+	return status ? mrc_fail_memory(err) : 0;
+}

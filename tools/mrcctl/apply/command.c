@@ -1,0 +1,297 @@
+// SPDX-License-Identifier: GPL-2.0
+#include "apply/apply.h"
+
+#include <string.h>
+#include <unistd.h>
+
+#include "apply/memory.h"
+#include "apply/transaction.h"
+#include "base/cli.h"
+#include "base/term.h"
+#include "mrcctl/apply/backstop.h"
+#include "mrcctl/apply/supervisor.h"
+#include "mrcctl/apply/view.h"
+#include "view/output.h"
+
+#define PROGRESS_POLL_USEC 100000U
+
+struct request {
+	struct apply_options options;
+	struct output output;
+	const char *state_dir;
+	json_t *assignments; /* the values of --job */
+	double quantum_seconds;
+	bool wait, supervise, self_test;
+};
+
+static void take_option(struct request *request, int option)
+{
+	switch (option) {
+	case 'n':
+		request->options.dry_run = true;
+		break;
+	case 'r':
+		request->options.resctrl_root = optarg;
+		break;
+	case 'd':
+		request->state_dir = optarg;
+		break;
+	case 'f':
+		request->options.force = true;
+		break;
+	case 'j':
+		if (!strchr(optarg, '=') ||
+		    json_array_append_new(request->assignments, json_string(optarg)))
+			cli_bad_value("expected NAME=TARGET, such as db=postgresql.service");
+		break;
+	case 'q':
+		request->quantum_seconds = cli_time();
+		break;
+	case 'g':
+		request->options.min_gain = cli_number();
+		break;
+	case 'p':
+		request->options.max_pressure = cli_number();
+		break;
+	case '1':
+		request->options.supervised = false;
+		break;
+	case 'w':
+		request->wait = false;
+		break;
+	case 's':
+		request->supervise = true;
+		break;
+	default:
+		request->self_test = true;
+	}
+}
+
+static void parse_options(int argc, char **argv, struct request *request)
+{
+	static const struct option options[] = {
+		{ "dry-run", no_argument, NULL, 'n' },
+		{ "resctrl-root", required_argument, NULL, 'r' },
+		{ "state-dir", required_argument, NULL, 'd' },
+		{ "force", no_argument, NULL, 'f' },
+		{ "job", required_argument, NULL, 'j' },
+		{ "quantum", required_argument, NULL, 'q' },
+		{ "min-gain", required_argument, NULL, 'g' },
+		{ "max-pressure", required_argument, NULL, 'p' },
+		{ "once", no_argument, NULL, '1' },
+		{ "no-wait", no_argument, NULL, 'w' },
+		{ "supervise", no_argument, NULL, 's' },
+		{ "self-test", no_argument, NULL, 't' },
+		{},
+	};
+	int option, plans;
+
+	while ((option = cli_next(argc, argv, options, &request->output)) != -1)
+		take_option(request, option);
+	plans = !request->supervise && !request->self_test;
+	if (request->supervise + request->self_test + request->options.dry_run > 1)
+		cli_usage_error("--supervise, --self-test and --dry-run exclude each other");
+	if (request->options.min_gain > 1 || request->options.max_pressure > 1)
+		cli_usage_error("--min-gain and --max-pressure are shares, such as 5%% or 0.05");
+	cli_operands(argc, argv, plans, plans, "PLAN");
+}
+
+static int read_plan(const struct request *request, const char *path, struct apply_plan *plan,
+		     struct mrc_error *err)
+{
+	json_t *doc, *assignment;
+	int status = json_read(path, &doc, err);
+	size_t i;
+
+	if (status)
+		return status;
+	status = plan_from_json(doc, plan, err);
+	json_decref(doc);
+	json_array_foreach(request->assignments, i, assignment)
+		if (!status)
+			status = plan_set_target(plan, json_string_value(assignment), err);
+	if (request->quantum_seconds)
+		plan->quantum_seconds = request->quantum_seconds;
+	return status ? mrc_fail(err, -status, "%s: %s", path, err->text) : 0;
+}
+
+/* The supervisor starts first, so that it rolls back at once if this process is killed. */
+static int apply_for_real(const struct request *request, struct journal_dir *dir,
+			  struct apply_plan *plan, json_t *report, struct mrc_error *err)
+{
+	int status = apply_need_root(err);
+	sigset_t before;
+
+	if (!status)
+		status = journal_dir_create(dir, err);
+	if (!status)
+		status = journal_dir_lock(dir, APPLY_LOCK_TIMEOUT_MS, err);
+	if (status)
+		return status;
+	apply_hold_signals(&before);
+	status = transaction_recover_all(dir, report, err);
+	if (!status && request->options.supervised)
+		status = supervisor_ensure(dir, err);
+	if (!status)
+		status = apply_plan(dir, plan, &request->options, report, err);
+	if (!status && plan->slot == SLOT_SCHEDULE && plan->set_count > 1 &&
+	    backstop_ensure(dir, err))
+		json_add_note(
+			report,
+			"If both processes of the supervisor are killed, jobs stay frozen unless mrcd is running: %s.",
+			err->text);
+	journal_dir_unlock(dir);
+	sigprocmask(SIG_SETMASK, &before, NULL);
+	return status;
+}
+
+static size_t count_lowering(json_t *settings)
+{
+	struct setting setting;
+	size_t count = 0;
+	const char *key;
+	json_t *json;
+
+	json_object_foreach(settings, key, json)
+		count += !strcmp(json_get_text(json, "state"), MEMORY_LOWERING) &&
+			 !setting_read(json, &setting, NULL) && job_is_alive(&setting.target);
+	return count;
+}
+
+static json_t *describe_limits(json_t *settings)
+{
+	json_t *limits = json_array(), *json;
+	struct host host = { 0 };
+	struct setting setting;
+	struct mrc_error err;
+	const char *key;
+
+	json_object_foreach(settings, key, json) {
+		json_t *job = json_pack("{s:O, s:O*, s:O*, s:O*, s:n}", "name",
+					json_object_get(json, "name"), "size",
+					json_object_get(json, "goal"), "state",
+					json_object_get(json, "state"), "reason",
+					json_object_get(json, "reason"), "limit");
+		uint64_t bytes;
+
+		if (!setting_read(json, &setting, NULL) &&
+		    !memory_get_high(&host, &setting.target, &bytes, &err) &&
+		    bytes != MEMORY_UNLIMITED)
+			json_set_count(job, "limit", bytes);
+		json_array_append_new(limits, job);
+	}
+	host_close(&host);
+	return limits;
+}
+
+/* The supervisor takes the steps. This only watches, so it may be interrupted. */
+static int follow_limits(const struct journal_dir *dir, bool wait, json_t *report,
+			 struct mrc_error *err)
+{
+	for (;; usleep(PROGRESS_POLL_USEC)) {
+		struct journal journal;
+		int status = journal_load(dir, SLOT_MEMORY, &journal, err);
+		size_t lowering = count_lowering(journal.current);
+
+		if (!status && (!journal.exists || !keeper_is_alive(dir, KEEPER_SUPERVISOR)))
+			status = mrc_fail(
+				err, ECANCELED,
+				"the limits were given up before they settled; see the system log, and run mrcctl revert");
+		if (!status && (!lowering || !wait))
+			json_object_set_new(report, "limits", describe_limits(journal.current));
+		journal_free(&journal);
+		if (status || !lowering || !wait)
+			return status;
+		progress_show(-1, "Lowering limits: %zu to go", lowering);
+	}
+}
+
+static int apply_file(const struct request *request, struct journal_dir *dir, const char *path)
+{
+	json_t *report = apply_report_new(request->options.dry_run);
+	struct apply_plan plan = { 0 };
+	struct mrc_error err;
+	int status = read_plan(request, path, &plan, &err);
+
+	json_set_text(report, "kind", status ? "" : slot_name(plan.slot));
+	if (!status && request->options.dry_run) {
+		status = apply_plan(dir, &plan, &request->options, report, &err);
+	} else if (!status) {
+		status = apply_for_real(request, dir, &plan, report, &err);
+		if (!status && plan.slot == SLOT_MEMORY &&
+		    json_array_size(json_object_get(report, "changes")))
+			status = follow_limits(dir, request->wait, report, &err);
+	}
+	plan_free(&plan);
+	return apply_report_deliver(&request->output, report, status, &err);
+}
+
+static int serve(struct journal_dir *dir)
+{
+	struct mrc_error err;
+
+	if (apply_need_root(&err) || journal_dir_create(dir, &err) || supervisor_serve(dir, &err))
+		return cli_fail(&err);
+	return EXIT_SUCCESS;
+}
+
+static int run(int argc, char **argv)
+{
+	struct request request = {
+		.options = { .supervised = true,
+			     .max_pressure = APPLY_DEFAULT_MAX_PRESSURE,
+			     .resctrl_timeout_ms = RESCTRL_LOCK_TIMEOUT_MS },
+		.assignments = json_array(),
+		.wait = true,
+	};
+	struct journal_dir dir;
+	struct mrc_error err;
+	int status;
+
+	parse_options(argc, argv, &request);
+	if (journal_dir_init(&dir, request.state_dir, &err))
+		status = cli_fail(&err);
+	else if (request.self_test)
+		status = apply_self_test(&request.output, request.state_dir,
+					 request.options.resctrl_root);
+	else if (request.supervise)
+		status = serve(&dir);
+	else
+		status = apply_file(&request, &dir, argv[optind]);
+	json_decref(request.assignments);
+	return status;
+}
+
+static const struct command apply_command = {
+	.name = "apply",
+	.summary = "carry out a plan: a cache partition, memory limits or a schedule",
+	.help = "Usage: mrcctl apply [OPTION...] PLAN\n"
+		"       mrcctl apply --supervise | --self-test\n"
+		"\n"
+		"Carries out a plan of 'mrcctl advise' ('-' is stdin), wholly or not at all.\n"
+		"It replaces the plan of the same kind that is in force. A background process\n"
+		"looks after it until 'mrcctl revert', or until its jobs have ended.\n"
+		"\n"
+		"Examples:\n"
+		"  mrcctl advise partition --unit db --unit backup -o plan.json\n"
+		"  mrcctl apply --dry-run plan.json\n"
+		"  sudo mrcctl apply plan.json\n"
+		"  sudo mrcctl apply --job xz=4242 --job db=postgresql.service from-traces.json\n"
+		"\n"
+		"Options:\n"
+		"  --dry-run           print each change, and make none\n"
+		"  --job NAME=TARGET   say what a job is: a pid, a /cgroup or a unit\n"
+		"  --force             accept a partition made from page-resolution curves\n"
+		"  --min-gain SHARE    change nothing for a smaller predicted gain, such as 5%\n"
+		"  --quantum T         the length of a schedule's slices, in place of the plan's\n"
+		"  --max-pressure SHARE  lift a memory limit when the job stalls this much more\n"
+		"                      than was predicted (default 10%)\n"
+		"  --no-wait           return while memory limits are still being lowered\n"
+		"  --once              leave no background process (partitions and placement)\n"
+		"  --resctrl-root DIR  where resctrl is mounted\n"
+		"  --state-dir DIR     where the journal is kept (default /var/lib/mrcd)\n"
+		"  --supervise         look after plans in the foreground; revert when stopped\n"
+		"  --self-test         check that dividing the cache works on this machine\n",
+	.run = run,
+};
+COMMAND(apply_command);

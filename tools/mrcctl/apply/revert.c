@@ -1,0 +1,128 @@
+// SPDX-License-Identifier: GPL-2.0
+#include "apply/transaction.h"
+#include "base/cli.h"
+#include "mrcctl/apply/backstop.h"
+#include "mrcctl/apply/view.h"
+#include "view/output.h"
+
+/* One slot that cannot be restored must not keep the others from it. */
+static int revert_slots(const struct journal_dir *dir, enum slot only,
+			const struct revert_options *options, json_t *report, struct mrc_error *err)
+{
+	int first = 0;
+
+	for (enum slot slot = 0; slot < SLOT_COUNT; slot++) {
+		struct mrc_error later;
+		int status = 0;
+
+		if (only == SLOT_COUNT || only == slot)
+			status = transaction_revert(dir, slot, options, report,
+						    first ? &later : err);
+		if (first && status)
+			json_add_note(report, "%s.", later.text);
+		first = first ? first : status;
+	}
+	return first;
+}
+
+static int revert(const char *state_dir, enum slot only, const struct revert_options *options,
+		  json_t *report, struct mrc_error *err)
+{
+	struct journal_dir dir;
+	sigset_t before;
+	int status = journal_dir_init(&dir, state_dir, err);
+
+	if (status || !journal_dir_exists(&dir))
+		return status;
+	if (options->dry_run)
+		return revert_slots(&dir, only, options, report, err);
+	status = apply_need_root(err);
+	if (!status)
+		status = journal_dir_lock(&dir, APPLY_LOCK_TIMEOUT_MS, err);
+	if (status)
+		return status;
+	apply_hold_signals(&before);
+	status = revert_slots(&dir, only, options, report, err);
+	journal_dir_unlock(&dir);
+	sigprocmask(SIG_SETMASK, &before, NULL);
+	return status;
+}
+
+static int back_up_supervisor(const char *state_dir, json_t *report, struct mrc_error *err)
+{
+	struct journal_dir dir;
+	int status = journal_dir_init(&dir, state_dir, err);
+
+	if (status || !journal_dir_exists(&dir))
+		return status;
+	status = apply_need_root(err);
+	return status ? status : backstop_serve(&dir, report, err);
+}
+
+static int run(int argc, char **argv)
+{
+	static const struct option options[] = {
+		{ "dry-run", no_argument, NULL, 'n' },
+		{ "backstop", no_argument, NULL, 'b' },
+		{ "force", no_argument, NULL, 'f' },
+		{ "only", required_argument, NULL, 'k' },
+		{ "resctrl-root", required_argument, NULL, 'r' },
+		{ "state-dir", required_argument, NULL, 'd' },
+		{},
+	};
+	const char *const kinds[] = { slot_name(0), slot_name(1), slot_name(2) };
+	struct revert_options request = { 0 };
+	struct output output = { 0 };
+	const char *state_dir = NULL;
+	enum slot only = SLOT_COUNT;
+	struct mrc_error err;
+	json_t *report;
+	bool backstop = false;
+	int option, status;
+
+	while ((option = cli_next(argc, argv, options, &output)) != -1) {
+		if (option == 'n')
+			request.dry_run = true;
+		else if (option == 'b')
+			backstop = true;
+		else if (option == 'f')
+			request.force = true;
+		else if (option == 'k')
+			only = (enum slot)cli_choice(kinds, ARRAY_SIZE(kinds));
+		else if (option == 'r')
+			request.resctrl_root = optarg;
+		else
+			state_dir = optarg;
+	}
+	cli_operands(argc, argv, 0, 0, "");
+	if (backstop &&
+	    (request.dry_run || request.force || request.resctrl_root || only != SLOT_COUNT))
+		cli_usage_error("--backstop takes only --state-dir");
+	report = apply_report_new(request.dry_run);
+	status = backstop ? back_up_supervisor(state_dir, report, &err) :
+			    revert(state_dir, only, &request, report, &err);
+	return apply_report_deliver(&output, report, status, &err);
+}
+
+static const struct command revert_command = {
+	.name = "revert",
+	.summary = "undo what apply has changed",
+	.help = "Usage: mrcctl revert [OPTION...]\n"
+		"\n"
+		"Restores everything that 'mrcctl apply' has changed, even after a crash, and\n"
+		"thaws every job that it froze.\n"
+		"\n"
+		"Examples:\n"
+		"  sudo mrcctl revert --dry-run    shows what is in force\n"
+		"  sudo mrcctl revert --only memory\n"
+		"\n"
+		"Options:\n"
+		"  --dry-run           print each change, and make none\n"
+		"  --only KIND         partition, memory or schedule\n"
+		"  --force             drop the journal even if something cannot be restored\n"
+		"  --backstop          wait for the supervisor to end, and revert what needed it\n"
+		"  --resctrl-root DIR  refuse if the partition is in another tree\n"
+		"  --state-dir DIR     where the journal is kept (default /var/lib/mrcd)\n",
+	.run = run,
+};
+COMMAND(revert_command);

@@ -1,0 +1,297 @@
+// SPDX-License-Identifier: GPL-2.0
+#include "mrcctl/apply/supervisor.h"
+
+#include <fcntl.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/inotify.h>
+#include <sys/prctl.h>
+#include <sys/wait.h>
+#include <syslog.h>
+#include <systemd/sd-daemon.h>
+#include <systemd/sd-event.h>
+#include <unistd.h>
+
+#include "apply/transaction.h"
+#include "base/json.h"
+#include "base/term.h"
+#include "host/kfile.h"
+#include "mrcctl/apply/duty.h"
+
+#define IDLE_SECONDS 1.0
+#define LOCK_WAIT_MS 100U
+#define TIMER_ACCURACY_USEC 500U
+
+struct supervisor {
+	struct journal_dir *dir;
+	bool is_service;
+	int keeper_fd;
+	struct duty duties[SLOT_PROBE];
+	sd_event_source *timer;
+};
+
+/* Logs the notes of @report, and frees it. */
+static void log_report(const struct supervisor *supervisor, json_t *report)
+{
+	json_t *note;
+	size_t i;
+
+	json_array_foreach(json_object_get(report, "notes"), i, note) {
+		char *text = term_escape(json_string_value(note));
+
+		if (text && supervisor->is_service)
+			(void)fprintf(stderr, "%s\n", text);
+		else if (text)
+			syslog(LOG_NOTICE, "%s", text);
+		free(text);
+	}
+	json_decref(report);
+}
+
+/* Returns when to come again, or 0 if a background supervisor is no longer needed. */
+static double run_duties(struct supervisor *supervisor, json_t *report)
+{
+	double due = clock_seconds(CLOCK_MONOTONIC) + IDLE_SECONDS;
+	bool needed = supervisor->is_service;
+
+	if (!needed && keeper_is_alive(supervisor->dir, KEEPER_SERVICE))
+		return 0;
+	for (size_t i = 0; i < ARRAY_SIZE(supervisor->duties); i++) {
+		struct duty *duty = &supervisor->duties[i];
+
+		duty_run(duty, supervisor->dir, report);
+		if (duty_is_active(duty)) {
+			needed = true;
+			due = MIN(due, duty->due_seconds);
+		}
+	}
+	return needed ? due : 0;
+}
+
+static int on_timer(sd_event_source *timer, uint64_t usec UNUSED, void *data)
+{
+	struct supervisor *supervisor = data;
+	json_t *report = json_object();
+	struct mrc_error err;
+	int status = journal_dir_lock(supervisor->dir, LOCK_WAIT_MS, &err);
+	double due = status ? clock_seconds(CLOCK_MONOTONIC) : run_duties(supervisor, report);
+
+	/* Under the lock, so that no applier counts on a supervisor that is leaving. */
+	if (!due)
+		keeper_resign(&supervisor->keeper_fd);
+	journal_dir_unlock(supervisor->dir);
+	/* With the directory gone, only this process still knows the way back. */
+	if (status && status != -EWOULDBLOCK) {
+		json_add_note(report, "Reverting every plan: %s.", err.text);
+		for (size_t i = 0; i < ARRAY_SIZE(supervisor->duties); i++)
+			duty_revert(&supervisor->duties[i], supervisor->dir, report);
+		due = 0;
+	}
+	log_report(supervisor, report);
+	if (!due)
+		return sd_event_exit(sd_event_source_get_event(timer), status);
+	(void)sd_event_source_set_time(timer, (uint64_t)(due * 1e6) + 1);
+	return sd_event_source_set_enabled(timer, SD_EVENT_ONESHOT);
+}
+
+static int on_journal_change(sd_event_source *source UNUSED,
+			     const struct inotify_event *event UNUSED, void *data)
+{
+	const struct supervisor *supervisor = data;
+
+	return sd_event_source_set_time(supervisor->timer, 0);
+}
+
+static int add_signals(sd_event *event)
+{
+	static const int stops[] = { SIGTERM, SIGINT, SIGHUP };
+	sigset_t blocked;
+	int status = 0;
+
+	sigemptyset(&blocked);
+	for (size_t i = 0; status >= 0 && i < ARRAY_SIZE(stops); i++) {
+		sigaddset(&blocked, stops[i]);
+		sigprocmask(SIG_BLOCK, &blocked, NULL);
+		status = sd_event_add_signal(event, NULL, stops[i], NULL, NULL);
+	}
+	return status;
+}
+
+static int run_loop(struct supervisor *supervisor)
+{
+	sd_event *event = NULL;
+	int status = sd_event_new(&event);
+
+	for (enum slot slot = 0; slot < ARRAY_SIZE(supervisor->duties); slot++)
+		duty_init(&supervisor->duties[slot], slot);
+	if (status >= 0)
+		status = add_signals(event);
+	if (status >= 0)
+		status = sd_event_add_time(event, &supervisor->timer, CLOCK_MONOTONIC, 0,
+					   TIMER_ACCURACY_USEC, on_timer, supervisor);
+	if (status >= 0) {
+		/* Only to act sooner: the timer finds every change too. */
+		(void)sd_event_add_inotify(event, NULL, supervisor->dir->path,
+					   IN_MOVED_TO | IN_DELETE, on_journal_change, supervisor);
+		if (supervisor->is_service) {
+			(void)sd_event_set_watchdog(event, true);
+			(void)sd_notify(0, "READY=1");
+		}
+		status = sd_event_loop(event);
+	}
+	for (size_t i = 0; i < ARRAY_SIZE(supervisor->duties); i++)
+		duty_free(&supervisor->duties[i]);
+	sd_event_source_unref(supervisor->timer);
+	sd_event_unref(event);
+	return status;
+}
+
+/* Gives up the post. Recovery then reverts what needs a supervisor, unless another has come. */
+static void stand_down(struct supervisor *supervisor)
+{
+	json_t *report = json_object();
+	struct mrc_error err;
+	int status;
+
+	do
+		status = journal_dir_lock(supervisor->dir, APPLY_LOCK_TIMEOUT_MS, &err);
+	while (status == -EWOULDBLOCK);
+	keeper_resign(&supervisor->keeper_fd);
+	if (status || transaction_recover_all(supervisor->dir, report, &err))
+		json_add_note(report, "%s", err.text);
+	journal_dir_unlock(supervisor->dir);
+	log_report(supervisor, report);
+}
+
+static _Noreturn void work(struct supervisor *supervisor, pid_t guardian)
+{
+	prctl(PR_SET_PDEATHSIG, SIGTERM);
+	if (getppid() == guardian)
+		(void)run_loop(supervisor);
+	if (supervisor->keeper_fd >= 0)
+		stand_down(supervisor);
+	_exit(EXIT_SUCCESS);
+}
+
+/* Two processes watch each other, so that when either is killed the other thaws and reverts. */
+static _Noreturn void guard(struct supervisor *supervisor)
+{
+	pid_t guardian = getpid(), worker;
+	int signal_number = 0, outcome = 0;
+	sigset_t awaited;
+
+	sigemptyset(&awaited);
+	sigaddset(&awaited, SIGCHLD);
+	sigaddset(&awaited, SIGTERM);
+	sigaddset(&awaited, SIGINT);
+	sigaddset(&awaited, SIGHUP);
+	sigprocmask(SIG_BLOCK, &awaited, NULL);
+	(void)signal(SIGCHLD, SIG_DFL);
+	worker = fork();
+	if (!worker)
+		work(supervisor, guardian);
+	while (worker > 0 && !waitpid(worker, &outcome, WNOHANG))
+		if (!sigwait(&awaited, &signal_number) && signal_number != SIGCHLD)
+			kill(worker, SIGTERM);
+	if (worker < 0 || !WIFEXITED(outcome) || WEXITSTATUS(outcome))
+		stand_down(supervisor);
+	_exit(EXIT_SUCCESS);
+}
+
+/* Keeps nothing of the caller's: no terminal, no pipe that it waits on, no lock. */
+static void detach(int *keeper_fd)
+{
+	int null = open("/dev/null", O_RDWR), kept = fcntl(*keeper_fd, F_DUPFD, STDERR_FILENO + 1);
+
+	setsid();
+	for (int fd = STDIN_FILENO; fd <= STDERR_FILENO; fd++)
+		dup2(null, fd);
+	*keeper_fd = dup2(kept, STDERR_FILENO + 1);
+	closefrom(STDERR_FILENO + 2);
+	if (chdir("/"))
+		syslog(LOG_WARNING, "cannot leave the working directory: %s", strerror(errno));
+	prctl(PR_SET_NAME, "mrcd-supervise");
+	openlog("mrcd-supervise", LOG_PID, LOG_DAEMON);
+	/* It must outlive a shortage of memory, because it is what lifts the limits. */
+	(void)kfile_write("/proc/self", "oom_score_adj", "-900");
+}
+
+int supervisor_ensure(const struct journal_dir *dir, struct mrc_error *err)
+{
+	struct journal_dir own = *dir;
+	struct supervisor supervisor = { .dir = &own };
+	int status = 0;
+	pid_t child;
+
+	if (keeper_is_alive(dir, KEEPER_SUPERVISOR))
+		return 0;
+	supervisor.keeper_fd = keeper_claim(dir, KEEPER_SUPERVISOR, err);
+	if (supervisor.keeper_fd < 0)
+		return supervisor.keeper_fd;
+	child = fork();
+	if (!child) {
+		own.lock_fd = -1;
+		detach(&supervisor.keeper_fd);
+		guard(&supervisor);
+	}
+	if (child < 0)
+		status = mrc_fail(err, errno, "cannot start a supervisor: %s", strerror(errno));
+	close(supervisor.keeper_fd);
+	return status;
+}
+
+static int take_office(struct supervisor *supervisor, int *service_fd, struct mrc_error *err)
+{
+	json_t *report = json_object();
+	struct journal_dir *dir = supervisor->dir;
+	int status = journal_dir_lock(dir, APPLY_LOCK_TIMEOUT_MS, err);
+
+	if (!status && keeper_is_alive(dir, KEEPER_SERVICE))
+		status = mrc_fail(err, EBUSY, "%s is supervised already", dir->path);
+	if (!status)
+		status = transaction_recover_all(dir, report, err);
+	if (!status)
+		status = *service_fd = keeper_claim(dir, KEEPER_SERVICE, err);
+	if (status >= 0)
+		status = supervisor->keeper_fd = keeper_claim(dir, KEEPER_SUPERVISOR, err);
+	journal_dir_unlock(dir);
+	log_report(supervisor, report);
+	return status < 0 ? status : 0;
+}
+
+static int revert_plans(struct journal_dir *dir, struct mrc_error *err)
+{
+	const struct revert_options plain = { 0 };
+	int status = journal_dir_lock(dir, APPLY_LOCK_TIMEOUT_MS, err);
+	struct mrc_error later;
+
+	if (status)
+		return status;
+	for (enum slot slot = 0; slot < SLOT_PROBE; slot++) {
+		int result = transaction_revert(dir, slot, &plain, NULL, status ? &later : err);
+
+		status = status ? status : result;
+	}
+	return status;
+}
+
+int supervisor_serve(struct journal_dir *dir, struct mrc_error *err)
+{
+	struct supervisor supervisor = { .dir = dir, .is_service = true, .keeper_fd = -1 };
+	int service_fd = -1, status = take_office(&supervisor, &service_fd, err);
+
+	if (!status) {
+		int outcome = run_loop(&supervisor);
+
+		(void)sd_notify(0, "STOPPING=1");
+		status = revert_plans(dir, err);
+		if (outcome < 0)
+			status = mrc_fail(err, -outcome, "cannot go on supervising %s: %s",
+					  dir->path, strerror(-outcome));
+	}
+	keeper_resign(&supervisor.keeper_fd);
+	keeper_resign(&service_fd);
+	journal_dir_unlock(dir);
+	return status;
+}

@@ -1,0 +1,90 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* Asking the daemon for live curves: the options that say what and how, and the wait. */
+#ifndef MRCCTL_LIVE_MEASURE_H
+#define MRCCTL_LIVE_MEASURE_H
+
+#include "base/cli.h"
+#include "mrcctl/client.h"
+#include "view/output.h"
+
+enum {
+	OPTION_PID = 0x1000,
+	OPTION_CGROUP,
+	OPTION_UNIT,
+	OPTION_SOURCE,
+	OPTION_LEVEL,
+	OPTION_DURATION,
+	OPTION_BUDGET,
+	OPTION_FLUSH_TLB,
+	OPTION_STATE_DIR,
+};
+
+/* clang-format off */
+#define TARGET_OPTIONS \
+	{ "pid", required_argument, NULL, OPTION_PID }, \
+	{ "cgroup", required_argument, NULL, OPTION_CGROUP }, \
+	{ "unit", required_argument, NULL, OPTION_UNIT }
+
+#define SOURCE_OPTIONS \
+	{ "source", required_argument, NULL, OPTION_SOURCE }, \
+	{ "level", required_argument, NULL, OPTION_LEVEL }, \
+	{ "budget", required_argument, NULL, OPTION_BUDGET }, \
+	{ "flush-tlb", no_argument, NULL, OPTION_FLUSH_TLB }
+
+#define MEASURE_OPTIONS SOURCE_OPTIONS, \
+	{ "duration", required_argument, NULL, OPTION_DURATION }, \
+	{ "state-dir", required_argument, NULL, OPTION_STATE_DIR }
+/* clang-format on */
+
+#define TARGET_HELP                                                 \
+	"  --pid N          a process\n"                            \
+	"  --cgroup PATH    a control group, with those below it\n" \
+	"  --unit NAME      a systemd unit\n"
+
+#define SOURCE_HELP                                                                              \
+	"  --source S       auto (the best there is), kmod or procfs; lines or ways for cache\n" \
+	"  --level L        memory, in pages (the default), or cache, in 64-byte lines\n"        \
+	"  --budget SHARE   of one core that measuring may take (1%)\n"                          \
+	"  --flush-tlb      let procfs flush even where that disturbs checkpointing\n"
+
+/* All zeroes is the default. */
+struct measure_options {
+	const char *source, *level, *state_dir;
+	double duration, budget;
+	bool flush_tlb;
+};
+
+/* With the start time, by which the daemon can tell if the pid means another process to it. */
+json_t *pid_target(pid_t pid);
+/* The parameters that name @monitor, as a method described it. */
+json_t *monitor_id(const json_t *monitor);
+/* A word on why its need is missing or is not of the present, or "". */
+const char *monitor_remark(const json_t *monitor);
+
+/* The target that @option, just returned by cli_next(), names; NULL if it is another option. */
+json_t *target_option(int option);
+/* Takes @option if it is one of MEASURE_OPTIONS. */
+bool measure_option(int option, struct measure_options *options);
+
+/* Takes @option as the one target of a command, if it is a target. */
+bool single_target_option(int option, json_t **target);
+/* Insists on that target, and makes it take in its descendants if @children. */
+void single_target_check(json_t *target, bool children);
+
+/* The parameters of Start or Watch. */
+json_t *measure_parameters(const json_t *target, const struct measure_options *options);
+
+/*
+ * Measures the array of @targets side by side, showing progress, and gives an array of their curve
+ * documents. Ctrl-C ends the wait early. With no duration, a watched target answers at once.
+ */
+int measure_targets(struct client *client, const json_t *targets,
+		    const struct measure_options *options, json_t **curves, struct mrc_error *err);
+
+/* Shows how far the monitors that Status described have come. @duration may be 0, for unknown. */
+void measure_progress(const json_t *monitor, size_t count, double seconds, double duration);
+
+/* The documents of all watched targets that have a curve. Those with none are noted in @notes. */
+int measure_watched(struct client *client, json_t **curves, json_t *notes, struct mrc_error *err);
+
+#endif

@@ -1,0 +1,165 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <math.h>
+#include <string.h>
+
+#include "base/term.h"
+#include "mrcctl/live/child.h"
+#include "mrcctl/live/live.h"
+#include "store/identity.h"
+
+#define POLL_SECONDS 0.25
+/* How long a command has to end when its time is up, before it is killed. */
+#define GRACE_SECONDS 5.0
+
+struct run {
+	struct live_options options;
+	struct child_options child_options;
+	bool let_finish;
+	char **argv;
+	struct client *client;
+	struct child child;
+	json_t *monitor;
+};
+
+/* Arguments may hold secrets, so only their digest goes to the daemon. */
+static json_t *describe_command(char **argv)
+{
+	const char *slash = strrchr(argv[0], '/');
+	json_t *command = json_object();
+	char digest[IDENTITY_DIGEST_SIZE];
+
+	json_set_text(command, "name", slash ? slash + 1 : argv[0]);
+	if (!identity_of_command(argv, digest))
+		json_set_text(command, "digest", digest);
+	return command;
+}
+
+static int start_monitor(struct run *run, struct mrc_error *err)
+{
+	json_t *target = pid_target(run->child.pid), *parameters;
+
+	json_set_bool(target, "children", true);
+	parameters = measure_parameters(target, &run->options.measure);
+	json_decref(target);
+	json_object_set_new(parameters, "command", describe_command(run->argv));
+	return client_get(run->client, MONITOR_METHOD("Start"), parameters, "monitor",
+			  &run->monitor, err);
+}
+
+/* Returns true if it was the duration that ended the wait. */
+static bool follow(struct run *run)
+{
+	double duration = run->options.measure.duration, start = clock_seconds(CLOCK_MONOTONIC);
+	double seconds = 0;
+
+	while (!duration || seconds < duration) {
+		json_t *status;
+
+		if (child_wait(&run->child,
+			       duration ? fmin(POLL_SECONDS, duration - seconds) : POLL_SECONDS) ||
+		    run->child.ended)
+			return false;
+		seconds = clock_seconds(CLOCK_MONOTONIC) - start;
+		if (!term_is_interactive(stderr) ||
+		    client_get(run->client, MONITOR_METHOD("Status"), monitor_id(run->monitor),
+			       "monitor", &status, NULL))
+			continue;
+		measure_progress(status, 1, seconds, duration);
+		json_decref(status);
+	}
+	return true;
+}
+
+/* A command that is ended for the sake of --duration has not failed. */
+static void end_command(struct child *child)
+{
+	double deadline = clock_seconds(CLOCK_MONOTONIC) + GRACE_SECONDS;
+
+	child_wait(child, 0);
+	if (child->ended)
+		return;
+	kill(child->pid, SIGTERM);
+	while (!child->ended && clock_seconds(CLOCK_MONOTONIC) < deadline)
+		child_wait(child, POLL_SECONDS);
+	if (!child->ended)
+		kill(child->pid, SIGKILL);
+	child_finish(child);
+	child->status = 0;
+}
+
+static int measure_command(struct run *run)
+{
+	struct mrc_error err;
+	bool timed_out;
+	json_t *curve;
+	int ret;
+
+	if (child_start(run->argv, &run->child_options, &run->child, &err))
+		return cli_fail(&err);
+	if (start_monitor(run, &err)) {
+		child_abandon(&run->child);
+		return cli_fail(&err);
+	}
+	if (child_release(&run->child, run->argv[0], &err)) {
+		cli_fail(&err);
+		return run->child.status;
+	}
+	timed_out = follow(run);
+	progress_clear();
+	ret = client_get(run->client, MONITOR_METHOD("Stop"), monitor_id(run->monitor), "curve",
+			 &curve, &err);
+	if (timed_out && !run->let_finish)
+		end_command(&run->child);
+	child_finish(&run->child);
+	ret = ret ? cli_fail(&err) : live_output(&run->options, curve);
+	return run->child.status ? run->child.status : ret;
+}
+
+static int run_command(int argc, char **argv)
+{
+	static const struct option known[] = { LIVE_OPTIONS,
+					       { "no-thp", no_argument, NULL, 't' },
+					       { "wait", no_argument, NULL, 'w' },
+					       { 0 } };
+	struct run run = { 0 };
+	struct output *output = &run.options.output;
+	struct mrc_error err;
+	int status;
+
+	for (int option; (option = cli_next(argc, argv, known, output)) != -1;) {
+		live_option(option, &run.options);
+		run.child_options.no_huge_pages |= option == 't';
+		run.let_finish |= option == 'w';
+	}
+	cli_operands(argc, argv, 1, argc, "the command");
+	run.argv = argv + optind;
+	run.child_options.stdout_to_stderr =
+		output->json || (output->path && !strcmp(output->path, "-"));
+	if (client_open(run.options.measure.state_dir, run.options.resctrl_root, &run.client, &err))
+		return cli_fail(&err);
+	status = measure_command(&run);
+	json_decref(run.monitor);
+	client_close(run.client);
+	return status;
+}
+
+static const struct command command_run = {
+	.name = "run",
+	.summary = "run a command, and measure it and its children",
+	.help = "Usage: mrcctl run [OPTIONS] -- COMMAND...\n"
+		"Runs a command and shows how it would miss with more or less memory. The exit\n"
+		"status is the command's, or 1 if that was 0 and there is no curve. With --json the\n"
+		"command's output goes to stderr.\n"
+		"\n"
+		"  --duration T     measure for T, and then end the command with SIGTERM\n"
+		"  --wait           after T, let the command finish instead\n"
+		"  --no-thp         keep huge pages from the command, for a finer curve\n" LIVE_HELP
+		"\n"
+		"Examples:\n"
+		"  mrcctl run -- xz -k big.tar\n"
+		"  mrcctl run --no-thp -o build.json -- make -j4\n",
+	.takes_command = true,
+	.draws_curve = true,
+	.run = run_command,
+};
+COMMAND(command_run);

@@ -1,0 +1,127 @@
+// SPDX-License-Identifier: GPL-2.0
+#include "mrcctl/live/top_rows.h"
+
+#include <math.h>
+#include <string.h>
+
+#include "base/term.h"
+#include "base/units.h"
+#include "mrcctl/live/measure.h"
+
+/* All the columns but the name. */
+#define FIXED_WIDTH 63
+#define NAME_WIDTH_MAX 48
+#define SPARK_WIDTH 12
+
+const char *const top_order_names[TOP_ORDERS] = { "need", "use", "spare", "switches", "name" };
+
+static const json_t *outlook_in(const json_t *monitor)
+{
+	return json_object_get(json_object_get(monitor, "summary"), "outlook");
+}
+
+static double sort_key(const json_t *monitor, enum top_order order)
+{
+	if (order == TOP_BY_NEED || order == TOP_BY_USE)
+		return json_get_number(monitor, order == TOP_BY_NEED ? "need" : "resident");
+	if (order == TOP_BY_NAME)
+		return 0;
+	return json_get_number(outlook_in(monitor),
+			       order == TOP_BY_SPARE ? "spare" : "switch_miss_rate");
+}
+
+static int compare(const void *a, const void *b, void *data)
+{
+	const json_t *left = *(json_t *const *)a, *right = *(json_t *const *)b;
+	const enum top_order *order = data;
+	double difference = sort_key(right, *order) - sort_key(left, *order);
+
+	if (!difference)
+		difference = strcmp(json_get_text(left, "name"), json_get_text(right, "name"));
+	if (!difference)
+		difference = json_get_number(left, "id") - json_get_number(right, "id");
+	return (difference > 0) - (difference < 0);
+}
+
+void top_sort(json_t *monitors, enum top_order order)
+{
+	size_t count = json_array_size(monitors);
+	json_t **sorted = calloc(count + 1, sizeof(*sorted));
+
+	if (!sorted)
+		return;
+	for (size_t i = 0; i < count; i++)
+		sorted[i] = json_incref(json_array_get(monitors, i));
+	qsort_r(sorted, count, sizeof(*sorted), compare, &order);
+	for (size_t i = 0; i < count; i++)
+		json_array_set_new(monitors, i, sorted[i]);
+	free(sorted);
+}
+
+static struct words spark(const json_t *sketch)
+{
+	static const char *const blocks[] = { "\u2581", "\u2582", "\u2583", "\u2584",
+					      "\u2585", "\u2586", "\u2587", "\u2588" };
+	static const char *const marks[] = { "_", ".", ",", "-", "=", "+", "*", "#" };
+	double top = json_number_value(json_array_get(sketch, 0));
+	struct words line = { "" };
+	char *to = line.text;
+
+	for (size_t i = 0; i < SPARK_WIDTH; i++) {
+		size_t at = i * (json_array_size(sketch) - 1) / (SPARK_WIDTH - 1);
+		double share = top > 0 ? json_number_value(json_array_get(sketch, at)) / top : 0;
+		size_t level = (size_t)lround(7 * fmin(fmax(share, 0), 1));
+
+		to = stpcpy(to, !sketch ? " " : term_is_utf8() ? blocks[level] : marks[level]);
+	}
+	return line;
+}
+
+static struct words advice(const json_t *monitor)
+{
+	const json_t *outlook = outlook_in(monitor);
+	const char *verdict = json_get_text(outlook, "verdict"), *remark = monitor_remark(monitor);
+	struct words words, size = format_size(json_get_number(outlook, "advised"));
+
+	if (*remark)
+		snprintf(words.text, sizeof(words.text), "(%s)", remark);
+	else if (!strcmp(verdict, "short"))
+		snprintf(words.text, sizeof(words.text), "raise to %.20s", size.text);
+	else if (!strcmp(verdict, "spare"))
+		snprintf(words.text, sizeof(words.text), "could have %.20s", size.text);
+	else
+		snprintf(words.text, sizeof(words.text), "%s",
+			 strcmp(verdict, "cliff") ? verdict : "near a cliff");
+	return words;
+}
+
+static struct words value_or_dash(const json_t *object, const char *key,
+				  struct words (*format)(double))
+{
+	return json_has(object, key) ? format(json_get_number(object, key)) : (struct words){ "-" };
+}
+
+struct top_line top_line(const json_t *monitor, size_t columns)
+{
+	size_t width = MIN(MAX(columns, FIXED_WIDTH + 8) - FIXED_WIDTH, NAME_WIDTH_MAX);
+	char *name = term_escape(monitor ? json_get_text(monitor, "name") : "NAME");
+	struct words use = { "USE" }, need = { "NEED" }, curve = { "CURVE       " };
+	struct words switches = { "SWITCH/s" }, words = { "ADVICE" };
+	struct top_line line = { "" };
+
+	if (!name)
+		return line;
+	if (monitor) {
+		use = value_or_dash(monitor, "resident", format_size);
+		need = value_or_dash(monitor, "need", format_size);
+		curve = spark(json_object_get(monitor, "sketch"));
+		switches = value_or_dash(outlook_in(monitor), "switch_miss_rate", format_number);
+		words = advice(monitor);
+	}
+	term_shorten(name, width);
+	snprintf(line.text, sizeof(line.text), "%s%*s %9s %9s %s %9s %s", name,
+		 (int)(width - term_width(name)), "", use.text, need.text, curve.text,
+		 switches.text, words.text);
+	free(name);
+	return line;
+}

@@ -1,0 +1,84 @@
+// SPDX-License-Identifier: GPL-2.0
+#include "view/output.h"
+
+#include <string.h>
+
+#include "base/cli.h"
+#include "base/file.h"
+#include "base/term.h"
+#include "view/curve_view.h"
+#include "view/html.h"
+
+void output_notes(FILE *stream, const json_t *doc)
+{
+	const json_t *notes = json_object_get(doc, "notes");
+
+	for (size_t i = 0; i < json_array_size(notes); i++) {
+		const char *note = json_string_value(json_array_get(notes, i));
+
+		if (note)
+			term_paragraph(stream, "Note: %s", note);
+	}
+}
+
+int output_file(const char *path, const json_t *doc, print_fn *print)
+{
+	struct mrc_error err;
+	size_t length = 0;
+	char *text = NULL;
+	FILE *stream = open_memstream(&text, &length);
+	int ret;
+
+	if (stream)
+		print(stream, doc);
+	if (!stream || fclose(stream))
+		ret = mrc_fail_memory(&err);
+	else
+		ret = file_replace(path, text, length, 0666, &err);
+	free(text);
+	return ret ? cli_fail(&err) : EXIT_SUCCESS;
+}
+
+static int deliver(const struct output *output, json_t *doc, print_fn *first, print_fn *second)
+{
+	bool to_file = output->path && strcmp(output->path, "-");
+	int status = EXIT_SUCCESS;
+	struct mrc_error err;
+
+	progress_clear();
+	if (!doc) {
+		cli_warn("out of memory");
+		return EXIT_FAILURE;
+	}
+	/* The result may have taken long to make, so it is printed even if it cannot be saved. */
+	if (to_file && json_write(output->path, doc, &err))
+		status = cli_fail(&err);
+	if (output->json || (output->path && !to_file)) {
+		json_dumpf(doc, stdout, JSON_STYLE);
+		putchar('\n');
+	} else {
+		if (first)
+			first(stdout, doc);
+		if (second)
+			second(stdout, doc);
+		output_notes(stdout, doc);
+	}
+	json_decref(doc);
+	return status;
+}
+
+int output_result(const struct output *output, json_t *doc, print_fn *print)
+{
+	return deliver(output, doc, print, NULL);
+}
+
+int output_curve(const struct output *output, json_t *doc, print_fn *more)
+{
+	int status = EXIT_SUCCESS;
+
+	if (doc && output->html_path)
+		status |= output_file(output->html_path, doc, curve_page);
+	if (doc && output->svg_path)
+		status |= output_file(output->svg_path, doc, curve_picture);
+	return deliver(output, doc, curve_print, more) | status;
+}

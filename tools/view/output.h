@@ -1,0 +1,27 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* Where a command's result goes: to a person, to stdout as JSON, or to files. */
+#ifndef VIEW_OUTPUT_H
+#define VIEW_OUTPUT_H
+
+#include <stdio.h>
+
+#include "base/cli.h"
+#include "base/json.h"
+
+typedef void print_fn(FILE *stream, const json_t *doc);
+
+/*
+ * Delivers @doc, which it frees, and returns the exit status. For a person it calls @print, if
+ * that is not NULL, and then prints the document's "notes".
+ */
+int output_result(const struct output *output, json_t *doc, print_fn *print);
+
+/* The same for a curve document: the chart, table and sentence, and then @more, if not NULL. */
+int output_curve(const struct output *output, json_t *doc, print_fn *more);
+
+/* Replaces the file at @path by what @print makes of @doc, and returns the exit status. */
+int output_file(const char *path, const json_t *doc, print_fn *print);
+
+void output_notes(FILE *stream, const json_t *doc);
+
+#endif
