@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-2.0
-# Installing, and Debian packages. See docs/install.md.
+# Installing, and Debian packages. See docs/guide/install.md.
 
 PREFIX ?= /usr/local
 BINDIR ?= $(PREFIX)/bin

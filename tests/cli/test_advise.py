@@ -307,7 +307,7 @@ def test_way_counters_show_conflicts_that_a_curve_hides(tmp_path):
 
 
 def test_the_guide_works(tmp_path):
-    shown = run("bash", "-c", guides.commands("docs/noisy-neighbour.md", "Rehearse"), cwd=tmp_path).stdout
+    shown = run("bash", "-c", guides.commands("docs/guide/noisy-neighbour.md", "Rehearse"), cwd=tmp_path).stdout
     assert "backup costs the others most" in shown and "confining backup to 1 of the 8" in shown
     before, after = re.findall(r"^db +120,000 +([\d,]+)", shown, re.M)
     assert int(before.replace(",", "")) > 100_000 and after == "600"

@@ -5,7 +5,7 @@ import re
 import guides
 from support import ROOT, run
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def anchors(page):
@@ -21,8 +21,13 @@ def test_links():
             assert not anchor or anchor in anchors(target), f"{page.name}: {path}#{anchor}"
 
 
-def test_the_readme_lists_every_page():
-    assert all(f"docs/{page.name}" in PAGES[0].read_text() for page in PAGES[1:])
+def test_every_page_can_be_reached_from_the_readme():
+    reached = [PAGES[0]]
+    for page in reached:
+        linked = {(page.parent / path).resolve()
+                  for path in re.findall(r"\]\(([^)#:]*\.md)", page.read_text())}
+        reached += linked - set(reached)
+    assert set(PAGES) - set(reached) == set()
 
 
 def test_demo():
@@ -59,7 +64,7 @@ def test_manual_pages_have_the_options_of_the_help():
 
 
 def test_the_guides_show_no_command_that_their_tests_miss():
-    for page in ("docs/size-a-service.md", "docs/noisy-neighbour.md", "docs/traces.md"):
+    for page in ("docs/guide/size-a-service.md", "docs/guide/noisy-neighbour.md", "docs/traces.md"):
         tested = guides.commands(page)
         for command in re.findall(r"^ *(?:\$ )?((?:sudo |valgrind .*)?mrc(?:ctl|sim) .*)",
                                   (ROOT / page).read_text(), re.M):

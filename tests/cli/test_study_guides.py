@@ -8,7 +8,7 @@ from plain_machine import program
 from support import ROOT, run
 
 
-@pytest.mark.parametrize("page", ["mix.md", "multiprogramming.md"])
+@pytest.mark.parametrize("page", ["guide/mix.md", "guide/multiprogramming.md"])
 def test_examples(tmp_path, page):
     (tmp_path / "all").write_text("".join(f" L {ref.address:08x},4\n" for ref in program(1, 1000)) * 1001)
     for name in ("cc1", "sort", "xz", "part00", "part01", "part02"):

@@ -139,7 +139,7 @@ def test_mrcsim_samples_rather_than_outgrow_its_cgroup(tmp_path):
 
 
 def test_the_guide_sizes_a_service(tmp_path):
-    (tmp_path / "guide.sh").write_text(guides.commands("docs/size-a-service.md"))
+    (tmp_path / "guide.sh").write_text(guides.commands("docs/guide/size-a-service.md"))
     result = in_guest(SERVICE, tmp_path, "--systemd", "--swap", "512M")
     assert "absent.service is not running" in result("refusal")
     assert "redis-server.service needs" in result("guide.out")

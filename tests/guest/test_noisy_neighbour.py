@@ -36,7 +36,7 @@ sleep() {{
 
 def test_the_guide_fences_a_neighbour(tmp_path):
     """At equal rates each loop holds 12 MiB, so db misses only because of backup."""
-    watch, memory, *other_plans, fence = guides.steps("docs/noisy-neighbour.md", "On a live host")
+    watch, memory, *other_plans, fence = guides.steps("docs/guide/noisy-neighbour.md", "On a live host")
     script = guides.script([watch, *other_plans, memory, fence]).replace(" 6G", " 24M")
     shown = run(ROOT / "tests/vm/run", "--share", tmp_path, "--systemd", "--swap", "512M", "--", "env",
                 "-u", "MRCD_SOCKET", "sh", "-c", PRELUDE + script, "sh", tmp_path, timeout=700).stdout

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
  * From curve documents to a prediction or a plan. mrcctl and the daemon's io.mrcd.Advice call the
- * same functions. docs/advice.md lists the options, and docs/plans.md the results.
+ * same functions. docs/reference/advice.md lists the options, and docs/reference/plans.md the results.
  */
 #ifndef ADVICE_ADVICE_H
 #define ADVICE_ADVICE_H

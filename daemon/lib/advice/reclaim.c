@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* docs/reclaim.md has the measurements behind these figures. */
+/* docs/benchmarks/reclaim.md has the measurements behind these figures. */
 #include "advice/reclaim.h"
 
 #include "advice/plan.h"

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* A plan (docs/plans.md), read and checked, before anything is known of the host. */
+/* A plan (docs/reference/plans.md), read and checked, before anything is known of the host. */
 #ifndef APPLY_PLAN_H
 #define APPLY_PLAN_H
 

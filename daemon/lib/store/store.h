@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
  * The profile store: curves remembered between runs. Each call is one transaction, and what it
- * wrote is on the disk when it returns 0. Times are seconds since 1970. docs/profiles.md has the
+ * wrote is on the disk when it returns 0. Times are seconds since 1970. docs/reference/profiles.md has the
  * rules, and the documents that these functions give.
  */
 #ifndef STORE_STORE_H

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* What a plan document (docs/plans.md) means to the simulator. */
+/* What a plan document (docs/reference/plans.md) means to the simulator. */
 #ifndef MRCSIM_PLAN_H
 #define MRCSIM_PLAN_H
 

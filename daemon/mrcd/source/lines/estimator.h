@@ -2,7 +2,7 @@
 /*
  * A miss-ratio curve by cache lines, from four watchpoints of eight bytes. The caller plans a
  * round, watches, and records it; whether on a live process or on a trace is all the same here.
- * docs/cache-curves.md explains the method. No I/O.
+ * docs/design/cache-curves.md explains the method. No I/O.
  */
 #ifndef SOURCE_LINES_ESTIMATOR_H
 #define SOURCE_LINES_ESTIMATOR_H
