@@ -15,6 +15,7 @@
 #include <bpf/libbpf.h>
 
 #include "base/util.h"
+#include "model/stats.h"
 #include "plugin/ebpf/cached.h"
 #include "plugin/ebpf/groups.h"
 #include "plugin/ebpf/programs.h"
@@ -96,13 +97,6 @@ static double settle_sampling_rate(void)
 	return 0;
 }
 
-static int ascending(const void *left, const void *right)
-{
-	double a = *(const double *)left, b = *(const double *)right;
-
-	return (a > b) - (a < b);
-}
-
 /* The median burst, since the others may have been interrupted. */
 static double settled(double (*job)(void))
 {
@@ -112,7 +106,7 @@ static double settled(double (*job)(void))
 	job();
 	for (int i = 0; i < BURSTS; i++)
 		seconds[i] = job();
-	qsort(seconds, BURSTS, sizeof(*seconds), ascending);
+	sort_doubles(seconds, BURSTS);
 	return seconds[BURSTS / 2];
 }
 
@@ -154,8 +148,8 @@ static void compare(const char *name, double (*job)(void), double (*attached)(do
 		detached[pair] = settled(job);
 		ratios[pair] = attached(job) / detached[pair];
 	}
-	qsort(ratios, PAIRS, sizeof(*ratios), ascending);
-	qsort(detached, PAIRS, sizeof(*detached), ascending);
+	sort_doubles(ratios, PAIRS);
+	sort_doubles(detached, PAIRS);
 	printf("{\"name\": \"%s\", \"detached_ns\": %.0f, \"ratio\": %.4f, \"low\": %.4f, "
 	       "\"high\": %.4f, \"daemon_ns\": %.1f}\n",
 	       name, detached[PAIRS / 2] * 1e9, ratios[PAIRS / 2], ratios[PAIRS / 2 - 8],

@@ -323,7 +323,7 @@ END_TEST
 /* The target keeps half a CPU busy, and every 1,000th round has a scan to pay for. */
 static int rounds_in_30_seconds(double round_cost, bool lenient, double *ret_share)
 {
-	struct lines_pace pace = { .budget = 0.01, .lenient = lenient };
+	struct lines_pace pace = { .budget.share = 0.01, .lenient = lenient };
 	double wall = 0;
 	double spent = 0;
 	int rounds = 0;

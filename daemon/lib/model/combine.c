@@ -5,7 +5,8 @@
 #include <stdlib.h>
 #include <sys/param.h>
 
-#define Z_95 1.96
+#include "model/stats.h"
+
 /* Thinning weighs a gap against the rate where it is, down to this share of the highest rate. */
 #define THIN_RATE_RESOLUTION 1e-4
 
@@ -58,7 +59,7 @@ typedef struct mrc_point combine_fn(struct mrc_point a, struct mrc_point b, doub
 
 static struct mrc_point average_point(struct mrc_point a, struct mrc_point b, double share)
 {
-	double spread = Z_95 * fabs(a.miss_rate - b.miss_rate) * sqrt(share * (1 - share));
+	double spread = NORMAL_95 * fabs(a.miss_rate - b.miss_rate) * sqrt(share * (1 - share));
 
 	a.error = hypot(hypot(a.error * sqrt(1 - share), b.error * sqrt(share)), spread);
 	a.miss_rate = between(a.miss_rate, b.miss_rate, share);

@@ -5,12 +5,11 @@
 #include <stdlib.h>
 
 #include "format/curve.h"
+#include "model/stats.h"
 #include "mrc/bins.h"
 #include "mrc/shards.h"
 #include "mrcsim/curve/thinning.h"
 #include "mrcsim/trace/options.h"
-
-#define NORMAL_95 1.96
 
 /* One study at one intensity. */
 struct view {

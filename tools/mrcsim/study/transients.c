@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "base/term.h"
+#include "model/stats.h"
 #include "mrcsim/mix/options.h"
 #include "mrcsim/mix/words.h"
 #include "mrcsim/study/warming.h"

@@ -153,28 +153,3 @@ int warming_add_stretch(struct mix_turns *turns, uint32_t job, uint64_t start, u
 				  err);
 	return r;
 }
-
-/* The 97.5% point of Student's t: tabled, and then by its expansion about the normal's. */
-static double student_t(size_t freedom)
-{
-	static const double few[] = { 12.7062, 4.3027, 3.1824, 2.7764, 2.5706,
-				      2.4469,  2.3646, 2.3060, 2.2622 };
-	double n = (double)freedom;
-
-	if (freedom <= ARRAY_SIZE(few))
-		return few[freedom - 1];
-	return 1.95996 + 2.37227 / n + 2.8225 / (n * n) + 2.5558 / (n * n * n);
-}
-
-struct interval mean_interval(const double *values, size_t count)
-{
-	double mean = 0, squares = 0, n = (double)count;
-
-	for (size_t i = 0; i < count; i++)
-		mean += values[i] / n;
-	for (size_t i = 0; i < count; i++)
-		squares += (values[i] - mean) * (values[i] - mean);
-	return (struct interval){ mean, count > 1 ?
-						student_t(count - 1) * sqrt(squares / (n - 1) / n) :
-						NAN };
-}

@@ -26,11 +26,4 @@ void warming_check_scheme(const struct mix_config *config);
 int warming_add_stretch(struct mix_turns *turns, uint32_t job, uint64_t start, uint64_t length,
 			struct mrc_error *err);
 
-struct interval {
-	double mean;
-	double error; /* half the width of the 95% interval, by Student's t; NAN for one value */
-};
-
-struct interval mean_interval(const double *values, size_t count);
-
 #endif

@@ -5,10 +5,8 @@
 #include <stdlib.h>
 
 #include "model/lru/sample.h"
+#include "model/stats.h"
 #include "mrc/bins.h"
-
-#define STUDENT_95 2.131 /* with GROUPS - 1 degrees of freedom */
-#define NORMAL_95 1.96
 
 /* With fewer sampled keys than this in a cache, its size is uncertain by most of itself. */
 #define FLOOR_KEYS 8.0
@@ -137,7 +135,7 @@ static double count_error(const struct mrc_shards *shards, const struct groups *
 	if (corrected_share > 0 && sum_groups(first) > 0)
 		variance += corrected_share *
 			    variance_of_sum(misses, first, sum_groups(misses) / sum_groups(first));
-	return STUDENT_95 * sqrt(variance * (1 - rate_of(shards)));
+	return student_95(GROUPS - 1) * sqrt(variance * (1 - rate_of(shards)));
 }
 
 /* From how many keys of a cache's content were sampled: how far the curve moves over @spread. */

@@ -4,6 +4,7 @@
 #include <math.h>
 #include <string.h>
 
+#include "model/stats.h"
 #include "mrc/hash.h"
 #include "mrc/shards.h"
 
@@ -166,17 +167,15 @@ static void remove_cold_start(const struct cached_stack *stack,
 			      double *misses, size_t count)
 {
 	double raw_before = state->references, censored_before = 0;
-	double surviving = state->references;
+	struct kaplan_meier estimate = { raw_before, raw_before, MIN_AT_RISK / state->rate };
 
 	for (size_t i = 0; i < count; i++) {
 		double censored = first_seen_below(stack, state, (double)pages[i]);
-		double at_risk = raw_before - (censored_before + censored) / 2;
-		double hits = raw_before - misses[i];
 
-		surviving *= 1 - fmin(hits / fmax(at_risk, MIN_AT_RISK / state->rate), 1);
+		kaplan_meier_step(&estimate, raw_before - misses[i], censored - censored_before);
 		raw_before = misses[i];
 		censored_before = censored;
-		misses[i] = surviving;
+		misses[i] = estimate.surviving;
 	}
 }
 
@@ -203,7 +202,7 @@ int cached_curve(const struct cached_stack *stack, double cpu_seconds, uint64_t 
 	/* Lost references are taken to be like the others, but any of them may have missed. */
 	scale = (1 + stack->lost / state.references) / cpu_seconds;
 	for (size_t i = 0; i < count && !result; i++) {
-		double counting = 1.96 * sqrt(misses[i] + 1);
+		double counting = NORMAL_95 * sqrt(misses[i] + 1);
 		const struct mrc_point point = {
 			.size = pages[i] * page_bytes,
 			.miss_rate = misses[i] * scale,

@@ -7,6 +7,7 @@
 
 #include "base/units.h"
 #include "model/held.h"
+#include "model/stats.h"
 
 #define PAGE_BYTES 4096
 #define HUGE_PAGE_PAGES 512
@@ -14,9 +15,6 @@
 /* The floor is the span of all ticks but those in this share of the CPU time. */
 #define LONG_TICK_SHARE 0.1
 #define Z_LONG_TICK 1.28 /* the normal distribution exceeds it as often */
-/* Two-sided 95% points of the normal distribution, and of Student's t for MRC_PARTS parts. */
-#define Z_95 1.96
-#define T_95 2.365
 /* With no event seen, the 95% bound on the expected number. */
 #define UNSEEN_EVENTS 3
 /* A depth is uncertain by about this share of a tick's span, as order within ticks is unknown. */
@@ -134,27 +132,23 @@ static double find_floor(const struct kmod_counters *counters, const struct esti
  */
 static double weigh_bins(const struct kmod_counters *counters, struct estimate *e)
 {
-	double deeper = 0, weight = 1, unplaced = 0;
+	struct kaplan_meier estimate = { 0 };
 
 	for (size_t i = 0; i < counters->nr_bins; i++)
-		deeper += sum_parts(counters->bins[i].hits) + pages(counters->bins[i].deeper);
+		estimate.at_risk +=
+			sum_parts(counters->bins[i].hits) + pages(counters->bins[i].deeper);
+	estimate.surviving = estimate.at_risk;
 	for (size_t i = 0; i < counters->nr_bins; i++) {
 		const struct mrc_bin *bin = &counters->bins[i];
-		double hits = sum_parts(bin->hits), cut = pages(bin->deeper), next_weight = weight;
 		struct beyond *edge = &e->edges[2 * i];
+		double hits = sum_parts(bin->hits);
 
-		deeper = fmax(deeper - hits - cut, 0);
-		if (deeper + hits > 0)
-			next_weight *= 1 + cut / (deeper + hits / 2);
-		else
-			unplaced += cut * weight;
-		for (int part = 0; part < MRC_PARTS; part++)
-			edge->parts[part] = pages(bin->hits[part]) * (weight + next_weight) / 2;
-		edge->misses = hits * (weight + next_weight) / 2;
+		edge->misses = kaplan_meier_step(&estimate, hits, pages(bin->deeper));
+		for (int part = 0; hits > 0 && part < MRC_PARTS; part++)
+			edge->parts[part] = edge->misses * pages(bin->hits[part]) / hits;
 		edge->span_share = (double)bin->span_ns / (double)e->status->clock_ns;
-		weight = next_weight;
 	}
-	return unplaced;
+	return estimate.surviving;
 }
 
 static void sum_edges(const struct kmod_counters *counters, struct estimate *e)
@@ -222,8 +216,10 @@ static double count_error(const struct estimate *e, const struct beyond *at)
 	}
 	for (int part = 0; part < MRC_PARTS; part++)
 		squares += pow(counts[part] - total / MRC_PARTS, 2);
-	return sqrt(T_95 * T_95 * e->unsampled * squares * MRC_PARTS / (MRC_PARTS - 1) +
-		    Z_95 * Z_95 * ((1 - e->unsampled) * total * e->unit + e->tail * e->tail_unit) +
+	return sqrt(pow(student_95(MRC_PARTS - 1), 2) * e->unsampled * squares * MRC_PARTS /
+			    (MRC_PARTS - 1) +
+		    pow(NORMAL_95, 2) *
+			    ((1 - e->unsampled) * total * e->unit + e->tail * e->tail_unit) +
 		    pow(UNSEEN_EVENTS * e->unit, 2));
 }
 
@@ -234,7 +230,7 @@ static double count_error(const struct estimate *e, const struct beyond *at)
 static double depth_error(const struct estimate *e, double size)
 {
 	double blur = fmin(TICK_BLUR * e->floor, (e->footprint - size) / 2);
-	double shift = hypot(hypot(Z_95 * sample_deviation(e, size), e->unit), blur);
+	double shift = hypot(hypot(NORMAL_95 * sample_deviation(e, size), e->unit), blur);
 
 	return fmax(misses(e, size - shift) - misses(e, size),
 		    misses(e, size) - misses(e, size + shift));

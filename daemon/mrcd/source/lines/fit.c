@@ -4,9 +4,8 @@
 #include <errno.h>
 #include <math.h>
 
+#include "model/stats.h"
 #include "source/lines/slope.h"
-
-#define Z_95 1.96
 
 #define WELL_WATCHED_SHARE 0.25
 #define CLEAR_CONTRAST 3.0 /* many steps are tried, so 2 would be common by chance */
@@ -52,7 +51,7 @@ static double size_error(const struct lines_step *step)
 {
 	if (!(step->lines > 0))
 		return 1;
-	return Z_95 * hypot(sqrt(step->variance) / step->lines, step->ratio_error);
+	return NORMAL_95 * hypot(sqrt(step->variance) / step->lines, step->ratio_error);
 }
 
 static void add_point(struct lines_fit *fit, double lines, const struct lines_step *step,
@@ -63,7 +62,7 @@ static void add_point(struct lines_fit *fit, double lines, const struct lines_st
 	fit->points[fit->count] = (struct lines_point){
 		.lines = fmax(round(lines), fit->count ? fit->points[fit->count - 1].lines + 1 : 1),
 		.miss_rate = slope->median,
-		.error = hypot(sampling, Z_95 * step->ratio_error * slope->median),
+		.error = hypot(sampling, NORMAL_95 * step->ratio_error * slope->median),
 		.size_error = size_error(step),
 	};
 	fit->count++;

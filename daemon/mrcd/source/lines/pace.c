@@ -18,13 +18,7 @@
 #define FADE (1 - 1 / 16.0)
 #define FIRST_WINDOW_SECONDS 0.01
 #define LEAST_WALL_SECONDS 0.001
-#define LEAST_BUDGET 1e-6
 #define LEAST_LOAD 0.01
-
-static double budget(const struct lines_pace *pace)
-{
-	return fmax(pace->budget, LEAST_BUDGET);
-}
 
 static double slowness(const struct lines_pace *pace)
 {
@@ -44,14 +38,13 @@ void lines_pace_account(struct lines_pace *pace, const struct lines_bill *bill)
 	pace->cost = FADE * pace->cost + cost;
 	pace->charge = FADE * pace->charge + charge;
 
-	charge += bill->scan_cost / slowness(pace);
-	pace->debt = fmax(pace->debt + charge - bill->wall * budget(pace),
-			  -SAVINGS_SECONDS * budget(pace));
+	budget_spend(&pace->budget, charge + bill->scan_cost / slowness(pace));
+	budget_earn(&pace->budget, bill->wall, SAVINGS_SECONDS * pace->budget.share);
 }
 
 double lines_pace_allowance(const struct lines_pace *pace)
 {
-	return budget(pace) * slowness(pace);
+	return pace->budget.share * slowness(pace);
 }
 
 /* CPUs that the target keeps busy. */
@@ -62,12 +55,10 @@ static double load(const struct lines_pace *pace)
 
 double lines_pace_affordable_window(const struct lines_pace *pace)
 {
-	double arrears = pace->debt / budget(pace) / HORIZON_SECONDS;
-
 	if (pace->rounds == 0)
 		return FIRST_WINDOW_SECONDS;
 	return fmax(LEAST_WALL_SECONDS,
-		    pace->charge / pace->rounds / budget(pace) * (1 + arrears)) *
+		    budget_interval(&pace->budget, pace->charge / pace->rounds, HORIZON_SECONDS)) *
 	       load(pace);
 }
 
@@ -78,5 +69,5 @@ double lines_pace_wall(const struct lines_pace *pace, double window)
 
 double lines_pace_least_wall(const struct lines_pace *pace)
 {
-	return fmax(LEAST_WALL_SECONDS, pace->debt / budget(pace) - OVERDRAFT_SECONDS);
+	return fmax(LEAST_WALL_SECONDS, budget_arrears(&pace->budget) - OVERDRAFT_SECONDS);
 }

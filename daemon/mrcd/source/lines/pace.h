@@ -12,10 +12,11 @@
 #include <stdbool.h>
 #include <stddef.h>
 
+#include "model/budget.h"
+
 /* All zeros, with a budget, is the start. */
 struct lines_pace {
-	double budget; /* share of one core */
-	double debt;   /* charges beyond it */
+	struct budget budget;
 	bool lenient;
 
 	/* Sums that fade with each round. */

@@ -204,7 +204,7 @@ int lines_sampler_start(const struct lines_tuning *tuning, double trap_seconds,
 		return mrc_fail_memory(err);
 	}
 	sampler->tuning = *tuning;
-	sampler->pace.budget = tuning->budget;
+	sampler->pace.budget.share = tuning->budget;
 	sampler->pace.lenient = tuning->lenient;
 	sampler->trap_seconds = trap_seconds;
 	result = start_thread(sampler);
@@ -236,7 +236,7 @@ void lines_sampler_tune(struct lines_sampler *sampler, const struct lines_tuning
 {
 	lock(sampler);
 	sampler->tuning = *tuning;
-	sampler->pace.budget = tuning->budget;
+	sampler->pace.budget.share = tuning->budget;
 	sampler->pace.lenient = tuning->lenient;
 	pthread_mutex_unlock(&sampler->lock);
 }

@@ -6,7 +6,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "model/monotone.h"
+#include "model/stats.h"
 
 /* The slopes considered: each 4% under the last, over eight powers of ten. */
 #define LEVELS 460
@@ -57,7 +57,7 @@ static void find_new_lines(struct chain *chain, size_t count)
 
 	for (size_t i = 0; i < count; i++)
 		lines[i] = chain->steps[i].lines;
-	make_monotone(lines, count, RISING);
+	isotonic_fit(lines, NULL, count, RISING);
 	for (size_t i = count; i-- > 1;)
 		lines[i] -= lines[i - 1];
 }

@@ -3,6 +3,8 @@
 
 #include <math.h>
 
+#include "model/stats.h"
+
 #define LEAST_INTERVALS 3
 /* No core misses a line every 0.1 ns: more is a counter's wrap, made good wrongly. */
 #define MOST_MISSES_PER_CPU_SECOND 1e10
@@ -35,12 +37,6 @@ void ways_meter_add(struct ways_meter *meter, double misses, double cpu_seconds)
 	meter->product += missed * ran;
 }
 
-/* Within 4% of Student's 97.5th percentile from two degrees of freedom on. */
-static double student(double freedom)
-{
-	return 1.96 + 2.4 / freedom + 4.4 / (freedom * freedom);
-}
-
 bool ways_meter_rate(const struct ways_meter *meter, double *ret_rate, double *ret_error)
 {
 	double count = meter->intervals;
@@ -53,7 +49,7 @@ bool ways_meter_rate(const struct ways_meter *meter, double *ret_rate, double *r
 	residuals = meter->misses_squared - 2 * rate * meter->product +
 		    rate * rate * meter->cpu_squared;
 	*ret_rate = rate;
-	*ret_error = student(count - 1) * sqrt(fmax(0, residuals) * count / (count - 1)) /
+	*ret_error = student_95(count - 1) * sqrt(fmax(0, residuals) * count / (count - 1)) /
 		     meter->cpu_seconds;
 	return true;
 }

@@ -3,7 +3,7 @@
 
 #include <math.h>
 
-#include "model/monotone.h"
+#include "model/stats.h"
 
 /* A rise beyond the error bars and this share of the first rate is not noise. */
 #define NOTABLE_RISE 0.05
@@ -121,7 +121,7 @@ int ways_report(const struct ways_cache *cache, const struct ways_result *result
 
 	for (size_t i = 0; i < count; i++)
 		rates[i] = results[i].miss_rate;
-	make_monotone(rates, count, FALLING);
+	isotonic_fit(rates, NULL, count, FALLING);
 	discount_sharing(cache, results, count, rates);
 	for (size_t i = 0; i < count; i++) {
 		struct mrc_point point = { .size = results[i].ways * cache->way_bytes,
