@@ -21,7 +21,7 @@ static int replace_target(struct plan_job *job, json_t *target, struct mrc_error
 /* A cgroup may be spelled with its mount point, without its first slash, or with a last one. */
 static void tidy_cgroup(const char *given, char *ret_cgroup)
 {
-	const char *mount = cgroup_mount_point();
+	const char *mount = cgroup_v2_root();
 	size_t length;
 
 	if (mount && cgroup_contains(mount, given))

@@ -5,7 +5,6 @@
 #include <errno.h>
 #include <fts.h>
 #include <limits.h>
-#include <mntent.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -75,23 +74,9 @@ int job_check_process(struct job_target *target)
 	return target->start_time == process.start_time ? 0 : -ESRCH;
 }
 
-const char *cgroup_mount_point(void)
-{
-	static char root[PATH_MAX / 2];
-	const struct mntent *mount;
-	FILE *table = root[0] ? NULL : setmntent("/proc/self/mounts", "re");
-
-	while (table && !root[0] && (mount = getmntent(table)))
-		if (!strcmp(mount->mnt_type, "cgroup2"))
-			(void)snprintf(root, sizeof(root), "%s", mount->mnt_dir);
-	if (table)
-		endmntent(table);
-	return root[0] ? root : NULL;
-}
-
 int job_cgroup_dir(const struct job_target *target, char *ret_dir)
 {
-	const char *root = cgroup_mount_point();
+	const char *root = cgroup_v2_root();
 	struct stat status;
 
 	if (!root)
@@ -120,28 +105,12 @@ bool job_is_alive(const struct job_target *target)
 
 int job_cgroup_of(pid_t pid, char *ret_cgroup)
 {
-	const char *line;
-	char dir[32], *text;
-	int status;
+	char dir[PATH_MAX];
+	int status = cgroup_v2_of_pid(pid, dir);
+	const char *path = status ? "" : dir + strlen(cgroup_v2_root());
 
-	(void)snprintf(dir, sizeof(dir), "/proc/%d", pid);
-	status = kfile_read(dir, "cgroup", &text);
-	if (status)
-		return status == -ENOENT ? -ESRCH : status;
-	line = strncmp(text, "0::", 3) ? strstr(text, "\n0::") : text;
-	if (line) {
-		line = strstr(line, "::") + 2;
-		(void)snprintf(ret_cgroup, PATH_MAX, "%.*s", (int)strcspn(line, "\n"), line);
-	}
-	free(text);
-	return line ? 0 : -ENODEV;
-}
-
-bool cgroup_contains(const char *outer, const char *inner)
-{
-	size_t length = strlen(outer);
-
-	return !strncmp(outer, inner, length) && (!inner[length] || inner[length] == '/');
+	(void)snprintf(ret_cgroup, PATH_MAX, "%s", *path ? path : "/");
+	return status;
 }
 
 static int process_threads(pid_t pid, struct id_list *list)

@@ -8,6 +8,7 @@
 #include <stdint.h>
 #include <sys/types.h>
 
+#include "host/cgroup.h"
 #include "host/id_list.h"
 #include "mrc/error.h"
 
@@ -32,10 +33,6 @@ int job_cgroup_dir(const struct job_target *target, char *ret_dir);
 
 /* The cgroup of process @pid, in PATH_MAX bytes. */
 int job_cgroup_of(pid_t pid, char *ret_cgroup);
-
-/* NULL if cgroup v2 is not mounted. */
-const char *cgroup_mount_point(void);
-bool cgroup_contains(const char *outer, const char *inner);
 
 /* Whether @cgroup holds nothing but @pid and its descendants. */
 bool job_has_cgroup_alone(pid_t pid, const char *cgroup);

@@ -23,7 +23,7 @@ static uint64_t swap_room(const struct job_target *target)
 
 	if (job_cgroup_dir(target, dir))
 		return 0;
-	for (; strlen(dir) > strlen(cgroup_mount_point()); *strrchr(dir, '/') = '\0') {
+	for (; strlen(dir) > strlen(cgroup_v2_root()); *strrchr(dir, '/') = '\0') {
 		uint64_t most, used;
 
 		if (!kfile_read_number(dir, "memory.swap.max", 10, &most) &&

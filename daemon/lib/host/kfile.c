@@ -17,6 +17,51 @@
 #define KFILE_MAX_BYTES (64U << 20)
 #define LOCK_POLL_MS 5U
 
+struct host_path host_path(const char *path)
+{
+	struct host_path found;
+
+	(void)snprintf(found.text, PATH_MAX, "%s%s", secure_getenv("MRCD_HOST_ROOT") ?: "", path);
+	return found;
+}
+
+/* The next word of a line of mountinfo, which writes a space or a backslash in octal. */
+static const char *next_word(char **line)
+{
+	char *word = strsep(line, " "), *out = word;
+
+	for (const char *in = word; in && (*out = *in); out++, in++)
+		if (*in == '\\' && strspn(in + 1, "01234567") >= 3) {
+			*out = (char)((in[1] - '0') << 6 | (in[2] - '0') << 3 | (in[3] - '0'));
+			in += 3;
+		}
+	return word ?: "";
+}
+
+void kfile_each_mount(void (*found)(const struct mount_entry *entry, void *data), void *data)
+{
+	char *text, *line;
+
+	if (kfile_read(host_path("/proc").text, "self/mountinfo", &text))
+		return;
+	for (char *rest = text; (line = strsep(&rest, "\n"));) {
+		struct mount_entry entry;
+
+		for (int skipped = 0; skipped < 3; skipped++)
+			next_word(&line);
+		entry.root = next_word(&line);
+		entry.directory = next_word(&line);
+		while (line && strcmp(next_word(&line), "-") != 0)
+			;
+		entry.type = next_word(&line);
+		next_word(&line);
+		entry.options = next_word(&line);
+		if (*entry.root && *entry.type)
+			found(&entry, data);
+	}
+	free(text);
+}
+
 int kfile_join(char *ret_path, const char *dir, const char *name)
 {
 	int length = snprintf(ret_path, PATH_MAX, "%s/%s", dir, name);

@@ -3,7 +3,22 @@
 #ifndef HOST_KFILE_H
 #define HOST_KFILE_H
 
+#include <limits.h>
 #include <stdint.h>
+
+struct host_path {
+	char text[PATH_MAX];
+};
+
+/* Where @path, in /proc or /sys, is to be read: below $MRCD_HOST_ROOT, if a test has set that. */
+struct host_path host_path(const char *path);
+
+struct mount_entry {
+	const char *root, *directory, *type, *options;
+};
+
+/* Calls @found for each mount, the earliest first. */
+void kfile_each_mount(void (*found)(const struct mount_entry *entry, void *data), void *data);
 
 /* Reads @dir/@name whole, without trailing white space. The caller frees the text. */
 int kfile_read(const char *dir, const char *name, char **ret_text);
