@@ -66,8 +66,7 @@ static void mock_remove(struct member *member UNUSED)
 {
 }
 
-static int mock_curve(struct monitor *monitor UNUSED, struct mrc_curve *curve,
-		      json_t *fields UNUSED, struct mrc_error *err)
+static int mock_curve(struct monitor *monitor UNUSED, struct curve *curve, struct mrc_error *err)
 {
 	struct mrc_point points[POINTS] = { { .size = 1 << 12, .miss_rate = 900, .error = 9 },
 					    { .size = 1 << 16, .miss_rate = 50 },
@@ -81,7 +80,7 @@ static int mock_curve(struct monitor *monitor UNUSED, struct mrc_curve *curve,
 					.points = points,
 					.nr_points = POINTS };
 
-	return mrc_curve_copy(curve, &made) ? mrc_fail_memory(err) : 0;
+	return mrc_curve_copy(&curve->mrc, &made) ? mrc_fail_memory(err) : 0;
 }
 
 /* At the cache level, several monitors may follow one process. */

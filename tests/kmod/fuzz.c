@@ -132,7 +132,7 @@ static void *send_requests(void *data)
 
 static void check_counters(const struct kmod_monitor *monitor)
 {
-	struct mrc_curve curve = { 0 };
+	struct curve curve = { 0 };
 	struct kmod_counters counters;
 	struct mrc_error why;
 
@@ -144,12 +144,12 @@ static void check_counters(const struct kmod_monitor *monitor)
 	/* A count that wrapped would show as terabytes. */
 	if (counters.status.peak_pages > 1 << 28)
 		errx(1, "a stack is %llu pages deep", counters.status.peak_pages);
-	if (!kmod_curve(&counters, 0, &curve, NULL, NULL)) {
-		if (mrc_curve_check(&curve, &why))
+	if (!kmod_curve(&counters, 0, &curve, NULL)) {
+		if (mrc_curve_check(&curve.mrc, &why))
 			errx(1, "a curve is wrong: %s", why.text);
 		nr_curves++;
 	}
-	mrc_curve_free(&curve);
+	curve_free(&curve);
 	free(counters.bins);
 }
 

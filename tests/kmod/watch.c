@@ -96,13 +96,16 @@ void wait_for_members(const struct kmod_monitor *monitor, unsigned int count)
 static struct mrc_curve curve_of(const struct kmod_monitor *monitor)
 {
 	struct kmod_counters counters;
-	struct mrc_curve curve = { 0 };
+	struct curve curve = { 0 };
+	struct mrc_curve points;
 
 	ck_assert_int_eq(kmod_read(monitor, &counters, NULL), 0);
-	ck_assert_int_eq(kmod_curve(&counters, 0, &curve, NULL, NULL), 0);
-	ck_assert_int_eq(mrc_curve_check(&curve, NULL), 0);
+	ck_assert_int_eq(kmod_curve(&counters, 0, &curve, NULL), 0);
+	ck_assert_int_eq(mrc_curve_check(&curve.mrc, NULL), 0);
 	free(counters.bins);
-	return curve;
+	ck_assert_int_eq(mrc_curve_copy(&points, &curve.mrc), 0);
+	curve_free(&curve);
+	return points;
 }
 
 double missed(const struct kmod_monitor *monitor, uint64_t size)

@@ -11,8 +11,7 @@
 
 static struct mrc_bin bins[8];
 static struct kmod_counters counters;
-static struct mrc_curve curve;
-static json_t *fields;
+static struct curve curve;
 
 static void spread(__u64 *parts, uint64_t pages)
 {
@@ -45,25 +44,20 @@ static void begin(void)
 
 static void make_curve(void)
 {
-	mrc_curve_free(&curve);
-	json_decref(fields);
-	fields = json_object();
-	ck_assert_int_eq(kmod_curve(&counters, HELD * PAGE, &curve, fields, NULL), 0);
-	ck_assert_int_eq(mrc_curve_check(&curve, NULL), 0);
+	curve_free(&curve);
+	ck_assert_int_eq(kmod_curve(&counters, HELD * PAGE, &curve, NULL), 0);
+	ck_assert_int_eq(mrc_curve_check(&curve.mrc, NULL), 0);
 }
 
 static double rate_at(double pages)
 {
-	return mrc_curve_rate(&curve, pages * (double)PAGE);
+	return mrc_curve_rate(&curve.mrc, pages * (double)PAGE);
 }
 
 static bool has_note(const char *words)
 {
-	json_t *note;
-	size_t index;
-
-	json_array_foreach(json_object_get(fields, "notes"), index, note)
-		if (strstr(json_string_value(note), words))
+	for (size_t i = 0; i < curve.notes.count; i++)
+		if (strstr(curve.notes.items[i], words))
 			return true;
 	return false;
 }
@@ -75,14 +69,14 @@ START_TEST(hits_miss_below_their_depth_and_first_touches_everywhere)
 	add_bin(4096, 1600);
 	spread(counters.status.first_touches, 800);
 	make_curve();
-	ck_assert_uint_eq(curve.floor, 33 * PAGE);
-	ck_assert_uint_eq(curve.footprint, 8192 * PAGE);
+	ck_assert_uint_eq(curve.mrc.floor, 33 * PAGE);
+	ck_assert_uint_eq(curve.mrc.footprint, 8192 * PAGE);
 	ck_assert_double_eq_tol(rate_at(1024), 1040, 1e-9);
 	ck_assert_double_eq_tol(rate_at(1040), 640, 1e-9);
 	ck_assert_double_eq_tol(rate_at(2000), 240, 1e-9);
 	ck_assert_double_eq_tol(rate_at(8192), 80, 1e-9);
-	ck_assert_double_eq_tol(curve.first_touch_rate, 80, 1e-9);
-	ck_assert_ptr_null(json_object_get(fields, "notes"));
+	ck_assert_double_eq_tol(curve.mrc.first_touch_rate, 80, 1e-9);
+	ck_assert_uint_eq(curve.notes.count, 0);
 }
 END_TEST
 
@@ -111,7 +105,7 @@ START_TEST(a_sweep_over_resident_pages_needs_all_that_is_held)
 	ck_assert_double_eq_tol(rate_at(64), 800, 1e-9);
 	ck_assert_double_eq_tol(rate_at(8192), 800, 1e-9);
 	ck_assert_double_eq(rate_at(HELD), 0);
-	ck_assert_uint_ge(mrc_curve_need(&curve), HELD * PAGE * 9 / 10);
+	ck_assert_uint_ge(mrc_curve_need(&curve.mrc), HELD * PAGE * 9 / 10);
 	ck_assert(has_note("measure for longer"));
 }
 END_TEST
@@ -123,7 +117,7 @@ START_TEST(a_loop_that_has_only_just_come_round_needs_its_footprint)
 	add_bin(4096, 0)->deeper = HELD * MRC_COUNT_ONE;
 	counters.status.recent_deeper = HELD / 10 * MRC_COUNT_ONE;
 	make_curve();
-	ck_assert_uint_ge(mrc_curve_need(&curve), HELD * PAGE);
+	ck_assert_uint_ge(mrc_curve_need(&curve.mrc), HELD * PAGE);
 }
 END_TEST
 
@@ -134,7 +128,7 @@ START_TEST(one_cold_sample_does_not_make_everything_needed)
 	counters.status.stride_pages = 512;
 	counters.status.recent_deeper = 512 * MRC_COUNT_ONE;
 	make_curve();
-	ck_assert_uint_le(mrc_curve_need(&curve), 8192 * PAGE);
+	ck_assert_uint_le(mrc_curve_need(&curve.mrc), 8192 * PAGE);
 }
 END_TEST
 
@@ -144,11 +138,11 @@ START_TEST(the_floor_ignores_a_tenth_of_the_time_and_no_more)
 	bins[0].span_ns -= SECOND_NS;
 	add_bin(2048, 0)->span_ns = SECOND_NS;
 	make_curve();
-	ck_assert_uint_eq(curve.floor, 33 * PAGE);
+	ck_assert_uint_eq(curve.mrc.floor, 33 * PAGE);
 	bins[0].span_ns--;
 	bins[1].span_ns++;
 	make_curve();
-	ck_assert_uint_eq(curve.floor, 2112 * PAGE);
+	ck_assert_uint_eq(curve.mrc.floor, 2112 * PAGE);
 }
 END_TEST
 
@@ -161,11 +155,11 @@ START_TEST(the_interval_is_poisson_for_a_census_and_students_for_a_sample)
 	for (int part = 0; part < MRC_PARTS; part++)
 		bin->hits[part] = (part % 2 ? 6000 : 4000) * MRC_COUNT_ONE;
 	make_curve();
-	ck_assert_double_eq_tol(mrc_curve_error(&curve, 1024 * PAGE), 1.96 * 200 / 10, 0.1);
+	ck_assert_double_eq_tol(mrc_curve_error(&curve.mrc, 1024 * PAGE), 1.96 * 200 / 10, 0.1);
 	/* The parts deviate by 1069, so their sum by 3024; 31 in 32 pages are not sampled. */
 	counters.status.stride_pages = 32;
 	make_curve();
-	ck_assert_double_eq_tol(mrc_curve_error(&curve, 1024 * PAGE), 2.365 * 2976 / 10, 3);
+	ck_assert_double_eq_tol(mrc_curve_error(&curve.mrc, 1024 * PAGE), 2.365 * 2976 / 10, 3);
 }
 END_TEST
 
@@ -177,13 +171,13 @@ START_TEST(what_was_not_seen_is_said)
 	counters.status.unseen_ns = 10 * SECOND_NS;
 	counters.status.lost = 3;
 	make_curve();
-	ck_assert_uint_eq(curve.floor, 512 * PAGE);
-	ck_assert_uint_eq(json_get_count(fields, "resolution"), 2 << 20);
+	ck_assert_uint_eq(curve.mrc.floor, 512 * PAGE);
+	ck_assert_uint_eq(curve.resolution, 2 << 20);
 	ck_assert(has_note("huge pages"));
 	ck_assert(has_note("CPU time was not seen"));
 	ck_assert(has_note("3 child processes"));
 	counters.status.clock_ns = 0;
-	ck_assert_int_eq(kmod_curve(&counters, HELD * PAGE, &curve, fields, NULL), -ENODATA);
+	ck_assert_int_eq(kmod_curve(&counters, HELD * PAGE, &curve, NULL), -ENODATA);
 }
 END_TEST
 

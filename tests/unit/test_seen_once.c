@@ -21,26 +21,24 @@ static struct outcome place(double pages, double brought_in)
 {
 	const struct seen_once seen = { pages, brought_in, SECONDS, HELD };
 	const struct mrc_point flat = { .size = FLOOR, .miss_rate = pages / SECONDS };
-	struct mrc_curve curve = { .block = PAGE,
-				   .floor = FLOOR,
-				   .footprint = FLOOR,
-				   .clock = MRC_CLOCK_CPU_SECONDS,
-				   .first_touch_rate = flat.miss_rate };
+	struct curve curve = { .mrc = { .block = PAGE,
+					.floor = FLOOR,
+					.footprint = FLOOR,
+					.clock = MRC_CLOCK_CPU_SECONDS,
+					.first_touch_rate = flat.miss_rate } };
 	struct outcome outcome = { 0 };
-	json_t *fields = json_object();
 	const char *note;
 
-	ck_assert_int_eq(mrc_curve_append(&curve, &flat), 0);
-	mrc_curve_finish(&curve);
-	seen_once_place(&seen, &curve, fields);
-	ck_assert_int_eq(mrc_curve_check(&curve, NULL), 0);
-	outcome.need = mrc_curve_need(&curve);
-	outcome.least_rate = mrc_curve_rate(&curve, 1e18);
-	ck_assert_double_eq_tol(curve.first_touch_rate, outcome.least_rate, 1e-6);
-	note = json_string_value(json_array_get(json_object_get(fields, "notes"), 0));
+	ck_assert_int_eq(mrc_curve_append(&curve.mrc, &flat), 0);
+	mrc_curve_finish(&curve.mrc);
+	seen_once_place(&seen, &curve);
+	ck_assert_int_eq(mrc_curve_check(&curve.mrc, NULL), 0);
+	outcome.need = mrc_curve_need(&curve.mrc);
+	outcome.least_rate = mrc_curve_rate(&curve.mrc, 1e18);
+	ck_assert_double_eq_tol(curve.mrc.first_touch_rate, outcome.least_rate, 1e-6);
+	note = curve.notes.count ? curve.notes.items[0] : "";
 	snprintf(outcome.note, sizeof(outcome.note), "%s", note ? note : "");
-	json_decref(fields);
-	mrc_curve_free(&curve);
+	curve_free(&curve);
 	return outcome;
 }
 

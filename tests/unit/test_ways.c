@@ -123,18 +123,15 @@ START_TEST(a_rise_is_levelled_and_reported)
 	const struct ways_result results[] = { { .ways = 1, .miss_rate = 100, .settled = true },
 					       { .ways = 2, .miss_rate = 40, .settled = true },
 					       { .ways = 3, .miss_rate = 60, .settled = true } };
-	struct mrc_curve curve = { 0 };
-	json_t *fields = json_object();
+	struct curve curve = { 0 };
 
-	ck_assert_int_eq(ways_report(&cache, results, 3, &curve, fields), 0);
-	ck_assert_double_eq(curve.points[1].miss_rate, 50);
-	ck_assert_double_eq(curve.points[2].miss_rate, 50);
-	ck_assert_double_eq(curve.points[2].error, 10);
+	ck_assert_int_eq(ways_report(&cache, results, 3, &curve), 0);
+	ck_assert_double_eq(curve.mrc.points[1].miss_rate, 50);
+	ck_assert_double_eq(curve.mrc.points[2].miss_rate, 50);
+	ck_assert_double_eq(curve.mrc.points[2].error, 10);
 	ck_assert_ptr_nonnull(
-		strstr(json_string_value(json_array_get(json_object_get(fields, "notes"), 0)),
-		       "more with more ways"));
-	json_decref(fields);
-	mrc_curve_free(&curve);
+		strstr(curve.notes.count ? curve.notes.items[0] : "", "more with more ways"));
+	curve_free(&curve);
 }
 END_TEST
 
@@ -143,19 +140,17 @@ static double last_rate(const double *before, double measured, double held_ways)
 {
 	const struct ways_cache cache = { .run_mask = 0x3f, .way_bytes = MIB, .offer.min_ways = 1 };
 	struct ways_result results[6];
-	struct mrc_curve curve = { 0 };
-	json_t *fields = json_object();
+	struct curve curve = { 0 };
 	double rate;
 
 	for (unsigned int i = 0; i < 6; i++)
 		results[i] = (struct ways_result){ .ways = i + 1,
 						   .miss_rate = i < 5 ? before[i] : measured };
 	results[5].occupancy_bytes = held_ways * MIB;
-	ck_assert_int_eq(ways_report(&cache, results, 6, &curve, fields), 0);
-	rate = curve.points[5].miss_rate;
-	ck_assert_double_ge(curve.points[5].error, measured - rate);
-	json_decref(fields);
-	mrc_curve_free(&curve);
+	ck_assert_int_eq(ways_report(&cache, results, 6, &curve), 0);
+	rate = curve.mrc.points[5].miss_rate;
+	ck_assert_double_ge(curve.mrc.points[5].error, measured - rate);
+	curve_free(&curve);
 	return rate;
 }
 

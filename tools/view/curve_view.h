@@ -6,10 +6,6 @@
 #include "format/curve.h"
 #include "view/chart.h"
 
-struct sentence {
-	char text[768];
-};
-
 /* "xz needs 212 MiB; at 128 MiB it would fault 31,000 pages a CPU second." Not escaped. */
 struct sentence curve_sentence(const struct mrc_curve *curve);
 /* Why the need of @curve, whose document is @doc, is no safe limit; or "". */

@@ -18,6 +18,7 @@ enum {
 	OPTION_JSON = 0x10000,
 	OPTION_HTML,
 	OPTION_SVG,
+	OPTION_VERBOSE,
 };
 
 DECLARE_REGISTRY(mrc_commands);
@@ -162,6 +163,8 @@ static _Noreturn void show_help(const struct output *output)
 	if (output && running && running->draws_curve)
 		puts("  --html FILE   write the curve as a self-contained page\n"
 		     "  --svg FILE    write the chart as a picture");
+	if (output && running && running->has_details)
+		puts("  --verbose     show the details behind the answer");
 	puts("  -h, --help    show this help\n"
 	     "  --version     show the version");
 	exit(finish(EXIT_SUCCESS));
@@ -187,6 +190,8 @@ static void add_shared_options(struct option *all, const struct option *own, boo
 		*all++ = (struct option){ "html", required_argument, NULL, OPTION_HTML };
 		*all++ = (struct option){ "svg", required_argument, NULL, OPTION_SVG };
 	}
+	if (has_output && running && running->has_details)
+		*all++ = (struct option){ "verbose", no_argument, NULL, OPTION_VERBOSE };
 	*all = (struct option){ 0 };
 }
 
@@ -229,6 +234,8 @@ int cli_next(int argc, char **argv, const struct option *options, struct output 
 			show_help(output);
 		if (option == OPTION_JSON)
 			output->json = true;
+		else if (option == OPTION_VERBOSE)
+			output->verbose = true;
 		else if (option == OPTION_HTML)
 			output->html_path = cli_output_path();
 		else if (option == OPTION_SVG)

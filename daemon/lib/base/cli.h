@@ -33,6 +33,7 @@
 /* Where the shared options send a result. */
 struct output {
 	bool json;
+	bool verbose; /* only for a command that `has_details` */
 	const char *path;
 	const char *html_path;
 	const char *svg_path;
@@ -44,6 +45,7 @@ struct command {
 	const char *help;    /* usage, options and examples; the shared options are added to it */
 	bool takes_command;  /* options end at the first operand */
 	bool draws_curve;    /* takes --html and --svg, for output_curve() */
+	bool has_details;    /* takes --verbose */
 	int (*run)(int argc, char **argv); /* argv[0] is the name; returns the exit status */
 };
 

@@ -242,14 +242,22 @@ int json_need_number(const json_t *object, const char *key, double *value, struc
 int json_need_count(const json_t *object, const char *key, uint64_t *count, struct mrc_error *err)
 {
 	const json_t *value = json_object_get(object, key);
+
+	return json_count_value(value, count) ?
+		       0 :
+		       wrong_kind(value, key, "a whole number, 0 or more", err);
+}
+
+bool json_count_value(const json_t *value, uint64_t *count)
+{
 	double real = json_number_value(value);
 
 	/* Some writers spell every number with a point. */
 	if (!json_is_number(value) || real < 0 || real != floor(real) ||
 	    (json_is_real(value) && real >= 0x1p63))
-		return wrong_kind(value, key, "a whole number, 0 or more", err);
+		return false;
 	*count = json_is_real(value) ? (uint64_t)real : (uint64_t)json_integer_value(value);
-	return 0;
+	return true;
 }
 
 int json_need_format(const json_t *doc, const char *format, uint64_t newest, struct mrc_error *err)

@@ -46,6 +46,8 @@ bool json_get_bool(const json_t *object, const char *key);
 int json_need_text(const json_t *object, const char *key, const char **text, struct mrc_error *err);
 int json_need_number(const json_t *object, const char *key, double *value, struct mrc_error *err);
 int json_need_count(const json_t *object, const char *key, uint64_t *count, struct mrc_error *err);
+/* Whether @value is a whole number, 0 or more, which is then stored. */
+bool json_count_value(const json_t *value, uint64_t *count);
 /* Checks "format", and that "version" is from 1 to @newest. */
 int json_need_format(const json_t *doc, const char *format, uint64_t newest, struct mrc_error *err);
 

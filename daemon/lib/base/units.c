@@ -4,6 +4,7 @@
 #include <ctype.h>
 #include <inttypes.h>
 #include <math.h>
+#include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -170,4 +171,15 @@ struct words format_percent(double ratio)
 struct words format_rate(double rate, enum mrc_clock clock)
 {
 	return clock == MRC_CLOCK_REFERENCES ? format_percent(rate) : format_number(rate);
+}
+
+struct sentence sentence_of(const char *format, ...)
+{
+	struct sentence sentence;
+	va_list args;
+
+	va_start(args, format);
+	vsnprintf(sentence.text, sizeof(sentence.text), format, args);
+	va_end(args);
+	return sentence;
 }

@@ -3,6 +3,7 @@
 #ifndef BASE_UNITS_H
 #define BASE_UNITS_H
 
+#include "base/util.h"
 #include "mrc/curve.h"
 
 #define KIB (UINT64_C(1) << 10)
@@ -30,5 +31,12 @@ struct words format_count(uint64_t count);		     /* "31,337" */
 struct words format_number(double value);		     /* "31,300", "0.0123" */
 struct words format_percent(double ratio);		     /* "12.3%" */
 struct words format_rate(double rate, enum mrc_clock clock); /* a number, or a percentage */
+
+/* The same for more than a few words. What does not fit is cut off. */
+struct sentence {
+	char text[1024];
+};
+
+struct sentence sentence_of(const char *format, ...) PRINTF(1, 2);
 
 #endif

@@ -2,73 +2,235 @@
 #include "format/curve.h"
 
 #include <math.h>
+#include <stdlib.h>
 #include <string.h>
+
+#include "base/json.h"
 
 #define CURVE_FORMAT "mrc-curve"
 #define CURVE_VERSION 1
 #define KNEES_MAX 4
+#define BANDS_MAX 64
 
-static const char *const unit_names[2] = { "bytes", "objects" };
-static const char *const clock_names[2] = { "cpu_seconds", "references" };
+const char *const curve_unit_names[] = { "bytes", "objects" };
+const char *const curve_clock_names[] = { "cpu_seconds", "references" };
+const char *const level_names[] = { "memory", "cache" };
+const char *const limit_verdict_names[] = { NULL, "fits", "spare", "cliff", "short" };
+static const char *const unmeasured_names[] = { NULL, "page_cache", "guest_memory", "children" };
 
-const char *curve_unit_name(enum mrc_unit unit)
+/* Phases only refine a curve, so any that are not as mrcsim writes them are left out. */
+static int decode_phases(const json_t *value, void *member, struct mrc_error *err)
 {
-	return unit_names[unit];
+	const json_t *sizes = json_object_get(value, "sizes");
+	size_t count = json_array_size(sizes);
+	struct curve_phases *phases = member;
+	struct mrc_band *bands;
+
+	if (!count || count > BANDS_MAX)
+		return 0;
+	phases->bands = bands = calloc(count, sizeof(*bands));
+	if (!bands)
+		return mrc_fail_memory(err);
+	for (size_t b = 0; b < count; b++) {
+		const json_t *row = json_array_get(json_object_get(value, "counts"), b);
+
+		bands[b].size = json_number_value(json_array_get(sizes, b));
+		if (json_array_size(row) != MRC_PHASES || bands[b].size > 0x1p62 ||
+		    (b ? bands[b].size <= bands[b - 1].size : bands[b].size != 0))
+			return 0;
+		for (size_t p = 0; p < MRC_PHASES; p++)
+			bands[b].counts[p] =
+				fmin(fmax(json_number_value(json_array_get(row, p)), 0), 0x1p62);
+	}
+	phases->nr_bands = count;
+	return 0;
 }
 
-const char *curve_clock_name(enum mrc_clock clock)
+/* Without a point, if it has no fraction. */
+static json_t *encode_amount(double amount)
 {
-	return clock_names[clock];
+	return amount == floor(amount) && amount < 0x1p63 ? json_integer((json_int_t)amount) :
+							    json_real(amount);
 }
 
-static json_t *point_to_json(const struct mrc_point *point, bool counted)
+static json_t *encode_phases(const void *member)
 {
-	json_t *object = json_object();
+	const struct curve_phases *phases = member;
+	json_t *sizes, *counts;
 
-	json_set_count(object, "size", point->size);
-	json_set_number(object, "miss_rate", point->miss_rate);
-	json_set_number(object, "miss_ratio", point->miss_ratio);
-	json_set_number(object, "error", point->error);
-	if (counted)
-		json_set_count(object, "misses", point->misses);
-	return object;
+	if (!phases->nr_bands)
+		return NULL;
+	sizes = json_array();
+	counts = json_array();
+	for (size_t b = 0; b < phases->nr_bands; b++) {
+		json_t *row = json_array();
+
+		for (size_t p = 0; p < MRC_PHASES; p++)
+			json_array_append_new(row, encode_amount(phases->bands[b].counts[p]));
+		json_array_append_new(counts, row);
+		json_array_append_new(sizes, encode_amount(phases->bands[b].size));
+	}
+	return json_pack("{so so}", "sizes", sizes, "counts", counts);
 }
 
-json_t *curve_to_json(const struct mrc_curve *curve)
+static void free_phases(void *member)
 {
-	json_t *doc = json_object(), *points = json_array(), *knees = json_array();
+	free(((struct curve_phases *)member)->bands);
+}
+
+static const struct field_codec phases_codec = { decode_phases, encode_phases, free_phases };
+
+static int decode_pointer(const json_t *value, void *member, struct mrc_error *err)
+{
+	struct curve *curve = *(struct curve **)member = calloc(1, sizeof(*curve));
+
+	return curve ? curve_decode(value, curve, err) : mrc_fail_memory(err);
+}
+
+static json_t *encode_pointer(const void *member)
+{
+	const struct curve *curve = *(struct curve *const *)member;
+
+	return curve ? curve_encode(curve) : NULL;
+}
+
+static void free_pointer(void *member)
+{
+	struct curve *curve = *(struct curve **)member;
+
+	if (curve)
+		curve_free(curve);
+	free(curve);
+}
+
+const struct field_codec curve_pointer_codec = { decode_pointer, encode_pointer, free_pointer };
+
+/* clang-format off */
+RECORD_TYPE(curve_memory,
+	FIELD(curve_memory, resident),
+	FIELD(curve_memory, peak_resident),
+	FIELD_IF(curve_memory, anonymous),
+	FIELD(curve_memory, locked, .when = SPARSE),
+	FIELD(curve_memory, hugetlb, .when = SPARSE),
+	FIELD(curve_memory, mapped_files),
+	FIELD(curve_memory, page_cache, .when = SPARSE),
+	FIELD(curve_memory, swap_available),
+	FIELD(curve_memory, limit, .when = SPARSE),
+	FIELD(curve_memory, growth),
+	FIELD(curve_memory, fault_seconds, .when = SPARSE));
+
+RECORD_TYPE(need_range,
+	FIELD(need_range, low),
+	FIELD(need_range, high),
+	FIELD(need_range, settle_seconds, .when = SPARSE));
+
+RECORD_TYPE(limit_check,
+	CHOICE(limit_check, verdict, limit_verdict_names),
+	FIELD(limit_check, advised),
+	FIELD(limit_check, spare),
+	FIELD(limit_check, saved_miss_rate),
+	FIELD_IF(limit_check, switch_miss_rate));
+
+RECORD_TYPE(curve_parts,
+	CUSTOM(curve_parts, mapped, curve_pointer_codec),
+	CUSTOM(curve_parts, cached, curve_pointer_codec));
+
+RECORD_TYPE(curve,
+	ELSEWHERE("format"), ELSEWHERE("version"), ELSEWHERE("name"), ELSEWHERE("source"),
+	ELSEWHERE("unit"), ELSEWHERE("block"), ELSEWHERE("clock"), ELSEWHERE("elapsed"),
+	ELSEWHERE("floor"), ELSEWHERE("footprint"), ELSEWHERE("first_touch_rate"),
+	ELSEWHERE("need"), ELSEWHERE("knees"), ELSEWHERE("points"),
+	FIELD_IF(curve, settled),
+	NESTED(curve, need_range, need_range),
+	CHOICE(curve, unmeasured, unmeasured_names),
+	FIELD(curve, advised_size, .when = SPARSE),
+	FIELD(curve, advised_size_with_swap, .when = SPARSE),
+	NESTED_AS(curve, limit_check, "outlook", limit_check),
+	FIELD(curve, notes, .when = SPARSE),
+	FIELD(curve, details, .when = SPARSE),
+	FIELD(curve, references, .when = SPARSE),
+	FIELD(curve, ways, .when = SPARSE),
+	CUSTOM(curve, phases, phases_codec),
+	NESTED_LIST(curve, shapes, shape_misses, .when = SPARSE),
+	CHOICE(curve, level, level_names, .when = GUARDED,
+	       .guard_offset = offsetof(struct curve, has_level)),
+	NESTED(curve, target, target_spec),
+	FIELD_IF(curve, processes),
+	FIELD(curve, wall_seconds, .when = SPARSE),
+	FIELD_IF(curve, cost_seconds),
+	NESTED(curve, memory, curve_memory),
+	NESTED(curve, remembered, remembered),
+	FIELD(curve, resolution, .when = SPARSE),
+	FIELD_IF(curve, huge_page_share),
+	FIELD_IF(curve, least_resolved_rate),
+	FIELD(curve, least_trusted_size, .when = SPARSE),
+	NESTED(curve, sampler, curve_sampler),
+	NESTED(curve, watchpoints, curve_watchpoints),
+	NESTED(curve, allocation, curve_allocation),
+	NESTED(curve, faults, curve_faults),
+	NESTED(curve, switches, curve_switches),
+	NESTED(curve, parts, curve_parts),
+	FIELD(curve, sample_rate, .when = SPARSE),
+	FIELD_IF(curve, lost),
+	FIELD_IF(curve, also_mapped));
+/* clang-format on */
+
+static json_t *encode_points(const struct curve *curve)
+{
+	bool same_points = json_array_size(curve->unknown_point_fields) == curve->mrc.nr_points;
+	json_t *points = json_array();
+
+	for (size_t i = 0; i < curve->mrc.nr_points; i++) {
+		const struct mrc_point *point = &curve->mrc.points[i];
+		json_t *object = json_object();
+
+		json_set_count(object, "size", point->size);
+		json_set_number(object, "miss_rate", point->miss_rate);
+		json_set_number(object, "miss_ratio", point->miss_ratio);
+		json_set_number(object, "error", point->error);
+		if (curve->mrc.counted)
+			json_set_count(object, "misses", point->misses);
+		if (same_points)
+			json_object_update_missing(object,
+						   json_array_get(curve->unknown_point_fields, i));
+		if (json_array_append_new(points, object)) {
+			json_decref(points);
+			return NULL;
+		}
+	}
+	return points;
+}
+
+json_t *curve_encode(const struct curve *curve)
+{
+	const struct mrc_curve *mrc = &curve->mrc;
+	json_t *doc = json_object(), *knees = json_array();
 	uint64_t sizes[KNEES_MAX];
-	size_t nr_knees = mrc_curve_knees(curve, sizes, KNEES_MAX);
-	int failed = 0;
+	size_t nr_knees = mrc_curve_knees(mrc, sizes, KNEES_MAX);
+	int failed;
 
 	json_set_text(doc, "format", CURVE_FORMAT);
 	json_set_count(doc, "version", CURVE_VERSION);
-	json_set_text(doc, "name", curve->name);
-	json_set_text(doc, "source", curve->source);
-	json_set_text(doc, "unit", unit_names[curve->unit]);
-	json_set_count(doc, "block", curve->block);
-	json_set_text(doc, "clock", clock_names[curve->clock]);
-	if (curve->clock == MRC_CLOCK_REFERENCES && curve->elapsed == floor(curve->elapsed) &&
-	    curve->elapsed < 0x1p63)
-		json_set_count(doc, "elapsed", (uint64_t)curve->elapsed);
-	else
-		json_set_number(doc, "elapsed", curve->elapsed);
-	json_set_count(doc, "floor", curve->floor);
-	json_set_count(doc, "footprint", curve->footprint);
-	json_set_number(doc, "first_touch_rate", curve->first_touch_rate);
-	json_set_count(doc, "need", mrc_curve_need(curve));
+	json_set_text(doc, "name", mrc->name);
+	json_set_text(doc, "source", mrc->source);
+	json_set_text(doc, "unit", curve_unit_names[mrc->unit]);
+	json_set_count(doc, "block", mrc->block);
+	json_set_text(doc, "clock", curve_clock_names[mrc->clock]);
+	json_object_set_new(doc, "elapsed",
+			    mrc->clock == MRC_CLOCK_REFERENCES ? encode_amount(mrc->elapsed) :
+								 json_real(mrc->elapsed));
+	json_set_count(doc, "floor", mrc->floor);
+	json_set_count(doc, "footprint", mrc->footprint);
+	json_set_number(doc, "first_touch_rate", mrc->first_touch_rate);
+	json_set_count(doc, "need", mrc_curve_need(mrc));
 	for (size_t i = 0; i < nr_knees; i++)
 		json_array_append_new(knees, json_integer((json_int_t)sizes[i]));
-	for (size_t i = 0; i < curve->nr_points; i++)
-		failed |= json_array_append_new(points,
-						point_to_json(&curve->points[i], curve->counted));
-	failed |= json_object_set_new(doc, "knees", knees);
-	failed |= json_object_set_new(doc, "points", points);
-	if (failed) {
+	failed = json_object_set_new(doc, "knees", knees);
+	failed |= json_object_set_new(doc, "points", encode_points(curve));
+	failed |= json_object_update_new(doc, record_encode(&curve_type, curve));
+	if (failed)
 		json_decref(doc);
-		return NULL;
-	}
-	return doc;
+	return failed ? NULL : doc;
 }
 
 /* Returns which of the two @names the value at @key is. */
@@ -92,20 +254,23 @@ static int maybe_count(const json_t *object, const char *key, uint64_t *count,
 	return json_has(object, key) ? json_need_count(object, key, count, err) : 0;
 }
 
-static int read_points(const json_t *points, struct mrc_curve *curve, struct mrc_error *err)
+static int decode_points(const json_t *points, struct curve *curve, struct mrc_error *err)
 {
 	size_t count = json_array_size(points);
+	struct mrc_curve *mrc = &curve->mrc;
 
 	if (!count)
 		return mrc_fail(err, EINVAL, "\"points\" must be a list of one point or more");
-	curve->points = calloc(count, sizeof(*curve->points));
-	if (!curve->points)
+	mrc->points = calloc(count, sizeof(*mrc->points));
+	if (!mrc->points)
 		return mrc_fail_memory(err);
-	curve->nr_points = count;
-	curve->counted = true;
+	mrc->nr_points = count;
+	mrc->counted = true;
 	for (size_t i = 0; i < count; i++) {
 		const json_t *object = json_array_get(points, i);
-		struct mrc_point *point = &curve->points[i];
+		struct mrc_point *point = &mrc->points[i];
+		size_t known = 2u + json_has(object, "miss_ratio") + json_has(object, "error") +
+			       json_has(object, "misses");
 
 		if (json_need_count(object, "size", &point->size, err) ||
 		    json_need_number(object, "miss_rate", &point->miss_rate, err) ||
@@ -113,59 +278,96 @@ static int read_points(const json_t *points, struct mrc_curve *curve, struct mrc
 		    maybe_number(object, "error", &point->error, err) ||
 		    maybe_count(object, "misses", &point->misses, err))
 			return mrc_fail(err, EINVAL, "point %zu: %s", i + 1, err ? err->text : "");
-		curve->counted &= json_has(object, "misses");
+		mrc->counted &= json_has(object, "misses");
+		if (json_object_size(object) > known && !curve->unknown_point_fields)
+			curve->unknown_point_fields = json_incref((json_t *)points);
 	}
 	return 0;
 }
 
-static int read_fields(const json_t *doc, struct mrc_curve *curve, struct mrc_error *err)
+static int decode_mrc(const json_t *doc, struct curve *curve, struct mrc_error *err)
 {
-	int unit, clock, ret = json_need_format(doc, CURVE_FORMAT, CURVE_VERSION, err);
+	const json_t *points = json_object_get(doc, "points");
+	struct mrc_curve *mrc = &curve->mrc;
+	int unit, clock, ret;
 
+	if ((unit = need_choice(doc, "unit", curve_unit_names, err)) < 0 ||
+	    (clock = need_choice(doc, "clock", curve_clock_names, err)) < 0)
+		return -EINVAL;
+	mrc->unit = (enum mrc_unit)unit;
+	mrc->clock = (enum mrc_clock)clock;
+	mrc_curve_set_name(mrc, json_get_text(doc, "name"));
+	snprintf(mrc->source, sizeof(mrc->source), "%s", json_get_text(doc, "source"));
+	ret = decode_points(points, curve, err);
 	if (ret)
 		return ret;
-	if ((unit = need_choice(doc, "unit", unit_names, err)) < 0 ||
-	    (clock = need_choice(doc, "clock", clock_names, err)) < 0)
+	mrc->floor = mrc->points[0].size;
+	mrc->footprint = mrc->points[mrc->nr_points - 1].size;
+	if (json_need_count(doc, "block", &mrc->block, err) ||
+	    maybe_number(doc, "elapsed", &mrc->elapsed, err) ||
+	    maybe_count(doc, "floor", &mrc->floor, err) ||
+	    maybe_count(doc, "footprint", &mrc->footprint, err) ||
+	    maybe_number(doc, "first_touch_rate", &mrc->first_touch_rate, err))
 		return -EINVAL;
-	curve->unit = (enum mrc_unit)unit;
-	curve->clock = (enum mrc_clock)clock;
-	mrc_curve_set_name(curve, json_get_text(doc, "name"));
-	snprintf(curve->source, sizeof(curve->source), "%s", json_get_text(doc, "source"));
-	ret = read_points(json_object_get(doc, "points"), curve, err);
-	if (ret)
-		return ret;
-	curve->floor = curve->points[0].size;
-	curve->footprint = curve->points[curve->nr_points - 1].size;
-	if (json_need_count(doc, "block", &curve->block, err) ||
-	    maybe_number(doc, "elapsed", &curve->elapsed, err) ||
-	    maybe_count(doc, "floor", &curve->floor, err) ||
-	    maybe_count(doc, "footprint", &curve->footprint, err) ||
-	    maybe_number(doc, "first_touch_rate", &curve->first_touch_rate, err))
-		return -EINVAL;
-	return mrc_curve_check(curve, err);
+	ret = mrc_curve_check(mrc, err);
+	if (ret == -EDOM)
+		ret = curve->ways ? 0 : -EINVAL;
+	if (!ret && !json_has(json_array_get(points, 0), "miss_ratio"))
+		mrc_curve_finish(mrc);
+	return ret;
 }
 
-int curve_from_json_as_is(const json_t *doc, struct mrc_curve *curve, struct mrc_error *err)
+int curve_decode(const json_t *doc, struct curve *curve, struct mrc_error *err)
 {
 	int ret;
 
-	*curve = (struct mrc_curve){ 0 };
-	ret = read_fields(doc, curve, err);
-	if (ret == -EDOM)
-		ret = json_has(doc, "ways") ? 0 : -EINVAL;
-	if (ret)
-		mrc_curve_free(curve);
+	*curve = (struct curve){ 0 };
+	if ((ret = json_need_format(doc, CURVE_FORMAT, CURVE_VERSION, err)) ||
+	    (ret = record_decode(&curve_type, doc, curve, err)) ||
+	    (ret = decode_mrc(doc, curve, err)))
+		curve_free(curve);
 	return ret;
 }
 
-int curve_from_json(const json_t *doc, struct mrc_curve *curve, struct mrc_error *err)
+int curve_read_file(const char *path, struct curve *curve, struct mrc_error *err)
 {
-	int ret = curve_from_json_as_is(doc, curve, err);
+	json_t *doc;
+	int ret = json_read(path, &doc, err);
 
-	if (!ret && (mrc_curve_check(curve, NULL) ||
-		     !json_has(json_array_get(json_object_get(doc, "points"), 0), "miss_ratio")))
-		mrc_curve_finish(curve);
+	*curve = (struct curve){ 0 };
+	if (ret)
+		return ret;
+	ret = curve_decode(doc, curve, err);
+	json_decref(doc);
+	if (ret)
+		return mrc_fail(err, -ret, "%s: %s", path, err ? err->text : "");
+	if (!*curve->mrc.name)
+		curve_name_from_path(&curve->mrc, path);
+	return 0;
+}
+
+int curve_copy(struct curve *to, const struct curve *from)
+{
+	int ret = record_copy(&curve_type, to, from);
+
+	if (!ret && (ret = mrc_curve_copy(&to->mrc, &from->mrc)))
+		curve_free(to);
+	if (!ret)
+		to->unknown_point_fields = json_deep_copy(from->unknown_point_fields);
 	return ret;
+}
+
+void curve_free(struct curve *curve)
+{
+	mrc_curve_free(&curve->mrc);
+	json_decref(curve->unknown_point_fields);
+	record_free(&curve_type, curve);
+}
+
+void curve_level(struct curve *curve)
+{
+	if (mrc_curve_check(&curve->mrc, NULL))
+		mrc_curve_finish(&curve->mrc);
 }
 
 void curve_name_from_path(struct mrc_curve *curve, const char *path)
@@ -179,30 +381,44 @@ void curve_name_from_path(struct mrc_curve *curve, const char *path)
 		*dot = '\0';
 }
 
-int curve_read(const char *path, struct mrc_curve *curve, json_t **doc, struct mrc_error *err)
-{
-	struct mrc_curve parsed;
-	json_t *read;
-	int ret = json_read(path, &read, err);
+/* To be removed, with their declarations. */
 
-	if (ret)
-		return ret;
-	ret = curve_from_json(read, &parsed, err);
-	if (ret) {
-		json_decref(read);
-		return mrc_fail(err, -ret, "%s: %s", path, err ? err->text : "");
+json_t *curve_to_json(const struct mrc_curve *mrc)
+{
+	return curve_encode(&(struct curve){ .mrc = *mrc });
+}
+
+int curve_from_json_as_is(const json_t *doc, struct mrc_curve *mrc, struct mrc_error *err)
+{
+	struct curve curve;
+	int ret = curve_decode(doc, &curve, err);
+
+	*mrc = curve.mrc;
+	curve.mrc.points = NULL;
+	curve_free(&curve);
+	return ret;
+}
+
+int curve_from_json(const json_t *doc, struct mrc_curve *mrc, struct mrc_error *err)
+{
+	int ret = curve_from_json_as_is(doc, mrc, err);
+
+	if (!ret && mrc_curve_check(mrc, NULL))
+		mrc_curve_finish(mrc);
+	return ret;
+}
+
+int curve_read(const char *path, struct mrc_curve *mrc, json_t **doc, struct mrc_error *err)
+{
+	struct curve curve;
+	int ret = curve_read_file(path, &curve, err);
+
+	if (!ret && doc)
+		*doc = curve_encode(&curve);
+	if (!ret && mrc) {
+		curve_level(&curve);
+		ret = mrc_curve_copy(mrc, &curve.mrc);
 	}
-	if (!*parsed.name) {
-		curve_name_from_path(&parsed, path);
-		json_set_text(read, "name", parsed.name);
-	}
-	if (curve)
-		*curve = parsed;
-	else
-		mrc_curve_free(&parsed);
-	if (doc)
-		*doc = read;
-	else
-		json_decref(read);
-	return 0;
+	curve_free(&curve);
+	return ret;
 }

@@ -1,23 +1,38 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "format/remembered.h"
 
-#include "base/units.h"
+#include <stdio.h>
 
-const char *remembered_words(const json_t *remembered, char *words, size_t size)
+/* clang-format off */
+RECORD_TYPE(remembered,
+	FIELD(remembered, profile),
+	FIELD(remembered, age_seconds),
+	FIELD(remembered, runs),
+	FIELD(remembered, since_seconds, .when = SPARSE),
+	FIELD(remembered, hours, .when = SPARSE),
+	FIELD(remembered, days, .when = SPARSE));
+/* clang-format on */
+
+struct sentence remembered_phrase(const struct remembered *remembered)
 {
-	struct words age = format_time(MAX(json_get_number(remembered, "age_seconds"), 1));
-	double since_seconds = json_get_number(remembered, "since_seconds");
-	bool daily = json_has(remembered, "days");
-	uint64_t periods = json_get_count(remembered, daily ? "days" : "hours");
-	uint64_t runs = json_get_count(remembered, "runs");
+	struct words age = format_time(MAX(remembered->age_seconds, 1));
+	uint64_t periods = remembered->days ? remembered->days : remembered->hours;
 
-	if (since_seconds > 0)
-		snprintf(words, size,
-			 "the remembered peak of the last %s (%s %s%s measured, the latest %s ago)",
-			 format_time(since_seconds).text, format_count(periods).text,
-			 daily ? "day" : "hour", periods == 1 ? "" : "s", age.text);
-	else
-		snprintf(words, size, "remembered from %s run%s, %s ago", format_count(runs).text,
-			 runs == 1 ? "" : "s", age.text);
+	if (remembered->since_seconds > 0)
+		return sentence_of(
+			"the remembered peak of the last %s (%s %s%s measured, the latest %s ago)",
+			format_time(remembered->since_seconds).text, format_count(periods).text,
+			remembered->days ? "day" : "hour", periods == 1 ? "" : "s", age.text);
+	return sentence_of("remembered from %s run%s, %s ago", format_count(remembered->runs).text,
+			   remembered->runs == 1 ? "" : "s", age.text);
+}
+
+const char *remembered_words(const struct json_t *doc, char *words, size_t size)
+{
+	struct remembered remembered;
+
+	record_decode(&remembered_type, doc, &remembered, NULL);
+	snprintf(words, size, "%.199s", remembered_phrase(&remembered).text);
+	record_free(&remembered_type, &remembered);
 	return words;
 }

@@ -35,17 +35,19 @@ static int read_level(const json_t *parameters, enum level *level, struct mrc_er
 
 static int add_curve(struct monitor *monitor, json_t *curves, struct mrc_error *err)
 {
-	json_t *doc;
+	struct curve curve;
 	int r;
 
 	if (json_array_size(curves) == CALL_JOBS_MAX)
 		return mrc_fail(err, E2BIG,
 				"the daemon advises on at most %d jobs; mrcctl takes more",
 				CALL_JOBS_MAX);
-	r = monitor_curve(monitor, &doc, err);
+	r = monitor_curve(monitor, &curve, err);
 	if (r < 0)
 		return r;
-	return json_array_append_new(curves, doc) ? mrc_fail_memory(err) : 0;
+	r = json_array_append_new(curves, curve_encode(&curve));
+	curve_free(&curve);
+	return r ? mrc_fail_memory(err) : 0;
 }
 
 static int add_target(const struct api_call *call, const json_t *spec, enum level level,

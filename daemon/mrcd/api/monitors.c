@@ -88,15 +88,18 @@ static json_t *describe(const struct monitor *monitor, const struct peer *peer, 
 	json_set_number(object, "budget", monitor->budget);
 	json_set_number(object, "default_duration", duration ? duration : DEFAULT_DURATION_SECONDS);
 	json_set_count(object, "resident", monitor->nr_members ? monitor->resident : 0);
-	if (!monitor->latest.nr_points)
+	if (!monitor->latest.mrc.nr_points)
 		return object;
-	json_set_count(object, "need", json_get_count(monitor->summary, "need"));
-	json_set_bool(object, "remembered", json_has(monitor->summary, "remembered"));
-	json_set_count(object, "footprint", monitor->latest.footprint);
+	json_set_count(object, "need", mrc_curve_need(&monitor->latest.mrc));
+	json_set_bool(object, "remembered", monitor->latest.remembered.present);
+	json_set_count(object, "footprint", monitor->latest.mrc.footprint);
 	json_set_number(object, "age", now - monitor->summarised_at);
 	if (with_summary) {
-		json_object_set(object, "summary", monitor->summary);
-		json_object_set_new(object, "sketch", sketch(&monitor->latest));
+		json_t *summary = curve_encode(&monitor->latest);
+
+		json_object_del(summary, "points");
+		json_object_set_new(object, "summary", summary);
+		json_object_set_new(object, "sketch", sketch(&monitor->latest.mrc));
 	}
 	return object;
 }
@@ -106,6 +109,15 @@ static int reply_monitor(struct api_call *call, const struct monitor *monitor)
 	return json_object_set_new(call->reply, "monitor", describe(monitor, call->peer, false)) ?
 		       -ENOMEM :
 		       0;
+}
+
+/* Frees @curve. */
+static int reply_curve(struct api_call *call, struct curve *curve)
+{
+	int failed = json_object_set_new(call->reply, "curve", curve_encode(curve));
+
+	curve_free(curve);
+	return failed ? -ENOMEM : 0;
 }
 
 /* With no level, that of the source named, if one is. */
@@ -264,7 +276,7 @@ static int method_status(struct api_call *call, struct mrc_error *err)
 static int method_read(struct api_call *call, struct mrc_error *err)
 {
 	struct monitor *monitor;
-	json_t *doc;
+	struct curve curve;
 	int ret;
 
 	ret = find(call, &monitor, err);
@@ -273,20 +285,21 @@ static int method_read(struct api_call *call, struct mrc_error *err)
 		ret = mrc_fail(err, ENOENT,
 			       "only user %u watches that target, and may not see all of it",
 			       monitor->owner.uid);
-	if (ret || (ret = monitor_curve(monitor, &doc, err)))
+	if (ret || (ret = monitor_curve(monitor, &curve, err)))
 		return ret;
-	return json_object_set_new(call->reply, "curve", doc) ? -ENOMEM : 0;
+	return reply_curve(call, &curve);
 }
 
 static int method_stop(struct api_call *call, struct mrc_error *err)
 {
 	struct monitor *monitor;
-	json_t *doc;
+	struct curve curve;
 	int ret;
 
-	if ((ret = find_to_end(call, &monitor, err)) || (ret = monitor_collect(monitor, &doc, err)))
+	if ((ret = find_to_end(call, &monitor, err)) ||
+	    (ret = monitor_collect(monitor, &curve, err)))
 		return ret;
-	return json_object_set_new(call->reply, "curve", doc) ? -ENOMEM : 0;
+	return reply_curve(call, &curve);
 }
 
 static int method_forget(struct api_call *call, struct mrc_error *err)

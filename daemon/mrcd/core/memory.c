@@ -78,21 +78,20 @@ uint64_t memory_limit(const struct monitor *monitor)
 	return limits_of(monitor).memory;
 }
 
-json_t *memory_to_json(const struct monitor *monitor)
+struct curve_memory memory_describe(const struct monitor *monitor)
 {
 	struct cgroup_limits limits = limits_of(monitor);
-	json_t *memory = json_object();
 	struct sysinfo host = { 0 };
 
 	sysinfo(&host);
-	json_set_count(memory, "resident",
-		       monitor->nr_members ? monitor->resident : monitor->peak_resident);
-	json_set_count(memory, "peak_resident", monitor->peak_resident);
-	json_set_count(memory, "anonymous", monitor->peak_anonymous);
-	json_set_count(memory, "mapped_files", monitor->peak_mapped_files);
-	json_set_count(memory, "swap_available",
-		       MIN((uint64_t)host.freeswap * host.mem_unit, limits.swap));
-	if (limits.memory != UINT64_MAX)
-		json_set_count(memory, "limit", limits.memory);
-	return memory;
+	return (struct curve_memory){
+		.present = true,
+		.resident = monitor->nr_members ? monitor->resident : monitor->peak_resident,
+		.peak_resident = monitor->peak_resident,
+		.anonymous = monitor->peak_anonymous,
+		.has_anonymous = true,
+		.mapped_files = monitor->peak_mapped_files,
+		.swap_available = MIN((uint64_t)host.freeswap * host.mem_unit, limits.swap),
+		.limit = limits.memory == UINT64_MAX ? 0 : limits.memory,
+	};
 }

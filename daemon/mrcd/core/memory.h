@@ -11,7 +11,6 @@ void memory_observe(struct monitor *monitor);
 uint64_t memory_held(const struct monitor *monitor);
 /* The tightest limit on it, or UINT64_MAX. */
 uint64_t memory_limit(const struct monitor *monitor);
-/* The "memory" of a curve document. */
-json_t *memory_to_json(const struct monitor *monitor);
+struct curve_memory memory_describe(const struct monitor *monitor);
 
 #endif

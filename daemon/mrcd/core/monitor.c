@@ -16,7 +16,7 @@
 
 const char *level_name(enum level level)
 {
-	return level == LEVEL_CACHE ? "cache" : "memory";
+	return level_names[level];
 }
 
 struct monitor_options monitor_defaults(const struct daemon *daemon, bool standing)
@@ -80,10 +80,10 @@ static void free_monitor(struct monitor *monitor)
 	TAILQ_REMOVE(&monitor->daemon->monitors, monitor, link);
 	monitor->daemon->nr_monitors--;
 	target_free(&monitor->target);
-	mrc_curve_free(&monitor->latest);
+	curve_free(&monitor->latest);
 	json_decref(monitor->options.command);
-	json_decref(monitor->summary);
-	json_decref(monitor->notes);
+	notes_free(&monitor->notes);
+	notes_free(&monitor->details);
 	free(monitor);
 }
 
@@ -114,7 +114,6 @@ int monitor_start(struct daemon *daemon, const struct peer *owner, struct target
 		.target = *target,
 		.options = *options,
 		.started_at = clock_seconds(CLOCK_MONOTONIC),
-		.notes = json_object(),
 	};
 	monitor->summarise_after = monitor->started_at + SUMMARY_FIRST_SECONDS;
 	TAILQ_INIT(&monitor->members);
@@ -122,7 +121,8 @@ int monitor_start(struct daemon *daemon, const struct peer *owner, struct target
 	daemon->nr_monitors++;
 	monitor->budget = options->budget * (options->standing ? standing_share(daemon) : 1);
 
-	ret = source_choose(daemon, source, options->level, &monitor->source, monitor->notes, err);
+	ret = source_choose(daemon, source, options->level, &monitor->source, &monitor->details,
+			    err);
 	if (!ret)
 		ret = monitor->source->open(monitor, err);
 	if (ret) {
@@ -141,13 +141,11 @@ int monitor_start(struct daemon *daemon, const struct peer *owner, struct target
 	return 0;
 }
 
-int monitor_collect(struct monitor *monitor, json_t **doc, struct mrc_error *err)
+int monitor_collect(struct monitor *monitor, struct curve *curve, struct mrc_error *err)
 {
-	int ret;
+	int ret = monitor_curve(monitor, curve, err);
 
-	*doc = NULL;
-	ret = monitor_curve(monitor, doc, err);
-	plugins_call(monitor_result, monitor, json_has(*doc, "remembered") ? NULL : *doc);
+	plugins_call(monitor_result, monitor, ret || curve->remembered.present ? NULL : curve);
 	dismantle(monitor);
 	return ret;
 }
@@ -155,10 +153,10 @@ int monitor_collect(struct monitor *monitor, json_t **doc, struct mrc_error *err
 void monitor_stop(struct monitor *monitor)
 {
 	struct mrc_error err;
-	json_t *doc;
+	struct curve curve;
 
-	monitor_collect(monitor, &doc, &err);
-	json_decref(doc);
+	monitor_collect(monitor, &curve, &err);
+	curve_free(&curve);
 }
 
 void monitor_finish(struct monitor *monitor)
@@ -227,10 +225,10 @@ static void summarise(struct monitor *monitor, double now)
 	double cost = clock_seconds(CLOCK_THREAD_CPUTIME_ID);
 	double wait = fmin(SUMMARY_SECONDS, (now - monitor->started_at) / 2);
 	struct mrc_error err;
-	json_t *doc = NULL;
+	struct curve curve;
 
-	monitor_curve(monitor, &doc, &err);
-	json_decref(doc);
+	monitor_curve(monitor, &curve, &err);
+	curve_free(&curve);
 	cost = clock_seconds(CLOCK_THREAD_CPUTIME_ID) - cost;
 	wait = fmax(wait, cost / (CHORE_SHARE * monitor->budget));
 	monitor->summarise_after = monitor->ended_at ? INFINITY : now + wait;

@@ -5,17 +5,13 @@
 
 #include "core/daemon.h"
 #include "core/target.h"
+#include "format/curve.h"
 #include "host/access.h"
 
 #define MONITORS_MAX 1024
 #define MONITORS_PER_USER_MAX 32 /* root aside */
 #define MEMBERS_MAX 4096	 /* processes of one monitor */
 #define PLUGINS_MAX 8
-
-enum level {
-	LEVEL_MEMORY, /* pages */
-	LEVEL_CACHE,  /* 64-byte lines */
-};
 
 /* What a target has used since the monitor began, by the kernel's own accounts. */
 struct usage {
@@ -68,8 +64,7 @@ struct monitor {
 	double ended_at;    /* when the target ended or the source finished; 0 until then */
 
 	/* What was last worked out, for views that must not measure. No points until there is one. */
-	struct mrc_curve latest;
-	json_t *summary;
+	struct curve latest;
 	double summarised_at;
 
 	/* The rest is for the daemon's core. */
@@ -82,7 +77,7 @@ struct monitor {
 	bool saw_denied, saw_busy, saw_too_many; /* why processes were left out */
 	uint64_t resident, swapped, peak_resident, peak_anonymous, peak_mapped_files, peak_hugetlb;
 	double summarise_after;
-	json_t *notes;
+	struct notes notes, details; /* for every curve */
 };
 
 /* Takes over @target and options->command, whatever the outcome. @source may be "auto". */
@@ -91,15 +86,15 @@ int monitor_start(struct daemon *daemon, const struct peer *owner, struct target
 		  struct monitor **started, struct mrc_error *err);
 void monitor_stop(struct monitor *monitor);
 /* The same, giving its last result as monitor_curve() does. */
-int monitor_collect(struct monitor *monitor, json_t **doc, struct mrc_error *err);
+int monitor_collect(struct monitor *monitor, struct curve *curve, struct mrc_error *err);
 /* For a source that has done its work: the client then collects the curve. */
 void monitor_finish(struct monitor *monitor);
 
 /*
- * The curve document as of now. -ENODATA, with the cause and the way out, if too little was seen.
- * This also renews `latest` and `summary`.
+ * The curve as of now. -ENODATA, with the cause and the way out, if too little was seen.
+ * This also renews `latest`.
  */
-int monitor_curve(struct monitor *monitor, json_t **doc, struct mrc_error *err);
+int monitor_curve(struct monitor *monitor, struct curve *curve, struct mrc_error *err);
 /* Brings `usage` up to date, at the cost of a few system calls for each member. */
 void monitor_update_usage(struct monitor *monitor);
 

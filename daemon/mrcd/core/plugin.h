@@ -30,23 +30,18 @@ struct plugin {
 			     uint64_t faults);
 
 	/*
-	 * A curve document is made in three steps. First amend() may change the source's curve, which
-	 * has no points if the source saw too little, and add to @fields.
+	 * May change or add to the source's curve, which has no points if the source saw too little.
+	 * That happens for every client's read, and now and then for the monitor's summary.
 	 */
-	void (*amend)(struct monitor *monitor, struct mrc_curve *curve, json_t *fields);
-	/*
-	 * If there is a curve, annotate() sees the whole document and may add to it. That happens
-	 * for every client's read, and now and then for a standing monitor.
-	 */
-	void (*annotate)(struct monitor *monitor, json_t *doc);
-	/* If there is none, recall() may give a document from elsewhere, marked as such, or NULL. */
-	json_t *(*recall)(struct monitor *monitor);
+	void (*amend)(struct monitor *monitor, struct curve *curve);
+	/* If there are still no points, this may fill the empty @curve from elsewhere, and say so. */
+	bool (*recall)(struct monitor *monitor, struct curve *curve);
 
 	/*
-	 * Once, before the members are removed: the last document, or NULL if too little was seen.
+	 * Once, before the members are removed: the last curve, or NULL if too little was seen.
 	 * monitor->usage is final.
 	 */
-	void (*monitor_result)(struct monitor *monitor, const json_t *doc);
+	void (*monitor_result)(struct monitor *monitor, struct curve *curve);
 };
 
 #define PLUGIN(plugin) REGISTER(mrc_plugins, plugin)

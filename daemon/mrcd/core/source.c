@@ -40,7 +40,7 @@ const struct source *source_by_name(const char *name)
 }
 
 static int choose_best(struct daemon *daemon, enum level level, const struct source **chosen,
-		       json_t *notes, struct mrc_error *err)
+		       struct notes *details, struct mrc_error *err)
 {
 	const struct source *sources[SOURCES_MAX];
 	size_t count = list_sources(sources);
@@ -56,8 +56,8 @@ static int choose_best(struct daemon *daemon, enum level level, const struct sou
 		}
 		*chosen = sources[i];
 		if (*passed.text)
-			json_add_note(notes, "Measured through %s, the best source here (%s).",
-				      sources[i]->name, passed.text);
+			notes_add(details, "Measured through %s, the best source here (%s).",
+				  sources[i]->name, passed.text);
 		return 0;
 	}
 	return mrc_fail(err, ENOTSUP, "no source of %s curves works here (%s); see 'mrcctl doctor'",
@@ -65,13 +65,13 @@ static int choose_best(struct daemon *daemon, enum level level, const struct sou
 }
 
 int source_choose(struct daemon *daemon, const char *name, enum level level,
-		  const struct source **chosen, json_t *notes, struct mrc_error *err)
+		  const struct source **chosen, struct notes *details, struct mrc_error *err)
 {
 	struct mrc_error why;
 	int ret;
 
 	if (!strcmp(name, "auto"))
-		return choose_best(daemon, level, chosen, notes, err);
+		return choose_best(daemon, level, chosen, details, err);
 	*chosen = source_by_name(name);
 	if (!*chosen)
 		return mrc_fail(err, EINVAL, "there is no source '%s'; 'mrcctl doctor' lists them",
@@ -88,7 +88,7 @@ json_t *source_list(struct daemon *daemon)
 {
 	const struct source *sources[SOURCES_MAX];
 	size_t count = list_sources(sources);
-	json_t *survey = json_array();
+	json_t *list = json_array();
 
 	for (size_t i = 0; i < count; i++) {
 		json_t *entry = json_object();
@@ -100,7 +100,7 @@ json_t *source_list(struct daemon *daemon)
 		json_set_bool(entry, "available", available);
 		if (!available)
 			json_set_text(entry, "reason", why.text);
-		json_array_append_new(survey, entry);
+		json_array_append_new(list, entry);
 	}
-	return survey;
+	return list;
 }

@@ -30,12 +30,10 @@ struct source {
 
 	/*
 	 * Fills in @curve, all but its name and source, from what was seen so far. It may be asked
-	 * at any time, also after the last member has gone. What it sets in @fields, "notes" among
-	 * it, goes into the document. -ENODATA if too little was seen; the daemon words that for an
-	 * idle or short-lived target, unless @err was set.
+	 * at any time, also after the last member has gone. -ENODATA if too little was seen;
+	 * the daemon words that for an idle or short-lived target, unless @err was set.
 	 */
-	int (*curve)(struct monitor *monitor, struct mrc_curve *curve, json_t *fields,
-		     struct mrc_error *err);
+	int (*curve)(struct monitor *monitor, struct curve *curve, struct mrc_error *err);
 	/* Optional: the CPU seconds that measuring has taken so far. */
 	double (*cost)(const struct monitor *monitor);
 };
@@ -45,7 +43,7 @@ struct source {
 const struct source *source_by_name(const char *name);
 /* The source called @name, or for "auto" the best that works, with a note on any passed over. */
 int source_choose(struct daemon *daemon, const char *name, enum level level,
-		  const struct source **chosen, json_t *notes, struct mrc_error *err);
+		  const struct source **chosen, struct notes *details, struct mrc_error *err);
 /* [{"name", "level", "available", "reason"?}], best first. */
 json_t *source_list(struct daemon *daemon);
 

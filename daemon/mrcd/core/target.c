@@ -82,20 +82,28 @@ int target_resolve(const json_t *spec, struct target *target, struct mrc_error *
 	return ret ? ret : target_of_cgroup(text, NULL, target, err);
 }
 
+void target_describe(const struct target *target, struct target_spec *spec)
+{
+	record_free(&target_spec_type, spec);
+	spec->present = true;
+	text_set(&spec->unit, target->unit);
+	text_set(&spec->cgroup, target->cgroup);
+	if (target->cgroup)
+		return;
+	spec->pid = (uint64_t)target->pid;
+	spec->start_time = target->start_time;
+	spec->has_start_time = true;
+	spec->children = target->kind == TARGET_TREE;
+}
+
 json_t *target_to_json(const struct target *target)
 {
-	json_t *object = json_object();
+	struct target_spec spec = { 0 };
+	json_t *object;
 
-	if (target->unit)
-		json_set_text(object, "unit", target->unit);
-	if (target->cgroup) {
-		json_set_text(object, "cgroup", target->cgroup);
-		return object;
-	}
-	json_set_count(object, "pid", (uint64_t)target->pid);
-	json_set_count(object, "start_time", target->start_time);
-	if (target->kind == TARGET_TREE)
-		json_set_bool(object, "children", true);
+	target_describe(target, &spec);
+	object = record_encode(&target_spec_type, &spec);
+	record_free(&target_spec_type, &spec);
 	return object;
 }
 

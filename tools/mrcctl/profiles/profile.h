@@ -7,6 +7,7 @@
 #ifndef MRCCTL_PROFILES_PROFILE_H
 #define MRCCTL_PROFILES_PROFILE_H
 
+#include "base/json.h"
 #include "format/remembered.h"
 
 /* For --profile NAME. */

@@ -11,20 +11,33 @@
 #include "plugin/ebpf/merge.h"
 #include "plugin/ebpf/seen_once.h"
 
-static json_t *cached_document(const struct activity *activity, const struct mrc_curve *cached,
-			       double overlap_bytes)
+/* Makes *@part a curve with a copy of @points. */
+static struct curve *add_part(struct curve **part, const struct mrc_curve *points)
 {
-	json_t *doc = curve_to_json(cached);
+	*part = calloc(1, sizeof(**part));
+	if (*part && mrc_curve_copy(&(*part)->mrc, points)) {
+		free(*part);
+		*part = NULL;
+	}
+	return *part;
+}
 
-	json_set_count(doc, "references", activity->total.page_references);
-	json_set_number(doc, "sample_rate", cached_sample_rate(&activity->cached));
-	json_set_count(doc, "lost", activity->lost_events);
-	json_set_count(doc, "also_mapped", (uint64_t)overlap_bytes);
-	return doc;
+static void add_cached_part(const struct activity *activity, const struct mrc_curve *cached,
+			    double overlap_bytes, struct curve *curve)
+{
+	struct curve *part = add_part(&curve->parts.cached, cached);
+
+	if (!part)
+		return;
+	part->references = activity->total.page_references;
+	part->sample_rate = cached_sample_rate(&activity->cached);
+	part->lost = activity->lost_events;
+	part->also_mapped = (uint64_t)overlap_bytes;
+	part->has_lost = part->has_also_mapped = true;
 }
 
 static void place_seen_once(const struct activity *activity, const struct mrc_curve *cached,
-			    struct mrc_curve *curve, json_t *fields)
+			    struct curve *curve)
 {
 	const struct monitor *monitor = activity->monitor;
 	const struct seen_once seen = {
@@ -36,54 +49,51 @@ static void place_seen_once(const struct activity *activity, const struct mrc_cu
 
 	/* A command that was seen from start to end has shown all its reuse. */
 	if (!monitor->options.command || monitor->nr_members)
-		seen_once_place(&seen, curve, fields);
+		seen_once_place(&seen, curve);
 }
 
-static void merge_cached(const struct activity *activity, struct mrc_curve *curve, json_t *parts,
-			 json_t *fields)
+static void merge_cached(const struct activity *activity, struct curve *curve)
 {
 	double rate = cached_sample_rate(&activity->cached), overlap_bytes = 0;
 	struct mrc_curve cached, merged;
 
-	if (cached_curve(&activity->cached, activity->cached_seconds, curve->block, &cached))
+	if (cached_curve(&activity->cached, activity->cached_seconds, curve->mrc.block, &cached))
 		return;
-	mrc_curve_set_name(&cached, curve->name);
+	mrc_curve_set_name(&cached, curve->mrc.name);
 	if (activity->overlap)
-		overlap_bytes = overlap_pages(activity->overlap, rate, true) * (double)curve->block;
-	overlap_bytes = fmin(overlap_bytes, (double)MIN(cached.footprint, curve->footprint));
-	json_object_set_new(parts, "cached", cached_document(activity, &cached, overlap_bytes));
-	if (ebpf_merge_curves(curve, &cached, overlap_bytes, &merged)) {
-		json_add_note(fields, "For lack of memory, the curve leaves out cached data.");
+		overlap_bytes =
+			overlap_pages(activity->overlap, rate, true) * (double)curve->mrc.block;
+	overlap_bytes = fmin(overlap_bytes, (double)MIN(cached.footprint, curve->mrc.footprint));
+	add_cached_part(activity, &cached, overlap_bytes, curve);
+	if (ebpf_merge_curves(&curve->mrc, &cached, overlap_bytes, &merged)) {
+		notes_add(&curve->notes, "For lack of memory, the curve leaves out cached data.");
 	} else {
-		mrc_curve_free(curve);
-		*curve = merged;
-		place_seen_once(activity, &cached, curve, fields);
+		mrc_curve_free(&curve->mrc);
+		curve->mrc = merged;
+		place_seen_once(activity, &cached, curve);
 	}
 	mrc_curve_free(&cached);
 }
 
 void document_add_parts(const struct activity *activity, const struct ebpf_programs *programs,
-			struct mrc_curve *curve, json_t *fields)
+			struct curve *curve)
 {
-	json_t *parts;
-
 	if (activity->monitor->options.level != LEVEL_MEMORY)
 		return;
-	if (!activity->samples_pages || curve->block != (uint64_t)getpagesize()) {
-		json_add_note(fields, "Data that read() and write() reach is not seen: %s",
-			      "`mrcctl doctor` names the missing hooks.");
+	if (!activity->samples_pages || curve->mrc.block != (uint64_t)getpagesize()) {
+		notes_add(&curve->notes, "Data that read() and write() reach is not seen: %s",
+			  "`mrcctl doctor` names the missing hooks.");
 		return;
 	}
-	parts = json_object();
-	json_object_set_new(parts, "mapped", curve_to_json(curve));
-	merge_cached(activity, curve, parts, fields);
-	json_object_set_new(fields, "parts", parts);
+	curve->parts.present = true;
+	add_part(&curve->parts.mapped, &curve->mrc);
+	merge_cached(activity, curve);
 	if (!ebpf_has(programs, HOOK_GENERIC_WRITE) && !ebpf_has(programs, HOOK_EXT4_DA_WRITE))
-		json_add_note(fields, "Data that only write() reaches is not seen: %s",
-			      "`mrcctl doctor` names the missing hooks.");
+		notes_add(&curve->notes, "Data that only write() reaches is not seen: %s",
+			  "`mrcctl doctor` names the missing hooks.");
 	if (activity->lost_events)
-		json_add_note(fields, "%s samples of reads and writes were lost; %s",
-			      format_count(activity->lost_events).text, "the error includes them.");
+		notes_add(&curve->notes, "%s samples of reads and writes were lost; %s",
+			  format_count(activity->lost_events).text, "the error includes them.");
 }
 
 /* Without the hook, a major fault is the best sign of a page that was evicted. */
@@ -103,33 +113,32 @@ static uint64_t first_touches_in(const struct ebpf_counts *counts,
 }
 
 void document_add_faults(const struct activity *activity, const struct ebpf_programs *programs,
-			 const struct mrc_curve *curve, json_t *fields)
+			 struct curve *curve)
 {
 	const struct ebpf_counts *total = &activity->total, *recent = &activity->recent;
 	double seconds = fmax((double)recent->cpu_ns, 1) * 1e-9;
 	double limit = (double)activity->memory_limit;
-	json_t *faults = json_object();
+	const struct mrc_curve *mrc = &curve->mrc;
 
-	json_set_count(faults, "minor", total->minor_faults);
-	json_set_count(faults, "major", total->major_faults);
-	if (ebpf_has(programs, HOOK_USER_FAULT)) {
-		json_set_count(faults, "first_touches", first_touches_in(total, programs));
-		json_set_number(faults, "first_touch_rate",
-				(double)first_touches_in(recent, programs) / seconds);
-	}
-	json_set_count(faults, "refaults", refaults_in(total, programs));
-	json_set_number(faults, "refault_rate", (double)refaults_in(recent, programs) / seconds);
-	json_set_bool(faults, "refaults_exact", ebpf_has(programs, HOOK_REFAULT));
-	if (activity->memory_limit != UINT64_MAX)
-		json_set_count(faults, "limit", activity->memory_limit);
-	else
+	if (activity->memory_limit == UINT64_MAX)
 		limit = (double)sysconf(_SC_PHYS_PAGES) * getpagesize();
-	/* What the largest size still misses is first touches, which are no refaults. */
-	if (activity->monitor->options.level == LEVEL_MEMORY)
-		json_set_number(faults, "predicted_refault_rate",
-				mrc_curve_rate(curve, limit) -
-					curve->points[curve->nr_points - 1].miss_rate);
-	json_object_set_new(fields, "faults", faults);
+	curve->faults = (struct curve_faults){
+		.present = true,
+		.minor = total->minor_faults,
+		.major = total->major_faults,
+		.first_touches = first_touches_in(total, programs),
+		.first_touch_rate = (double)first_touches_in(recent, programs) / seconds,
+		.has_first_touches = ebpf_has(programs, HOOK_USER_FAULT),
+		.has_first_touch_rate = ebpf_has(programs, HOOK_USER_FAULT),
+		.refaults = refaults_in(total, programs),
+		.refault_rate = (double)refaults_in(recent, programs) / seconds,
+		.refaults_exact = ebpf_has(programs, HOOK_REFAULT),
+		.limit = activity->memory_limit == UINT64_MAX ? 0 : activity->memory_limit,
+		/* What the largest size still misses is first touches, which are no refaults. */
+		.predicted_refault_rate =
+			mrc_curve_rate(mrc, limit) - mrc_curve_rate(mrc, INFINITY),
+		.has_predicted_refault_rate = activity->monitor->options.level == LEVEL_MEMORY,
+	};
 }
 
 static json_t *hook_document(const struct ebpf_programs *programs, enum ebpf_hook hook)

@@ -7,15 +7,14 @@
 
 /* Merges the cached data into @curve, which has points, and adds "parts". */
 void document_add_parts(const struct activity *activity, const struct ebpf_programs *programs,
-			struct mrc_curve *curve, json_t *fields);
+			struct curve *curve);
 
 /* Adds "faults". */
 void document_add_faults(const struct activity *activity, const struct ebpf_programs *programs,
-			 const struct mrc_curve *curve, json_t *fields);
+			 struct curve *curve);
 
 /* Adds "switches". */
-void document_add_switches(const struct activity *activity, const struct mrc_curve *curve,
-			   json_t *fields);
+void document_add_switches(const struct activity *activity, struct curve *curve);
 
 /* Doctor's "ebpf". @failure is NULL if the programs loaded. */
 json_t *document_hooks(const struct ebpf_programs *programs, const char *failure);

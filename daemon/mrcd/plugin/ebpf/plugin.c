@@ -238,34 +238,35 @@ static void tick(struct daemon *daemon)
 		unload(daemon);
 }
 
-static void amend(struct monitor *monitor, struct mrc_curve *curve, json_t *fields)
+static void amend(struct monitor *monitor, struct curve *curve)
 {
 	struct activity *activity = activity_of(monitor);
 
 	/* Cached data alone would pass for the whole of a target whose mapped data is unknown. */
-	if (!curve->nr_points)
+	if (!curve->mrc.nr_points)
 		return;
 	if (!activity) {
 		if (monitor->options.level == LEVEL_MEMORY)
-			json_add_note(fields, "Data that read() and write() reach is not seen: %s.",
-				      ebpf.failure.text);
+			notes_add(&curve->notes,
+				  "Data that read() and write() reach is not seen: %s.",
+				  ebpf.failure.text);
 		return;
 	}
 	drain(&ebpf.pages);
 	activity_update(activity);
 	activity_inspect_members(activity);
-	document_add_parts(activity, &ebpf.programs, curve, fields);
-	document_add_faults(activity, &ebpf.programs, curve, fields);
-	document_add_switches(activity, curve, fields);
+	document_add_parts(activity, &ebpf.programs, curve);
+	document_add_faults(activity, &ebpf.programs, curve);
+	document_add_switches(activity, curve);
 	if (activity->nr_left_out)
-		json_add_note(fields,
-			      "The switches, faults and reads of %zu processes are not counted: "
-			      "eBPF follows up to %d processes, each for up to %d monitors.",
-			      activity->nr_left_out, EBPF_MAX_PROCESSES, EBPF_GROUPS_PER_PROCESS);
+		notes_add(&curve->notes,
+			  "The switches, faults and reads of %zu processes are not counted: "
+			  "eBPF follows up to %d processes, each for up to %d monitors.",
+			  activity->nr_left_out, EBPF_MAX_PROCESSES, EBPF_GROUPS_PER_PROCESS);
 }
 
 /* The exits that ended a run must be told before its result is. */
-static void finish_monitor(struct monitor *monitor UNUSED, const json_t *doc UNUSED)
+static void finish_monitor(struct monitor *monitor UNUSED, struct curve *curve UNUSED)
 {
 	drain(&ebpf.life);
 }

@@ -29,20 +29,20 @@ static int extend(struct mrc_curve *curve, double hit_rate, uint64_t held_bytes)
 	return 0;
 }
 
-void seen_once_place(const struct seen_once *seen, struct mrc_curve *curve, json_t *fields)
+void seen_once_place(const struct seen_once *seen, struct curve *curve)
 {
 	double found = isnan(seen->brought_in) ? 0 : seen->pages - seen->brought_in;
 	double found_rate = found / seen->cpu_seconds;
 
-	if (matters(seen, found, curve) && !extend(curve, found_rate, seen->held_bytes))
-		json_add_note(
-			fields,
+	if (matters(seen, found, &curve->mrc) && !extend(&curve->mrc, found_rate, seen->held_bytes))
+		notes_add(
+			&curve->notes,
 			"Data that was already in the page cache was still being met for the first time, %s pages a CPU second, so the curve beyond the footprint is a guess; measure for longer.",
 			format_number(found_rate).text);
-	else if (matters(seen, seen->pages, curve))
-		json_add_note(
-			fields,
+	else if (matters(seen, seen->pages, &curve->mrc))
+		notes_add(
+			&curve->notes,
 			"%s was read or written only once, and counts as misses at every size. If the target comes back to that data it needs more: measure for longer%s.",
-			format_size(seen->pages * (double)curve->block).text,
+			format_size(seen->pages * (double)curve->mrc.block).text,
 			isnan(seen->brought_in) ? ", or as a unit or cgroup" : "");
 }

@@ -6,8 +6,7 @@
 #ifndef PLUGIN_EBPF_SEEN_ONCE_H
 #define PLUGIN_EBPF_SEEN_ONCE_H
 
-#include "base/json.h"
-#include "mrc/curve.h"
+#include "format/curve.h"
 
 struct seen_once {
 	double pages;
@@ -17,6 +16,6 @@ struct seen_once {
 };
 
 /* Carries @curve on to what is held, for the pages that were in the cache. Notes what is in doubt. */
-void seen_once_place(const struct seen_once *seen, struct mrc_curve *curve, json_t *fields);
+void seen_once_place(const struct seen_once *seen, struct curve *curve);
 
 #endif

@@ -12,14 +12,36 @@
 /* A family of series, one for each watch that has the value; NAN means that it has not. */
 struct family {
 	const char *name, *type, *help;
-	const char *object, *key; /* where the value is in the summary, if there is no function */
 	double (*value)(const struct monitor *monitor);
 };
+
+/* Defines the function @name, which gives a value of the latest `curve` if @known. */
+#define OF_CURVE(name, known, value)                                            \
+	static double name(const struct monitor *monitor)                       \
+	{                                                                       \
+		const struct curve *curve = &monitor->latest;                   \
+                                                                                \
+		return curve->mrc.nr_points && (known) ? (double)(value) : NAN; \
+	}
+
+/* clang-format off */
+OF_CURVE(need_bytes, true, mrc_curve_need(&curve->mrc))
+OF_CURVE(footprint_bytes, true, curve->mrc.footprint)
+OF_CURVE(floor_bytes, true, curve->mrc.floor)
+OF_CURVE(limit_bytes, curve->memory.limit, curve->memory.limit)
+OF_CURVE(advised_bytes, curve->advised_size, curve->advised_size)
+OF_CURVE(spare_bytes, curve->limit_check.present, curve->limit_check.spare)
+OF_CURVE(saved_miss_rate, curve->limit_check.present, curve->limit_check.saved_miss_rate)
+OF_CURVE(switch_miss_rate, curve->limit_check.has_switch_miss_rate,
+	 curve->limit_check.switch_miss_rate)
+OF_CURVE(age_seconds, true,
+	 clock_seconds(CLOCK_MONOTONIC) - monitor->summarised_at + curve->remembered.age_seconds)
 
 static double cpu_seconds(const struct monitor *monitor)
 {
 	return monitor->usage.cpu_seconds;
 }
+/* clang-format on */
 
 static double cost_seconds(const struct monitor *monitor)
 {
@@ -31,35 +53,25 @@ static double resident_bytes(const struct monitor *monitor)
 	return monitor->nr_members ? (double)monitor->resident : 0;
 }
 
-static double age_seconds(const struct monitor *monitor)
-{
-	if (!monitor->summary)
-		return NAN;
-	return clock_seconds(CLOCK_MONOTONIC) - monitor->summarised_at +
-	       json_get_number(json_object_get(monitor->summary, "remembered"), "age_seconds");
-}
-
 static const struct family families[] = {
-	{ "need_bytes", "gauge", "The size past which more does not help.", .key = "need" },
-	{ "footprint_bytes", "gauge", "The distinct data seen.", .key = "footprint" },
-	{ "floor_bytes", "gauge", "The smallest size resolved.", .key = "floor" },
-	{ "resident_bytes", "gauge", "The memory held now.", .value = resident_bytes },
-	{ "limit_bytes", "gauge", "The tightest memory limit in force.", "memory", .key = "limit" },
-	{ "advised_bytes", "gauge", "The limit that mrcctl advise memory would give.", "outlook",
-	  .key = "advised" },
-	{ "spare_bytes", "gauge", "Memory that the advised limit would free.", "outlook",
-	  .key = "spare" },
+	{ "advised_bytes", "gauge", "The limit that mrcctl advise memory would give.",
+	  advised_bytes },
+	{ "need_bytes", "gauge", "The size past which more does not help.", need_bytes },
+	{ "footprint_bytes", "gauge", "The distinct data seen.", footprint_bytes },
+	{ "floor_bytes", "gauge", "The smallest size resolved.", floor_bytes },
+	{ "resident_bytes", "gauge", "The memory held now.", resident_bytes },
+	{ "limit_bytes", "gauge", "The tightest memory limit in force.", limit_bytes },
+	{ "spare_bytes", "gauge", "Memory that the advised limit would free.", spare_bytes },
 	{ "saved_miss_rate", "gauge",
-	  "Misses a CPU second that raising the limit to the advised one would save.", "outlook",
-	  .key = "saved_miss_rate" },
+	  "Misses a CPU second that raising the limit to the advised one would save.",
+	  saved_miss_rate },
 	{ "switch_miss_rate", "gauge", "Extra cache misses a CPU second from context switches.",
-	  "outlook", .key = "switch_miss_rate" },
-	{ "curve_age_seconds", "gauge", "How old the curve behind these values is.",
-	  .value = age_seconds },
+	  switch_miss_rate },
+	{ "curve_age_seconds", "gauge", "How old the curve behind these values is.", age_seconds },
 	{ "cpu_seconds_total", "counter", "CPU time of the target since it was first watched.",
-	  .value = cpu_seconds },
+	  cpu_seconds },
 	{ "monitor_cpu_seconds_total", "counter", "CPU time that its source has taken.",
-	  .value = cost_seconds },
+	  cost_seconds },
 };
 
 /* Anyone who can reach the port reads these, so other users' watches are not among them. */
@@ -104,24 +116,13 @@ static void write_heading(FILE *stream, const char *prefix, const char *name, co
 	fprintf(stream, "# HELP %s%s %s\n# TYPE %s%s %s\n", prefix, name, help, prefix, name, type);
 }
 
-static double value_of(const struct family *family, const struct monitor *monitor)
-{
-	const json_t *object = monitor->summary;
-
-	if (family->value)
-		return family->value(monitor);
-	if (family->object)
-		object = json_object_get(object, family->object);
-	return json_has(object, family->key) ? json_get_number(object, family->key) : NAN;
-}
-
 static void write_family(FILE *stream, const struct daemon *daemon, const struct family *family)
 {
 	const struct monitor *monitor;
 
 	write_heading(stream, "mrcd_target_", family->name, family->type, family->help);
 	TAILQ_FOREACH(monitor, &daemon->monitors, link) {
-		double value = is_exported(monitor) ? value_of(family, monitor) : NAN;
+		double value = is_exported(monitor) ? family->value(monitor) : NAN;
 
 		if (isnan(value))
 			continue;
@@ -137,14 +138,14 @@ static void write_rates(FILE *stream, const struct daemon *daemon)
 	write_heading(stream, "mrcd_target_", "miss_rate", "gauge",
 		      "Misses a CPU second with size bytes. Absent below the floor.");
 	TAILQ_FOREACH(monitor, &daemon->monitors, link) {
-		if (!is_exported(monitor) || !monitor->latest.nr_points)
+		if (!is_exported(monitor) || !monitor->latest.mrc.nr_points)
 			continue;
 		for (uint64_t size = MIB; size <= 256 * GIB; size *= 4) {
-			if (size < monitor->latest.floor)
+			if (size < monitor->latest.mrc.floor)
 				continue;
 			write_series(stream, "miss_rate", monitor);
 			fprintf(stream, ",size=\"%ju\"} %.6g\n", (uintmax_t)size,
-				mrc_curve_rate(&monitor->latest, (double)size));
+				mrc_curve_rate(&monitor->latest.mrc, (double)size));
 		}
 	}
 }

@@ -197,7 +197,7 @@ static const json_t *earlier_profile(struct monitor *monitor)
 }
 
 /* Whoever asked for a measurement of some duration gets that, or an error. */
-static json_t *recall(struct monitor *monitor)
+static json_t *recall_document(struct monitor *monitor)
 {
 	bool wanted = monitor->options.standing || (monitor->options.command && monitor->ended_at);
 	char words[REMEMBERED_WORDS_SIZE];
@@ -216,17 +216,26 @@ static json_t *recall(struct monitor *monitor)
 	return doc;
 }
 
-static void amend(struct monitor *monitor, struct mrc_curve *curve, UNUSED json_t *fields)
+static bool recall(struct monitor *monitor, struct curve *curve)
+{
+	json_t *doc = recall_document(monitor);
+	bool found = doc && !curve_decode(doc, curve, NULL);
+
+	json_decref(doc);
+	return found;
+}
+
+static void amend(struct monitor *monitor, struct curve *curve)
 {
 	json_t *remembered;
 
 	notice_exec(monitor);
 	if (monitor->options.standing && !monitor->ended_at &&
-	    curve->elapsed < STORE_SHORT_SECONDS &&
+	    curve->mrc.elapsed < STORE_SHORT_SECONDS &&
 	    clock_seconds(CLOCK_MONOTONIC) - monitor->started_at < YOUNG_SECONDS &&
-	    (remembered = recall(monitor))) {
+	    (remembered = recall_document(monitor))) {
 		json_decref(remembered);
-		mrc_curve_free(curve);
+		mrc_curve_free(&curve->mrc);
 	}
 }
 
@@ -280,10 +289,16 @@ static void save_monitors(struct monitor *const *monitors, size_t nr_monitors, b
 	size_t count = 0;
 
 	/* A short curve would be averaged in again each time: it waits for the end. */
-	for (size_t i = 0; i < nr_monitors; i++)
-		if (!monitor_curve(monitors[i], &docs[i], &err) &&
-		    (even_short || monitors[i]->ended_at || !is_short(docs[i])))
+	for (size_t i = 0; i < nr_monitors; i++) {
+		struct curve curve;
+
+		if (monitor_curve(monitors[i], &curve, &err))
+			continue;
+		docs[i] = curve_encode(&curve);
+		curve_free(&curve);
+		if (docs[i] && (even_short || monitors[i]->ended_at || !is_short(docs[i])))
 			count += observe(monitors[i], docs[i], &observations[count]);
+	}
 	if (count)
 		note_outcome(store_record(&state.store, observations, count, time(NULL), &err),
 			     &err);
@@ -369,8 +384,9 @@ static void log_run(struct monitor *monitor, const char *program, double cpu_sec
 		store_flush_runs();
 }
 
-static void monitor_result(struct monitor *monitor, const json_t *doc)
+static void monitor_result(struct monitor *monitor, struct curve *curve)
 {
+	json_t *doc = curve ? curve_encode(curve) : NULL;
 	const struct tracked *tracked = *plugin_data(monitor, &store_plugin);
 	const struct usage *usage = &monitor->usage;
 	struct observation observation;
@@ -383,11 +399,12 @@ static void monitor_result(struct monitor *monitor, const json_t *doc)
 
 		note_outcome(ret, &err);
 		if (earlier && !ret && observation.whole_run)
-			json_add_note(
-				(json_t *)doc,
+			notes_add(
+				&curve->notes,
 				"This was one short run. For the curve that its runs add up to: mrcctl profiles show %s",
 				json_get_text(earlier, "profile"));
 	}
+	json_decref(doc);
 	if (tracked && !tracked->runs_noted && monitor->options.command && monitor->ended_at)
 		log_run(monitor, monitor->target.name, usage->cpu_seconds,
 			usage->minor_faults + usage->major_faults);

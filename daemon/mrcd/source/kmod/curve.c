@@ -270,83 +270,85 @@ static int add_points(const struct estimate *e, struct mrc_curve *curve)
  * What is still being found is reuse, at a depth between the footprint and all that is held. If the
  * curve ended above it, it would pass for first touches, and a loop would seem to need nothing.
  */
-static int extend(const struct estimate *e, uint64_t held, struct mrc_curve *curve, json_t *fields)
+static int extend(const struct estimate *e, uint64_t held, struct curve *curve)
 {
 	double rate = e->tail / e->seconds;
 
 	if (e->tail < UNSEEN_EVENTS * e->tail_unit ||
-	    rate <= mrc_curve_tolerance(curve, curve->first_touch_rate))
+	    rate <= mrc_curve_tolerance(&curve->mrc, curve->mrc.first_touch_rate))
 		return 0;
-	json_add_note(
-		fields,
+	notes_add(
+		&curve->notes,
 		"Pages from before measuring began were still being met for the first time, %s a CPU second, so the curve beyond the footprint is a guess; measure for longer.",
 		format_number(rate).text);
-	return extend_to_held(curve, held, curve->first_touch_rate, rate);
+	return extend_to_held(&curve->mrc, held, curve->mrc.first_touch_rate, rate);
 }
 
-static void add_size_notes(const struct estimate *e, json_t *fields)
+static void add_size_notes(const struct estimate *e, struct curve *curve)
 {
 	if (e->huge_share > NOTABLE_SHARE)
-		json_add_note(
-			fields,
+		notes_add(
+			&curve->notes,
 			"%s of the touches were in huge pages, which have one accessed bit for 2 MiB. The curve is only that fine, and a miss of one counts as 512 pages. For finer, turn huge pages off: mrcctl run --no-thp.",
 			format_percent(e->huge_share).text);
 	if (e->floor > (1 - NOTABLE_SHARE) * e->footprint)
-		json_add_note(
-			fields,
+		notes_add(
+			&curve->notes,
 			"Nearly all of the footprint is touched within one tick of %s, so smaller sizes are not resolved. A larger budget shortens the tick.",
 			format_time((double)e->status->tick_ns / 1e9).text);
 	if (e->status->hugetlb_pages)
-		json_add_note(
-			fields,
+		notes_add(
+			&curve->notes,
 			"%s of hugetlbfs memory is left out: it is reserved, and never reclaimed.",
 			format_size((double)e->status->hugetlb_pages * PAGE_BYTES).text);
 }
 
-static void add_member_notes(const struct mrc_status *status, json_t *fields)
+static void add_member_notes(const struct mrc_status *status, struct curve *curve)
 {
 	double unseen_share =
 		(double)status->unseen_ns / (double)(status->unseen_ns + status->seen_ns);
 
 	if (unseen_share > NOTABLE_SHARE)
-		json_add_note(
-			fields,
+		notes_add(
+			&curve->notes,
 			"%s of the CPU time was not seen, because processes ended before their next tick. The rates are those of the rest.",
 			format_percent(unseen_share).text);
 	if (status->lost)
-		json_add_note(fields,
-			      "%s child processes were not followed: a monitor holds at most %d.",
-			      format_count(status->lost).text, MRC_MAX_MEMBERS);
+		notes_add(&curve->notes,
+			  "%s child processes were not followed: a monitor holds at most %d.",
+			  format_count(status->lost).text, MRC_MAX_MEMBERS);
 	if (status->denied)
-		json_add_note(fields,
-			      "Processes that gained privileges were left out from then on.");
+		notes_add(&curve->notes,
+			  "Processes that gained privileges were left out from then on.");
 }
 
-static void add_fields(const struct estimate *e, json_t *fields)
+static void add_fields(const struct estimate *e, struct curve *curve)
 {
 	const struct mrc_status *status = e->status;
-	json_t *sampler = json_object();
 
-	json_set_number(fields, "huge_page_share", e->huge_share);
-	json_set_count(fields, "resolution",
-		       e->huge_share > NOTABLE_SHARE ? HUGE_PAGE_PAGES * PAGE_BYTES : PAGE_BYTES);
-	json_set_count(sampler, "samples", status->samples);
-	json_set_count(sampler, "stride", status->stride_pages);
-	json_set_count(sampler, "ticks", status->ticks);
-	json_set_number(sampler, "tick_seconds", (double)status->tick_ns / 1e9);
-	json_set_number(sampler, "busy_seconds", (double)status->busy_ns / 1e9);
-	json_set_number(sampler, "unseen_seconds", (double)status->unseen_ns / 1e9);
-	json_set_count(sampler, "entries_read", status->reads);
-	json_set_count(sampler, "flushes", status->flushes);
-	json_set_count(sampler, "stalls", status->stalls);
-	json_set_count(sampler, "kernel_memory", status->memory_bytes);
-	json_object_set_new(fields, "sampler", sampler);
-	add_size_notes(e, fields);
-	add_member_notes(status, fields);
+	curve->huge_page_share = e->huge_share;
+	curve->has_huge_page_share = true;
+	curve->resolution =
+		e->huge_share > NOTABLE_SHARE ? HUGE_PAGE_PAGES * PAGE_BYTES : PAGE_BYTES;
+	curve->sampler = (struct curve_sampler){
+		.present = true,
+		.samples = status->samples,
+		.stride = status->stride_pages,
+		.ticks = status->ticks,
+		.tick_seconds = (double)status->tick_ns / 1e9,
+		.busy_seconds = (double)status->busy_ns / 1e9,
+		.unseen_seconds = (double)status->unseen_ns / 1e9,
+		.entries_read = status->reads,
+		.flushes = status->flushes,
+		.stalls = status->stalls,
+		.kernel_memory = status->memory_bytes,
+	};
+	add_size_notes(e, curve);
+	add_member_notes(status, curve);
 }
 
-int kmod_curve(const struct kmod_counters *counters, uint64_t held_bytes, struct mrc_curve *curve,
-	       json_t *fields, struct mrc_error *err)
+int kmod_curve(const struct kmod_counters *counters, uint64_t held_bytes, struct curve *curve,
+	       struct mrc_error *err)
 {
 	struct estimate e = { .status = &counters->status, .nr_edges = 2 * counters->nr_bins };
 	int status;
@@ -361,19 +363,19 @@ int kmod_curve(const struct kmod_counters *counters, uint64_t held_bytes, struct
 	e.floor = find_floor(counters, &e);
 	sum_edges(counters, &e);
 
-	curve->unit = MRC_UNIT_BYTES;
-	curve->clock = MRC_CLOCK_CPU_SECONDS;
-	curve->block = PAGE_BYTES;
-	curve->elapsed = e.seconds;
-	curve->floor = (uint64_t)e.floor * PAGE_BYTES;
-	curve->footprint = (uint64_t)e.footprint * PAGE_BYTES;
-	curve->first_touch_rate = e.first_touches / e.seconds;
-	status = add_points(&e, curve);
+	curve->mrc.unit = MRC_UNIT_BYTES;
+	curve->mrc.clock = MRC_CLOCK_CPU_SECONDS;
+	curve->mrc.block = PAGE_BYTES;
+	curve->mrc.elapsed = e.seconds;
+	curve->mrc.floor = (uint64_t)e.floor * PAGE_BYTES;
+	curve->mrc.footprint = (uint64_t)e.footprint * PAGE_BYTES;
+	curve->mrc.first_touch_rate = e.first_touches / e.seconds;
+	status = add_points(&e, &curve->mrc);
 	if (!status)
-		status = extend(&e, held_bytes, curve, fields);
+		status = extend(&e, held_bytes, curve);
 	if (!status) {
-		mrc_curve_finish(curve);
-		add_fields(&e, fields);
+		mrc_curve_finish(&curve->mrc);
+		add_fields(&e, curve);
 	}
 	free(e.edges);
 	return status ? mrc_fail_memory(err) : 0;

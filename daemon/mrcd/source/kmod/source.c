@@ -112,7 +112,7 @@ static int follow_new_cgroup(struct monitor *monitor, struct mrc_error *err)
 		return status;
 	kmod_delete(own, NULL);
 	*own = fresh;
-	json_add_note(monitor->notes, "It was restarted, and the curve covers the time since.");
+	notes_add(&monitor->notes, "It was restarted, and the curve covers the time since.");
 	return 0;
 }
 
@@ -144,14 +144,13 @@ static void retune(struct monitor *monitor)
 		log_warning("cannot change the budget of %s: %s", monitor->target.name, err.text);
 }
 
-static int read_curve(struct monitor *monitor, struct mrc_curve *curve, json_t *fields,
-		      struct mrc_error *err)
+static int read_curve(struct monitor *monitor, struct curve *curve, struct mrc_error *err)
 {
 	struct kmod_counters counters;
 	int status = kmod_read(monitor->source_data, &counters, err);
 
 	if (!status)
-		status = kmod_curve(&counters, memory_held(monitor), curve, fields, err);
+		status = kmod_curve(&counters, memory_held(monitor), curve, err);
 	free(counters.bins);
 	return status;
 }

@@ -86,66 +86,64 @@ static int explain_no_curve(const struct lines_totals *totals, const struct line
 		fit->hits, format_count(totals->rounds * LINES_SLOTS).text, LINES_LEAST_HITS);
 }
 
-static void add_notes(json_t *fields, const struct lines_totals *totals,
+static void add_notes(struct curve *curve, const struct lines_totals *totals,
 		      const struct lines_fit *fit)
 {
 	const struct lines_point *last = &fit->points[fit->count - 1];
 	double followed = totals->followed_cpu_seconds / totals->armed_cpu_seconds;
 
 	if (fit->footprint_error > NOTABLE_ERROR)
-		json_add_note(
-			fields,
+		notes_add(
+			&curve->notes,
 			"Sizes are uncertain by %.0f%%, from %.0f hits. Measure for longer to narrow that.",
 			100 * fit->footprint_error, fit->hits);
 	if (last->miss_rate > NOTABLE_LAST_RATIO * fit->points[0].miss_rate)
-		json_add_note(
-			fields,
+		notes_add(
+			&curve->notes,
 			"It was still touching new lines after the longest window, %s: the curve says nothing of larger caches.",
 			format_time(fit->window).text);
 	if (fit->most_last_rate - last->miss_rate >
 	    fmax(NOTABLE_ERROR * fit->points[0].miss_rate, last->miss_rate))
-		json_add_note(
-			fields,
+		notes_add(
+			&curve->notes,
 			"The hits are too few to show that misses stop at %s: it may need much more.",
 			format_size(last->lines * LINES_LINE_BYTES).text);
 	if (totals->yielded)
-		json_add_note(
-			fields,
+		notes_add(
+			&curve->notes,
 			"Sampling paused while a debugger or another tool had the debug registers.");
 	if (followed < 1 - NOTABLE_MISSED_SHARE)
-		json_add_note(
-			fields,
+		notes_add(
+			&curve->notes,
 			"%.0f%% of the CPU time went unwatched, between rounds or in threads that ran only briefly.",
 			100 * (1 - followed));
 	if (totals->missed_memory_share > NOTABLE_MISSED_SHARE)
-		json_add_note(
-			fields,
+		notes_add(
+			&curve->notes,
 			"%.0f%% of the resident memory could not be located, and its lines are not counted.",
 			100 * totals->missed_memory_share);
 	if (totals->most_processes > 1)
-		json_add_note(fields,
-			      "A line that several processes share is counted once for each.");
+		notes_add(&curve->notes,
+			  "A line that several processes share is counted once for each.");
 }
 
-static void note_cost(struct monitor *monitor, json_t *fields)
+static void note_cost(struct monitor *monitor, struct curve *curve)
 {
 	double end = monitor->ended_at > 0 ? monitor->ended_at : clock_seconds(CLOCK_MONOTONIC);
 	double share = lines_sampler_cost(monitor->source_data) / (end - monitor->started_at);
 
 	if (tuning_of(monitor).lenient && share > NOTABLE_OVERSPENDING * monitor->budget)
-		json_add_note(
-			fields,
+		notes_add(
+			&curve->notes,
 			"Measuring took %s of a core, above its budget of %s: watchpoints are slow here, as under an emulator. A watch, or any other --budget, is kept to.",
 			format_percent(share).text, format_percent(monitor->budget).text);
 }
 
-static int lines_curve(struct monitor *monitor, struct mrc_curve *curve, json_t *fields,
-		       struct mrc_error *err)
+static int lines_curve(struct monitor *monitor, struct curve *curve, struct mrc_error *err)
 {
 	struct lines_footprint footprint;
 	struct lines_totals totals;
 	struct lines_fit fit;
-	json_t *details;
 	int result = lines_sampler_read(monitor->source_data, &footprint, &totals, err);
 
 	if (result < 0)
@@ -153,19 +151,20 @@ static int lines_curve(struct monitor *monitor, struct mrc_curve *curve, json_t 
 	result = lines_fit(&footprint, &fit);
 	if (result == -ENODATA)
 		return explain_no_curve(&totals, &fit, err);
-	curve->clock = MRC_CLOCK_CPU_SECONDS;
-	curve->elapsed = totals.cpu_seconds;
-	if (result < 0 || lines_fit_to_curve(&fit, curve) < 0)
+	curve->mrc.clock = MRC_CLOCK_CPU_SECONDS;
+	curve->mrc.elapsed = totals.cpu_seconds;
+	if (result < 0 || lines_fit_to_curve(&fit, &curve->mrc) < 0)
 		return mrc_fail_memory(err);
 
-	details = json_object();
-	json_set_count(details, "rounds", totals.rounds);
-	json_set_count(details, "hits", (uint64_t)fit.hits);
-	json_set_number(details, "window", fit.window);
-	json_set_number(details, "size_error", fit.footprint_error);
-	json_object_set_new(fields, "watchpoints", details);
-	add_notes(fields, &totals, &fit);
-	note_cost(monitor, fields);
+	curve->watchpoints = (struct curve_watchpoints){
+		.present = true,
+		.rounds = totals.rounds,
+		.hits = (uint64_t)fit.hits,
+		.window = fit.window,
+		.size_error = fit.footprint_error,
+	};
+	add_notes(curve, &totals, &fit);
+	note_cost(monitor, curve);
 	return 0;
 }
 

@@ -392,43 +392,44 @@ static int procfs_add(struct member *member, struct mrc_error *err)
 	return ret;
 }
 
-static void add_notes(const struct monitor *monitor, double open_rate, json_t *fields)
+static void add_notes(const struct monitor *monitor, double open_rate, struct curve *curve)
 {
 	const struct procfs *state = monitor->source_data;
 	double wall = clock_seconds(CLOCK_MONOTONIC) - monitor->started_at;
 	double huge_share = state->most.huge / fmax(state->most.resident, 1);
 
-	json_set_number(fields, "huge_page_share", huge_share);
-	json_set_count(fields, "resolution", huge_share > HUGE_SHARE_NOTED ? 2 * MIB : 4 * KIB);
+	curve->huge_page_share = huge_share;
+	curve->has_huge_page_share = true;
+	curve->resolution = huge_share > HUGE_SHARE_NOTED ? 2 * MIB : 4 * KIB;
 	if (huge_share > HUGE_SHARE_NOTED)
-		json_add_note(
-			fields,
+		notes_add(
+			&curve->notes,
 			"%s is in huge pages, so the curve is only as fine as 2 MiB, and one touch counts as 512 pages; 'mrcctl run --no-thp' avoids them.",
 			format_size(state->most.huge).text);
 	if (open_rate)
-		json_add_note(
-			fields,
+		notes_add(
+			&curve->notes,
 			"The footprint was still growing, by %s resident pages a CPU second, so the curve beyond it is a guess; measure for longer.",
 			format_number(open_rate).text);
 	if (state->most.shared > 0.1 * state->most.resident)
-		json_add_note(
-			fields,
+		notes_add(
+			&curve->notes,
 			"The processes share %s. /proc cannot tell who touches which shared page, so that part is an estimate; the module counts it exactly.",
 			format_size(state->most.shared).text);
 	if (!referenced_flushes(monitor))
-		json_set_count(fields, "least_trusted_size", (uint64_t)TLB_REACH_BYTES);
+		curve->least_trusted_size = (uint64_t)TLB_REACH_BYTES;
 	if (!referenced_flushes(monitor) && state->most.resident < 4 * TLB_REACH_BYTES)
-		json_add_note(
-			fields,
+		notes_add(
+			&curve->notes,
 			"Without a real TLB flush the hottest pages can be seen late, so rates below 16 MiB may be too low; --flush-tlb and the module have no such doubt.");
 	if (state->unflushed)
-		json_add_note(
-			fields,
+		notes_add(
+			&curve->notes,
 			"The target ran on CPUs that the daemon may not use, so its hottest pages may be missing; use --flush-tlb or the module.");
 	if (state->spent > 1.5 * monitor->budget * fmax(wall, ADVANCE_SECONDS) &&
 	    !monitor->options.standing)
-		json_add_note(
-			fields,
+		notes_add(
+			&curve->notes,
 			"Even the fewest readings of so large a target took %s of a core; the module's cost does not grow with size.",
 			format_percent(state->spent / wall).text);
 }
@@ -446,19 +447,18 @@ static int cover_whole_life(const struct procfs *state, struct mrc_curve *curve)
 	return mrc_curve_append(curve, &last);
 }
 
-static void note_unseen(const struct procfs *state, const struct mrc_curve *curve, json_t *fields)
+static void note_unseen(const struct procfs *state, struct curve *curve)
 {
-	double share = 1 - curve->elapsed / state->clock;
+	double share = 1 - curve->mrc.elapsed / state->clock;
 
 	if (share > UNSEEN_SHARE_NOTED)
-		json_add_note(
-			fields,
+		notes_add(
+			&curve->notes,
 			"%s of the CPU time fell outside the readings, and the curve is that of the rest. A larger --budget buys more of them.",
 			format_percent(share).text);
 }
 
-static int procfs_curve(struct monitor *monitor, struct mrc_curve *curve, json_t *fields,
-			struct mrc_error *err)
+static int procfs_curve(struct monitor *monitor, struct curve *curve, struct mrc_error *err)
 {
 	struct procfs *state = monitor->source_data;
 	double open_rate, started = own_clock();
@@ -476,20 +476,20 @@ static int procfs_curve(struct monitor *monitor, struct mrc_curve *curve, json_t
 			take_reading(monitor);
 		pay(state, started);
 	}
-	ret = windows_curve(state->windows, state->nr_windows, curve, &open_rate);
+	ret = windows_curve(state->windows, state->nr_windows, &curve->mrc, &open_rate);
 	if (!ret && monitor->options.command) {
-		note_unseen(state, curve, fields);
-		ret = cover_whole_life(state, curve);
+		note_unseen(state, curve);
+		ret = cover_whole_life(state, &curve->mrc);
 	}
 	if (!ret)
-		ret = allow_for_refaults(monitor, curve, fields);
+		ret = allow_for_refaults(monitor, curve);
 	if (ret == -ENOMEM)
 		return mrc_fail_memory(err);
 	if (ret)
 		return ret;
-	json_set_number(fields, "least_resolved_rate",
-			RESOLVED_SHARE_OF_FIRST_TOUCHES * curve->first_touch_rate);
-	add_notes(monitor, open_rate, fields);
+	curve->least_resolved_rate = RESOLVED_SHARE_OF_FIRST_TOUCHES * curve->mrc.first_touch_rate;
+	curve->has_least_resolved_rate = true;
+	add_notes(monitor, open_rate, curve);
 	return 0;
 }
 

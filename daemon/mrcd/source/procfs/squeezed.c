@@ -11,11 +11,11 @@
 #define FAULTS_PER_SECOND_FEWEST 50.0
 #define NEAR_LIMIT 0.75
 
-int allow_for_refaults(const struct monitor *monitor, struct mrc_curve *curve, json_t *fields)
+int allow_for_refaults(const struct monitor *monitor, struct curve *curve)
 {
 	double rate = (double)monitor->usage.major_faults / fmax(monitor->usage.cpu_seconds, 1e-3);
-	uint64_t held =
-		MAX(monitor->resident, curve->points[curve->nr_points - 1].size + curve->block);
+	uint64_t held = MAX(monitor->resident,
+			    curve->mrc.points[curve->mrc.nr_points - 1].size + curve->mrc.block);
 	/* What is in swap is known. What was dropped of files is not: guess as much again. */
 	uint64_t beyond = monitor->swapped > held / 20 ? monitor->swapped : held;
 	struct mrc_point now = { .size = held, .miss_rate = rate, .error = rate };
@@ -24,16 +24,16 @@ int allow_for_refaults(const struct monitor *monitor, struct mrc_curve *curve, j
 	if (monitor->usage.major_faults < FAULTS_FEWEST || rate < FAULTS_PER_SECOND_FEWEST ||
 	    (!monitor->swapped && (double)held < NEAR_LIMIT * (double)memory_limit(monitor)))
 		return 0;
-	for (size_t i = 0; i < curve->nr_points; i++) {
-		curve->points[i].miss_rate = fmax(curve->points[i].miss_rate, rate);
-		curve->points[i].error = fmax(curve->points[i].error, rate);
+	for (size_t i = 0; i < curve->mrc.nr_points; i++) {
+		curve->mrc.points[i].miss_rate = fmax(curve->mrc.points[i].miss_rate, rate);
+		curve->mrc.points[i].error = fmax(curve->mrc.points[i].error, rate);
 	}
-	if (mrc_curve_append(curve, &now) || mrc_curve_append(curve, &enough))
+	if (mrc_curve_append(&curve->mrc, &now) || mrc_curve_append(&curve->mrc, &enough))
 		return -ENOMEM;
-	curve->first_touch_rate = 0;
-	mrc_curve_finish(curve);
-	json_add_note(
-		fields,
+	curve->mrc.first_touch_rate = 0;
+	mrc_curve_finish(&curve->mrc);
+	notes_add(
+		&curve->notes,
 		"It is short of memory now, with %s major faults a CPU second, and /proc cannot see past the %s that it holds: the rest of the curve is a guess. Measure it with more memory, or with the module.",
 		format_number(rate).text, format_size((double)held).text);
 	return 0;

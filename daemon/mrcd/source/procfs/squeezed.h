@@ -9,6 +9,6 @@
 #include "core/monitor.h"
 
 /* If the target is refaulting, carries @curve on past its present size, and says so in @fields. */
-int allow_for_refaults(const struct monitor *monitor, struct mrc_curve *curve, json_t *fields);
+int allow_for_refaults(const struct monitor *monitor, struct curve *curve);
 
 #endif

@@ -56,65 +56,59 @@ static void discount_sharing(const struct ways_cache *cache, const struct ways_r
 	}
 }
 
-static json_t *step_to_json(const struct ways_result *result)
-{
-	json_t *step = json_object();
-
-	json_set_count(step, "ways", result->ways);
-	json_set_number(step, "miss_rate", result->miss_rate);
-	json_set_number(step, "error", result->error);
-	json_set_count(step, "occupancy", (uint64_t)result->occupancy_bytes);
-	json_set_bool(step, "settled", result->settled);
-	json_set_count(step, "lost_readings", result->lost_readings);
-	return step;
-}
-
 static void add_details(const struct ways_cache *cache, const struct ways_result *results,
-			size_t count, json_t *fields)
+			size_t count, struct curve *curve)
 {
-	json_t *details = json_object();
-	json_t *steps = json_array();
+	struct curve_allocation *allocation = &curve->allocation;
+	struct allocation_step *step;
 
-	for (size_t i = 0; i < count; i++)
-		json_array_append_new(steps, step_to_json(&results[i]));
-	json_object_set_new(details, "cache", json_textf("L%u", cache->offer.level));
-	json_set_count(details, "way_size", cache->way_bytes);
-	json_set_text(details, "counter", cache->counter ? cache->counter : "cache-misses");
-	json_object_set_new(details, "steps", steps);
-	json_object_set_new(fields, "allocation", details);
+	allocation->present = true;
+	allocation->way_size = cache->way_bytes;
+	text_set(&allocation->cache, sentence_of("L%u", cache->offer.level).text);
+	text_set(&allocation->counter, cache->counter ? cache->counter : "cache-misses");
+	for (size_t i = 0; i < count && (step = list_append(allocation, steps)); i++)
+		*step = (struct allocation_step){
+			.ways = results[i].ways,
+			.miss_rate = results[i].miss_rate,
+			.error = results[i].error,
+			.occupancy = (uint64_t)results[i].occupancy_bytes,
+			.settled = results[i].settled,
+			.lost_readings = results[i].lost_readings,
+		};
 }
 
 static void add_notes(const struct ways_cache *cache, const struct ways_result *results,
-		      size_t count, json_t *fields)
+		      size_t count, struct curve *curve)
 {
 	size_t planned = mask_count(cache->run_mask) - cache->offer.min_ways + 1;
 
 	for (size_t i = 0; i < count; i++) {
 		if (!results[i].settled)
-			json_add_note(
-				fields,
+			notes_add(
+				&curve->notes,
 				"The job was still filling its ways at some sizes, whose rates are too high. Measure for longer.");
 		if (i > 0 && results[i].miss_rate - results[i - 1].miss_rate >
 				     results[i].error + results[i - 1].error +
 					     NOTABLE_RISE * results[0].miss_rate)
-			json_add_note(
-				fields,
+			notes_add(
+				&curve->notes,
 				"The job missed more with more ways: its work changed meanwhile, or it kept lines outside its first ways. The curve is not to be trusted; measure again.");
 	}
 	if (count < planned)
-		json_add_note(fields, "Only %zu of %zu way counts were measured.", count, planned);
+		notes_add(&curve->notes, "Only %zu of %zu way counts were measured.", count,
+			  planned);
 	if (is_shared(cache, &results[count - 1]))
-		json_add_note(
-			fields,
+		notes_add(
+			&curve->notes,
 			"At the largest size the job shared ways with the other tasks, so that rate is partly inferred from the sizes before it, and would miss a cliff there.");
 	if (cache->counter)
-		json_add_note(
-			fields,
+		notes_add(
+			&curve->notes,
 			"Misses are read from memory traffic, which includes prefetches and may include write-backs.");
 }
 
 int ways_report(const struct ways_cache *cache, const struct ways_result *results, size_t count,
-		struct mrc_curve *curve, json_t *fields)
+		struct curve *curve)
 {
 	double rates[WAYS_MAX_STEPS];
 	uint64_t most_held = 0;
@@ -132,18 +126,18 @@ int ways_report(const struct ways_cache *cache, const struct ways_result *result
 		/* Alone it might gain as much as it did from the way before. */
 		if (i >= 2 && is_shared(cache, &results[i]))
 			point.error += fmax(0, rates[i] - (2 * rates[i - 1] - rates[i - 2]));
-		if (mrc_curve_append(curve, &point) < 0)
+		if (mrc_curve_append(&curve->mrc, &point) < 0)
 			return -ENOMEM;
-		curve->elapsed += results[i].cpu_seconds;
+		curve->mrc.elapsed += results[i].cpu_seconds;
 		most_held = MAX(most_held, (uint64_t)results[i].occupancy_bytes);
 	}
-	curve->unit = MRC_UNIT_BYTES;
-	curve->clock = MRC_CLOCK_CPU_SECONDS;
-	curve->block = WAYS_LINE_BYTES;
-	curve->floor = results[0].ways * cache->way_bytes;
-	curve->footprint = most_held ? most_held : results[count - 1].ways * cache->way_bytes;
-	mrc_curve_finish(curve);
-	add_details(cache, results, count, fields);
-	add_notes(cache, results, count, fields);
+	curve->mrc.unit = MRC_UNIT_BYTES;
+	curve->mrc.clock = MRC_CLOCK_CPU_SECONDS;
+	curve->mrc.block = WAYS_LINE_BYTES;
+	curve->mrc.floor = results[0].ways * cache->way_bytes;
+	curve->mrc.footprint = most_held ? most_held : results[count - 1].ways * cache->way_bytes;
+	mrc_curve_finish(&curve->mrc);
+	add_details(cache, results, count, curve);
+	add_notes(cache, results, count, curve);
 	return 0;
 }

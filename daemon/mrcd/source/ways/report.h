@@ -3,14 +3,13 @@
 #ifndef SOURCE_WAYS_REPORT_H
 #define SOURCE_WAYS_REPORT_H
 
-#include "base/json.h"
-#include "mrc/curve.h"
+#include "format/curve.h"
 #include "source/ways/step.h"
 
 #define WAYS_MAX_STEPS 64
 
 /* @results ascend by ways, and there are at least two. Returns 0 or -ENOMEM. */
 int ways_report(const struct ways_cache *cache, const struct ways_result *results, size_t count,
-		struct mrc_curve *curve, json_t *fields);
+		struct curve *curve);
 
 #endif

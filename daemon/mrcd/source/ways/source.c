@@ -256,16 +256,14 @@ static void ways_remove(UNUSED struct member *member)
 {
 }
 
-static int ways_curve(struct monitor *monitor, struct mrc_curve *curve, json_t *fields,
-		      struct mrc_error *err)
+static int ways_curve(struct monitor *monitor, struct curve *curve, struct mrc_error *err)
 {
 	struct ways *ways = monitor->source_data;
 
 	if (ways->failure < 0)
 		return mrc_fail(err, -ways->failure, "%s", ways->error.text);
 	if (ways->result_count >= 2)
-		return ways_report(&ways->cache, ways->results, ways->result_count, curve, fields) <
-				       0 ?
+		return ways_report(&ways->cache, ways->results, ways->result_count, curve) < 0 ?
 			       mrc_fail_memory(err) :
 			       0;
 	if (ways->saw_reading && monitor->usage.cpu_seconds > 1 &&

@@ -1,0 +1,13 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* What a live curve of pages comes to: a size, and what it means for the present limit. */
+#ifndef CORE_ANSWER_H
+#define CORE_ANSWER_H
+
+#include "format/curve.h"
+
+/* Sets the advised sizes, as `mrcctl advise memory` gives them with no options. */
+void answer_advise(struct curve *curve);
+/* Sets curve->limit_check, if a size is advised. */
+void answer_check_limit(struct curve *curve);
+
+#endif
