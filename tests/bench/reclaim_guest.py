@@ -213,11 +213,11 @@ def watch_with_damon(job: Job) -> dict[str, Any]:
 
 
 def try_advice(job: Job, rate: float) -> list[dict[str, Any]]:
-    """The run under the module, and runs at some multiples of the size that it leads to."""
+    """Runs at the size advised from the module's curve, and at 70% of it."""
     curve = watch_with_mrcd(job, "kmod")["curve"]
     size = advised_size(curve, rate)
     return [{"share": share, "allowed": rate * curve["elapsed"],
-             **run_limited(job, int(size * share) // 4096 * 4096)} for share in (1 / 0.9, 0.7)]
+             **run_limited(job, int(size * share) // 4096 * 4096)} for share in (1, 0.7)]
 
 
 MONITORS: dict[str, Callable[[Job], dict[str, Any]]] = {

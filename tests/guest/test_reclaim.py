@@ -3,10 +3,10 @@
 from reclaim import load, measure
 
 
-def test_a_compiler_fits_its_advised_size_and_not_much_less(tmp_path):
-    """Most of it is a mapped file, for which plain LRU would advise a third too little."""
-    step = ("cc1", "multi-gen", "advice")
+def test_a_mapped_database_fits_its_advised_size_and_not_much_less(tmp_path):
+    """The corrections in advice/reclaim.c were chosen on other jobs."""
+    step = ("sqlite3-mmap", "multi-gen", "advice")
     measure([step], "always", tmp_path / "results")
-    enough, short = load(tmp_path / "results")[step]
-    assert enough["finished"] and enough["refaults"] <= enough["allowed"], enough
+    advised, short = load(tmp_path / "results")[step]
+    assert advised["finished"] and advised["refaults"] <= advised["allowed"], advised
     assert short["refaults"] > short["allowed"], short
