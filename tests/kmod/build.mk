@@ -12,3 +12,13 @@ $(KMOD_SUITES): $(B)/%: $(B)/obj/%.o $(call objects,obj,tests/kmod/watch.c tests
 	$(link)
 $(KMOD_TOOLS): $(B)/%: $(B)/obj/%.o $(KMOD_CLIENT) $(LIBS_A)
 	$(link)
+
+# The module's arithmetic is tested in user space too, where one header stands for the kernel's.
+KERNEL_STUBS := $(patsubst %,$(B)/gen/linux/%.h,bitops math64 minmax time64)
+$(KERNEL_STUBS):
+	@mkdir -p $(@D)
+	@touch $@
+$(B)/san/kmod/%.o: FILE_CFLAGS := -include tests/unit/kernel.h -Wno-sign-conversion
+$(B)/san/kmod/stack.o $(B)/san/kmod/pace.o: $(KERNEL_STUBS)
+$(B)/tests/unit/test_kmod_stack: $(B)/san/kmod/stack.o
+$(B)/tests/unit/test_kmod_pace: $(B)/san/kmod/pace.o
