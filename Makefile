@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-2.0
-# Sources are found by wildcard. A part with rules of its own keeps them in a build.mk beside it.
+# Sources are found by wildcard. A folder with rules of its own keeps them in a build.mk beside it.
 
 VERSION := 0.1.0
 B := build
@@ -32,8 +32,14 @@ system_headers = $(patsubst -I%,-isystem %,$(shell pkg-config --cflags $(1) 2>/d
 PACKAGE_CFLAGS := $(call system_headers,$(PACKAGES)) $(call system_headers,fuse3)
 LIBS := -Wl,--as-needed $(shell pkg-config --libs $(PACKAGES) 2>/dev/null) -lm -pthread
 
+# A newer compiler finds new things to warn of, which must not stop a user's build.
+ERRORS := $(if $(WERROR),-Werror)
 WARNINGS := -Wall -Wextra -Wconversion -Wshadow -Wstrict-prototypes -Wmissing-prototypes \
-	-Wformat-security -Wvla -Werror
+	-Wformat-security -Wvla $(ERRORS)
+# Unlike gcc, clang would warn of a double used as a condition, and of fields left to be zero.
+ifneq ($(findstring clang,$(shell $(CC) --version)),)
+WARNINGS += -Wno-float-conversion -Wno-missing-field-initializers
+endif
 PREPROCESS := -std=gnu11 -D_GNU_SOURCE -DMRC_VERSION='"$(VERSION)"' -I. -Iinclude -Itools \
 	-Idaemon/lib -Idaemon/mrcd -isystem $(B)/gen $(filter-out -D_XOPEN_SOURCE% -D_DEFAULT_SOURCE,$(PACKAGE_CFLAGS))
 COMPILE = $(PREPROCESS) $(CPPFLAGS) $(WARNINGS) -MD -MP -pthread
@@ -50,7 +56,7 @@ FOREIGN_SRC := kmod/% %.bpf.c
 PROGRAMS := $(addprefix $(B)/bin/,mrcd mrcctl mrcsim)
 SONAME := libmrc.so.0
 
-include $(sort $(shell find . -name build.mk -not -path './$(B)/*'))
+include $(sort $(shell find . -name build.mk -not -path './build/*'))
 
 .PHONY: all clean demo check
 all: $(PROGRAMS) $(B)/lib/$(SONAME)
@@ -63,8 +69,8 @@ demo:
 
 check:
 	@packaging/install-deps --for-check
-	@$(MAKE) -s -j$$(nproc) all test-programs
-	@tests/run
+	@$(MAKE) -s -j$$(nproc) WERROR=1 all test-programs
+	@WERROR=1 tests/run
 
 clean:
 	rm -rf $(B)
@@ -74,9 +80,16 @@ $(B)/obj/%.o: %.c | $(GENERATED)
 	@echo "  CC      $<"
 	@$(CC) $(COMPILE) $(CFLAGS) $(FILE_CFLAGS) -c -o $@ $<
 
-$(B)/pic/%.o: %.c
+# libmrc exports what its public headers declare, and hides the rest.
+$(B)/gen/exports.h: $(wildcard include/mrc/*.h) Makefile
 	@mkdir -p $(@D)
-	@$(CC) $(COMPILE) $(CFLAGS) $(FILE_CFLAGS) -fPIC -c -o $@ $<
+	@{ echo '#pragma GCC visibility push(default)'; printf '#include "%s"\n' $(patsubst include/%,%,$(filter %.h,$^)); \
+		echo '#pragma GCC visibility pop'; } >$@
+
+$(B)/pic/%.o: %.c $(B)/gen/exports.h
+	@mkdir -p $(@D)
+	@$(CC) $(COMPILE) $(CFLAGS) $(FILE_CFLAGS) -fPIC -fvisibility=hidden -include $(B)/gen/exports.h \
+		-c -o $@ $<
 
 define archive
 	@rm -f $@

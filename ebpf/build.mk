@@ -4,7 +4,7 @@
 BPF_CC ?= clang
 # Debian keeps it in /usr/sbin, which is not on an ordinary user's PATH.
 BPFTOOL ?= $(firstword $(shell PATH="$$PATH:/usr/sbin:/sbin" sh -c 'command -v bpftool') bpftool)
-BPF_FLAGS = -target bpf -mcpu=v3 -std=gnu11 -idirafter /usr/include/$(shell $(CC) -print-multiarch)
+BPF_FLAGS = -target bpf -mcpu=v3 -std=gnu11 -idirafter /usr/include/$(shell uname -m)-linux-gnu
 
 GENERATED += $(B)/gen/mrc.skel.h
 LINTS += lint-bpf
@@ -14,7 +14,7 @@ $(B)/gen/mrc.bpf.o: ebpf/mrc.bpf.c $(wildcard ebpf/*.h)
 	@mkdir -p $(@D)
 	@echo "  BPF     $<"
 	@$(BPF_CC) $(BPF_FLAGS) -O2 -g -fdebug-prefix-map=$(CURDIR)=. -Wall -Wextra -Wconversion \
-		-Wno-unused-parameter -Werror -c -o $@.unlinked $<
+		-Wno-unused-parameter $(ERRORS) -c -o $@.unlinked $<
 	@$(BPFTOOL) gen object $@ $@.unlinked
 	@rm $@.unlinked
 

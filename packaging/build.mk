@@ -20,10 +20,13 @@ $(B)/man/%: docs/man/%.scd
 	@mkdir -p $(@D)
 	@scdoc <$< >$@ || { echo "in $<" >&2; false; }
 
+# As one object, so that what is hidden can be made local, and cannot clash with a program's names.
 $(B)/lib/libmrc.a: $(call objects,pic,$(LIBMRC_SRC))
 	@mkdir -p $(@D)
 	@rm -f $@
-	@$(AR) qcsD $@ $^
+	@$(CC) -r -nostdlib -o $(@:.a=.o) $^
+	@objcopy --localize-hidden $(@:.a=.o)
+	@$(AR) qcsD $@ $(@:.a=.o)
 
 # Works on a fresh machine. Flags come from pkg-config, hence the second make.
 install:

@@ -48,7 +48,7 @@ $(B)/lint/%.tidy: % .clang-tidy | $$(GENERATED)
 	@clang-tidy --quiet $< -- $(PREPROCESS) $(FILE_CFLAGS) >$@.log 2>&1 || { cat $@.log; false; }
 	@mv $@.log $@
 
-.PHONY: format lint-format lint-tidy lint-shell lint-layers lint-targets
+.PHONY: format lint-format lint-tidy lint-shell lint-layers lint-clang lint-targets
 format:
 	@clang-format -i $(C_FILES)
 lint-format:
@@ -58,10 +58,14 @@ lint-shell:
 	@shellcheck -x $(SCRIPTS)
 lint-layers:
 	@$(PYTHON) tests/layers
+# The programs build with clang too, and with the newest glibc's rules for const.
+lint-clang:
+	@$(MAKE) -s B=$(B)/clang CC=clang CFLAGS=-O0 WERROR=1 CPPFLAGS='-include tests/c23_const.h' all \
+		>/dev/null
 
-lint: lint-format lint-tidy lint-shell lint-layers $$(LINTS)
+lint: lint-format lint-tidy lint-shell lint-layers lint-clang $$(LINTS)
 lint-targets:
-	@echo lint-format lint-tidy lint-shell lint-layers $(LINTS)
+	@echo lint-format lint-tidy lint-shell lint-layers lint-clang $(LINTS)
 
 # The files that differ from main, committed or not.
 CHANGED = $(wildcard $(shell git diff --name-only --merge-base main; git ls-files -o --exclude-standard))

@@ -80,13 +80,14 @@ bool peer_equal(const struct peer *a, const struct peer *b)
 /* Whether the real, effective and saved ids on the line @key are all @id. */
 static bool all_ids_are(const char *status, const char *key, unsigned long id)
 {
-	char *at = strstr(status, key);
+	const char *at = strstr(status, key);
+	char *end;
 
 	if (!at)
 		return false;
 	at += strlen(key);
-	for (int i = 0; i < 3; i++)
-		if (strtoul(at, &at, 10) != id)
+	for (int i = 0; i < 3; i++, at = end)
+		if (strtoul(at, &end, 10) != id)
 			return false;
 	return true;
 }

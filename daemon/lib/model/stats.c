@@ -38,7 +38,8 @@ void isotonic_fit(double *values, const double *weights, size_t count, enum tren
 		double mean = values[last], pooled = weights ? weights[last] : 1;
 		size_t first = last;
 
-		while (first > 0 && trend * values[first - 1] > trend * mean) {
+		while (first > 0 &&
+		       (trend == RISING ? values[first - 1] > mean : values[first - 1] < mean)) {
 			double weight = weights ? weights[first - 1] : 1;
 
 			pooled += weight;

@@ -83,7 +83,7 @@ static struct call begin_for(int family, uint8_t command, uint8_t version)
 
 static struct call begin(const struct kmod_monitor *monitor, enum mrc_command command)
 {
-	struct call call = begin_for(monitor->family, command, MRC_GENL_VERSION);
+	struct call call = begin_for(monitor->family, (uint8_t)command, MRC_GENL_VERSION);
 
 	call.wanted = MRC_A_ID;
 	if (command != MRC_CMD_NEW)
