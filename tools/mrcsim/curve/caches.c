@@ -10,7 +10,7 @@
 
 static int compare_shapes(const void *left, const void *right)
 {
-	const struct cache_shape *a = left, *b = right;
+	const struct set_geometry *a = left, *b = right;
 
 	if (a->block != b->block)
 		return a->block < b->block ? -1 : 1;
@@ -19,7 +19,7 @@ static int compare_shapes(const void *left, const void *right)
 	return (a->size > b->size) - (a->size < b->size);
 }
 
-static int check_shape(struct cache_shape shape, uint64_t block, struct mrc_error *err)
+static int check_shape(struct set_geometry shape, uint64_t block, struct mrc_error *err)
 {
 	uint64_t set_bytes = block * shape.ways, sets = shape.size / set_bytes;
 
@@ -35,7 +35,7 @@ static int check_shape(struct cache_shape shape, uint64_t block, struct mrc_erro
 	return 0;
 }
 
-static int add_shape(struct cache_shape shape, struct cache_shape *shapes, size_t *count,
+static int add_shape(struct set_geometry shape, struct set_geometry *shapes, size_t *count,
 		     struct mrc_error *err)
 {
 	for (size_t i = 0; i < *count; i++)
@@ -48,19 +48,19 @@ static int add_shape(struct cache_shape shape, struct cache_shape *shapes, size_
 }
 
 int caches_list_shapes(const struct curve_request *request, uint64_t block,
-		       struct cache_shape shapes[MAX_SHAPES], size_t *count, struct mrc_error *err)
+		       struct set_geometry shapes[MAX_SHAPES], size_t *count, struct mrc_error *err)
 {
 	int rc = 0;
 
 	*count = 0;
 	for (size_t i = 0; i < request->nr_shapes && !rc; i++) {
-		struct cache_shape shape = request->shapes[i];
+		struct set_geometry shape = request->shapes[i];
 
 		shape.block = shape.block ? shape.block : block;
 		rc = add_shape(shape, shapes, count, err);
 	}
 	for (size_t i = 0; i < request->ways.count; i++) {
-		struct cache_shape shape = { 0, block, (uint32_t)request->ways.values[i] };
+		struct set_geometry shape = { 0, block, (uint32_t)request->ways.values[i] };
 
 		for (size_t k = 0; k < request->sizes.count && !rc; k++) {
 			shape.size = request->sizes.values[k];
@@ -76,7 +76,7 @@ int caches_list_shapes(const struct curve_request *request, uint64_t block,
 	return rc;
 }
 
-uint64_t caches_bytes(const struct curve_request *request, const struct cache_shape *shapes,
+uint64_t caches_bytes(const struct curve_request *request, const struct set_geometry *shapes,
 		      size_t count)
 {
 	const uint64_t batch_bytes = MRC_LRU_BATCH * (sizeof(uint16_t) + sizeof(size_t));
@@ -105,7 +105,7 @@ static int prepare_estimates(struct cache *cache, uint32_t groups)
 }
 
 int caches_init(struct caches *caches, const struct curve_request *request,
-		const struct cache_shape *shapes, size_t count, uint64_t simulated_block,
+		const struct set_geometry *shapes, size_t count, uint64_t simulated_block,
 		struct mrc_error *err)
 {
 	struct mrc_shape sets[MAX_SHAPES];

@@ -7,7 +7,7 @@
 #include "mrcsim/curve/stack.h"
 
 struct cache {
-	struct cache_shape shape;
+	struct set_geometry shape;
 	struct mrc_shape sets;
 	/* Only for estimates. */
 	struct mrc_way_counters counters;
@@ -25,15 +25,16 @@ struct caches {
  * has ways but no sizes, the sets are powers of two. Fails with EDOM.
  */
 int caches_list_shapes(const struct curve_request *request, uint64_t block,
-		       struct cache_shape shapes[MAX_SHAPES], size_t *count, struct mrc_error *err);
+		       struct set_geometry shapes[MAX_SHAPES], size_t *count,
+		       struct mrc_error *err);
 
 /* The memory that @shapes take when every set is full. */
-uint64_t caches_bytes(const struct curve_request *request, const struct cache_shape *shapes,
+uint64_t caches_bytes(const struct curve_request *request, const struct set_geometry *shapes,
 		      size_t count);
 
 /* @simulated_block is the shapes' own, unless the trace is compacted to larger ones. */
 int caches_init(struct caches *caches, const struct curve_request *request,
-		const struct cache_shape *shapes, size_t count, uint64_t simulated_block,
+		const struct set_geometry *shapes, size_t count, uint64_t simulated_block,
 		struct mrc_error *err);
 void caches_free(struct caches *caches);
 

@@ -133,7 +133,7 @@ static int add_study(struct pass *pass, uint64_t block, uint64_t memory_bytes,
 			  pass->request->trace.sized && !info->block_bytes, memory_bytes, err);
 }
 
-static size_t count_alike_blocks(const struct cache_shape *shapes, size_t count)
+static size_t count_alike_blocks(const struct set_geometry *shapes, size_t count)
 {
 	size_t alike = 1;
 
@@ -145,7 +145,7 @@ static size_t count_alike_blocks(const struct cache_shape *shapes, size_t count)
 static int add_cache_studies(struct pass *pass, uint64_t block, struct mrc_error *err)
 {
 	const struct curve_request *request = pass->request;
-	struct cache_shape shapes[MAX_SHAPES];
+	struct set_geometry shapes[MAX_SHAPES];
 	size_t count, nr_blocks = 0, alike;
 	int rc = caches_list_shapes(request, block, shapes, &count, err);
 	uint64_t fixed_bytes = OVERHEAD_BYTES + caches_bytes(request, shapes, count);

@@ -16,7 +16,7 @@
 #define MIN_SAMPLE_RATE 1e-9
 #define DEFAULT_SET_GROUPS 16U
 
-static struct cache_shape parse_shape(char *text)
+static struct set_geometry parse_shape(char *text)
 {
 	uint64_t parts[3] = { 0 };
 	size_t count = 0;
@@ -29,8 +29,8 @@ static struct cache_shape parse_shape(char *text)
 	if (parts[count - 1] > MRC_MAX_WAYS)
 		cli_bad_value("more than %u ways; leave them out for a fully associative cache",
 			      MRC_MAX_WAYS);
-	return (struct cache_shape){ parts[0], count == 3 ? parts[1] : 0,
-				     (uint32_t)parts[count - 1] };
+	return (struct set_geometry){ parts[0], count == 3 ? parts[1] : 0,
+				      (uint32_t)parts[count - 1] };
 }
 
 static void add_shapes(struct curve_request *request)

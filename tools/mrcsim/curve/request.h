@@ -10,7 +10,7 @@
 #define MAX_BLOCK_SIZES 16U
 
 /* A set-associative cache. Sizes are in bytes, or in objects with a block of 1. */
-struct cache_shape {
+struct set_geometry {
 	uint64_t size;
 	uint64_t block;
 	uint32_t ways;
@@ -23,7 +23,7 @@ struct curve_request {
 	struct size_list sizes; /* empty to choose them */
 
 	struct size_list ways; /* empty, like shapes, for a fully associative cache */
-	struct cache_shape shapes[MAX_SHAPES];
+	struct set_geometry shapes[MAX_SHAPES];
 	size_t nr_shapes;
 	bool estimates;
 	uint32_t set_groups;

@@ -163,7 +163,7 @@ static int plan_stacks(struct switch_study *study, struct mrc_shape *stacks, boo
 		       struct mrc_error *err)
 {
 	for (size_t i = 0; i < study->shape_count; i++) {
-		const struct cache_shape *shape = &study->shapes[i];
+		const struct set_geometry *shape = &study->shapes[i];
 		uint64_t sets = shape->size / shape->block / shape->ways;
 		size_t stack = 0;
 

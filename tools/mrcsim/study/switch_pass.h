@@ -21,8 +21,8 @@ struct switch_request {
 /* The trace as cut into blocks of one size. */
 struct switch_study {
 	const struct switch_request *request;
-	uint64_t block;			  /* 0 for keys */
-	const struct cache_shape *shapes; /* none for a fully associative curve */
+	uint64_t block;			   /* 0 for keys */
+	const struct set_geometry *shapes; /* none for a fully associative curve */
 	size_t shape_count;
 
 	/* Stack 0 of the tally is the LRU engine's, and stack n + 1 the set engine's shape n. */
@@ -50,7 +50,7 @@ struct switch_study {
 struct switch_pass {
 	const struct switch_request *request;
 	struct trace *trace;
-	struct cache_shape shapes[MAX_SHAPES];
+	struct set_geometry shapes[MAX_SHAPES];
 	size_t shape_count;
 	struct switch_study *studies;
 	size_t study_count;

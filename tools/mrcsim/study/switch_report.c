@@ -135,7 +135,7 @@ static bool is_wanted(const struct view *view, size_t index)
 static void add_shapes(const struct view *view, json_t *shapes)
 {
 	for (size_t i = 0; i < view->study->shape_count; i++) {
-		const struct cache_shape *shape = &view->study->shapes[i];
+		const struct set_geometry *shape = &view->study->shapes[i];
 		struct parts parts = parts_at(view, shape_target(view->study, i));
 		struct mrc_point point = point_of(view, shape->size, parts);
 		json_t *entry;
