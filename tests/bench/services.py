@@ -1,109 +1,244 @@
 # SPDX-License-Identifier: GPL-2.0
-"""The curves of a real redis-server and a real sqlite3 under load. Needs root.
+"""Is the default answer right for real services? docs/benchmarks/services.md has the method.
 
-sqlite3's cached part is also compared with exact LRU over the reads that strace sees it make.
+Runs that are saved in the output directory are not repeated: remove it to start afresh.
 """
+import argparse
 import json
-import re
-import shutil
-import subprocess
+import signal
+import statistics
+import sys
 import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
-import numpy as np
+import services_truth as truth
+from services_load import Load
+from services_servers import HELD_OUT, SERVICES, Server
+from support import BUILD, MIB, ROOT, run
 
-from daemon import wait_until
-from ebpf_checks import rate_at
-from support import MIB, run, run_json
-
-PAGE = 4096
-SIZES = [mib * MIB for mib in (16, 32, 64, 96, 128, 160, 192)]
-KEYS = 200_000
-ROWS = 600_000
-
-CREATE = f"""
-CREATE TABLE item (id INTEGER PRIMARY KEY, body BLOB);
-INSERT INTO item SELECT value, randomblob(200) FROM generate_series(1, {ROWS});
-"""
-# The cube of a scrambled counter, so that low rows are popular and every run is the same.
-LOOKUPS = f"""
-SELECT sum((SELECT length(body) FROM item
-            WHERE id = 1 + CAST({ROWS} * pow(value * value % 1000003 * value % 1000003 / 1000003.0, 3)
-                                AS INTEGER)))
-FROM generate_series(1, 500000);
-"""
+CORE_SHARE = 0.3
+SERVE_SECONDS = 3600
+ALLOWED_ERROR = 0.1
+# Two minutes, and a little to start and to stop in.
+ALLOWED_SECONDS = 122
+Result = dict[str, Any]
 
 
-def show(curve: dict[str, Any]) -> None:
-    print(f"\n{curve['name']}: {curve['elapsed']:.1f} CPU s through {curve['source']}")
-    print(f"{'MiB':8}{'footprint':>10}" + "".join(f"{size // MIB:9}" for size in SIZES))
-    for name, part in {"whole": curve, **curve["parts"]}.items():
-        print(f"{name:8}{part['footprint'] / MIB:10.1f}" +
-              "".join(f"{rate_at(part, size):9,.0f}" for size in SIZES))
-    switches = curve["switches"]
-    print(f"{switches['voluntary']:,} voluntary and {switches['involuntary']:,} involuntary "
-          f"switches; mean slice {switches['mean_slice'] * 1e6:,.0f} us")
-    for cost in switches["extra_misses"]:
-        print(json.dumps(cost))
+def say(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)
 
 
-def redis(directory: Path) -> None:
-    server, socket = directory / "redis-server", directory / "redis.sock"
-    server.symlink_to(shutil.which("redis-check-rdb") or "redis-check-rdb")
-    load = ["redis-benchmark", "-s", str(socket), "-q", "-r", str(KEYS), "-d", "500"]
-    with subprocess.Popen([server, "--port", "0", "--unixsocket", socket, "--save", ""],
-                          cwd=directory, stdout=subprocess.DEVNULL) as process:
-        try:
-            wait_until(socket.exists, "redis-server")
-            run(*load, "-t", "set", "-n", 4 * KEYS, "-P", 100)
-            with subprocess.Popen([*load, "-t", "get", "-l"], stdout=subprocess.DEVNULL) as clients:
-                try:
-                    show(run_json("mrcctl", "curve", "--json", "--pid", process.pid,
-                                  "--duration", "20s", "--state-dir", directory))
-                finally:
-                    clients.terminate()
-            info = run("redis-cli", "-s", socket, "info", "memory").stdout
-            print(*re.findall(r"used_memory_human:\S+", info))
-        finally:
-            process.terminate()
+class Service:
+    """A server under a steady load."""
+
+    def __init__(self, server: Server, load: Load) -> None:
+        self.server, self.load = server, load
+        self.pids = truth.family(server.process.pid)
+        self.target = ["--pid", str(server.process.pid), *server.options]
+        self.counts: list[tuple[int, int]] = []
+        self.unshared = 0
+
+    def clocks(self) -> tuple[int, float, float]:
+        if not self.load.is_alive():
+            raise SystemExit("the load has stopped")
+        return self.load.lookups, truth.cpu_seconds(self.pids), time.monotonic()
+
+    def pace(self, since: tuple[int, float, float]) -> tuple[float, float]:
+        """Look-ups a CPU second, and the share of a core."""
+        lookups, cpu, wall = (now - then for now, then in zip(self.clocks(), since))
+        return lookups / cpu, cpu / wall
+
+    def warm_up(self) -> None:
+        """Finds the rate that takes CORE_SHARE. It is constant from then on."""
+        for _ in range(4):
+            start = self.clocks()
+            time.sleep(self.server.warm_up_seconds / 4)
+            self.load.rate = CORE_SHARE * self.pace(start)[0] / self.server.protocol.lookups
+
+    def tangent(self, speed: float) -> tuple[int, int]:
+        tolerance = truth.tolerance(self.server.pages.sum() * speed)
+        return truth.tangent(self.counts, tolerance * truth.PAGE / speed)
+
+    def count(self) -> None:
+        """Clears the accessed bits once, and counts them until well past the need."""
+        truth.clear_accessed(self.pids)
+        start = self.clocks()
+        while True:
+            time.sleep(max(0.5, (time.monotonic() - start[2]) / 20))
+            self.counts.append((self.load.lookups - start[0], truth.total(self.pids, "Referenced")))
+            if (time.monotonic() > start[2] + 20 and
+                    self.counts[-1][0] > 1.5 * self.tangent(self.pace(start)[0])[0]):
+                return
+
+    def count_unshared(self) -> None:
+        truth.clear_accessed(self.pids)
+        time.sleep(2)
+        self.unshared = truth.accessed_unshared(self.pids)
+
+    def truths(self, since: tuple[int, float, float]) -> Result:
+        speed, share = self.pace(since)
+        layout = truth.lru_need(self.server.pages * speed) + self.server.overhead + self.unshared
+        counted = self.tangent(speed)[1] if self.counts else None
+        return {"need": counted if self.server.counted else layout, "by_layout": layout,
+                "by_count": counted, "holds": self.server.holds(), "lookups_a_cpu_second": speed,
+                "core_share": share}
 
 
-def exact_miss_ratios(directory: Path, database: Path) -> tuple[Any, int]:
-    log, trace = directory / "reads", directory / "reads.u64"
-    run("strace", "-o", log, "-s0", "-e", "trace=pread64", "-P", database, "sqlite3", database,
-        LOOKUPS, timeout=1800)
-    offsets = re.findall(r", (\d+)\)\s+= \d+$", log.read_text(), re.MULTILINE)
-    np.array(offsets, dtype="<u8").tofile(trace)
-    return run_json("mrcsim", "curve", trace, "--format", "u64", "--block", PAGE, "--json",
-                    "--sizes", ",".join(map(str, SIZES))), len(offsets)
+@contextmanager
+def serving(name: str, cache: Path, check: bool = False) -> Iterator[tuple[Service, Result]]:
+    say(f"Starting {name}")
+    cache.mkdir(parents=True, exist_ok=True)
+    with ExitStack() as stack:
+        directory = stack.enter_context(tempfile.TemporaryDirectory(prefix="mrcd-", dir="/var/tmp"))
+        server = SERVICES[name]((stack, Path(directory), cache.resolve()))
+        load = Load(server.connections, server.protocol, server.popularity)
+        load.start()
+        stack.callback(load.stop)
+        service = Service(server, load)
+        service.warm_up()
+        start = service.clocks()
+        if not server.countable:
+            service.count_unshared()
+        elif server.counted or check:
+            service.count()
+        else:
+            time.sleep(2)
+        yield service, service.truths(start)
 
 
-def sqlite(directory: Path) -> None:
-    database = directory / "items.db"
-    run("sqlite3", database, CREATE)
-    curve = run_json("mrcctl", "run", "--json", "--state-dir", directory, "--", "sqlite3",
-                     database, LOOKUPS)
-    show(curve)
-    exact, reads = exact_miss_ratios(directory, database)
-    cached = curve["parts"]["cached"]
-    print(f"The database has {database.stat().st_size / MIB:.1f} MiB. strace saw {reads:,} reads, "
-          f"eBPF {cached['references']:,}. Miss ratios, without filling the cache:")
-    filling = [min(size, exact["footprint"]) / PAGE for size in SIZES]
-    print(f"{'exact':18}" + "".join(f"{(point['misses'] - cold) / (reads - cold):9.1%}"
-                                    for point, cold in zip(exact["points"], filling)))
-    print(f"{'sampled':18}" + "".join(
-        f"{rate_at(cached, size) * cached['elapsed'] / cached['references']:9.1%}"
-        for size in SIZES))
+def measure(service: Service, options: argparse.Namespace) -> Result:
+    source = ["--source", options.source] if options.source else []
+    # With a store of its own, no run learns from an earlier one.
+    with tempfile.TemporaryDirectory() as state:
+        start = service.clocks()
+        done = run(options.bin / "mrcctl", "curve", *service.target, "--json", *source,
+                   "--state-dir", state, status=None, timeout=600)
+        seconds = time.monotonic() - start[2]
+    return {"seconds": seconds, "truth": service.truths(start), "stderr": done.stderr,
+            "curve": json.loads(done.stdout) if done.stdout and not done.returncode else {}}
+
+
+def write(path: Path, value: Result) -> None:
+    path.with_suffix(".new").write_text(json.dumps(value, indent=1))
+    path.with_suffix(".new").rename(path)
+
+
+def results_of(name: str, options: argparse.Namespace) -> list[Result]:
+    paths = [options.output / f"{name}-{number + 1}.json" for number in range(options.runs)]
+    if missing := [path for path in paths if not path.exists()]:
+        with serving(name, options.cache) as (service, _):
+            for path in missing:
+                result = measure(service, options)
+                write(path.with_suffix(".curve.json"), result["curve"])
+                write(path, result)
+                say(row(name, result) + ("" if result["curve"] else "\n" + result["stderr"]))
+    return [json.loads(path.read_text()) for path in paths]
+
+
+def mib(size: float | None) -> str:
+    return "" if size is None else f"{size / MIB:,.0f}"
+
+
+def error(result: Result) -> float:
+    return result["curve"].get("need", 0) / result["truth"]["need"] - 1
+
+
+def cells(*values: str) -> str:
+    return f"| {' | '.join(values)} |"
+
+
+def row(name: str, result: Result) -> str:
+    curve, true = result["curve"], result["truth"]
+    memory = curve.get("memory", {})
+    return cells(name, curve.get("source", "failed"), mib(curve.get("need")), mib(true["need"]),
+                 f"{error(result):+.1%}" if curve else "", "yes" if curve.get("settled") else "no",
+                 f"{result['seconds']:.0f}", mib(curve.get("advised_size")),
+                 mib(memory.get("resident")), mib(true["holds"]),
+                 f"{true['core_share']:.0%}")
+
+
+def report(title: str, runs: list[tuple[str, Result]]) -> bool:
+    """Prints a table, and returns whether no run was settled and wrong."""
+    print(f"\n{title} Sizes are in MiB.\n")
+    print(cells("Service", "Source", "Need", "Truth", "Error", "Settled", "Seconds", "Advised",
+                "Holds", "Truly holds", "Of a core"))
+    print("|---|---|--:|--:|--:|---|--:|--:|--:|--:|--:|")
+    print(*(row(*each) for each in runs), sep="\n")
+    settled = [(name, result) for name, result in runs if result["curve"].get("settled")]
+    in_time = sum(result["seconds"] <= ALLOWED_SECONDS for _, result in settled)
+    wrong = [f"{name} ({error(result):+.1%})" for name, result in settled
+             if abs(error(result)) > ALLOWED_ERROR]
+    print(f"\n{in_time} of {len(runs)} runs ({in_time / len(runs):.0%}) settled within two minutes. "
+          f"The median run took {statistics.median(result['seconds'] for _, result in runs):.0f} s. "
+          f"Settled and over {ALLOWED_ERROR:.0%} wrong: {', '.join(wrong) or 'none'}.")
+    return not wrong
+
+
+def check_truths(names: list[str], cache: Path) -> None:
+    print(cells("Service", "Holds", "Need by layout", "Need by count", "Look-ups a CPU second",
+                "Of a core"))
+    print("|---|--:|--:|--:|--:|--:|")
+    for name in names:
+        with serving(name, cache, check=True) as (_, true):
+            print(cells(name, mib(true["holds"]), mib(true["by_layout"]), mib(true["by_count"]),
+                        f"{true['lookups_a_cpu_second']:,.0f}", f"{true['core_share']:.0%}"),
+                  flush=True)
+
+
+def serve(name: str, cache: Path) -> None:
+    with serving(name, cache) as (service, true):
+        print(f"{name} needs {mib(true['need'])} MiB and holds {mib(true['holds'])} MiB, at "
+              f"{true['lookups_a_cpu_second']:,.0f} look-ups a CPU second and "
+              f"{true['core_share']:.0%} of a core.\nTarget: {' '.join(service.target)}", flush=True)
+        service.load.join(SERVE_SECONDS)
+
+
+def parse_options() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="SERVICE",
+                        help=f"of {', '.join(SERVICES)}; by default all that are not held out")
+    parser.add_argument("--held-out", action="store_true", help=f"add {' and '.join(HELD_OUT)}")
+    parser.add_argument("--runs", type=int, default=3, help="for each service (3)")
+    parser.add_argument("--source", help="passed to mrcctl")
+    parser.add_argument("--bin", type=Path, default=BUILD / "bin", metavar="DIR",
+                        help="where mrcctl and mrcd are")
+    parser.add_argument("--output", type=Path, metavar="DIR",
+                        help="for curves and results (build/services/SOURCE)")
+    parser.add_argument("--cache", type=Path, default=BUILD / "services/cache", metavar="DIR",
+                        help="for packages and data sets (build/services/cache)")
+    parser.add_argument("--serve", choices=SERVICES, metavar="SERVICE",
+                        help="only keep it under load, until stopped or for an hour")
+    parser.add_argument("--truths", action="store_true",
+                        help="only compare the two ways to the truth, without mrcd")
+    options = parser.parse_args()
+    if unknown := [name for name in options.names if name not in SERVICES]:
+        parser.error(f"there is no service {unknown[0]}; choose from {', '.join(SERVICES)}")
+    if options.runs < 1:
+        parser.error("--runs must be at least 1")
+    options.names = [name for name in SERVICES if name in options.names or
+                     (options.held_out if name in HELD_OUT else not options.names)]
+    options.output = options.output or BUILD / "services" / (options.source or "auto")
+    return options
 
 
 def main() -> None:
-    if not all(map(shutil.which, ("redis-check-rdb", "sqlite3", "strace"))):
-        raise SystemExit("run packaging/install-deps bench-services first")
-    print("Pages missed a CPU second, by memory size")
-    with tempfile.TemporaryDirectory(dir="/var/tmp") as directory:
-        redis(Path(directory))
-        sqlite(Path(directory))
+    options = parse_options()
+    for stop in signal.SIGINT, signal.SIGTERM, signal.SIGHUP:
+        signal.signal(stop, lambda number, _: sys.exit(128 + number))
+    run(ROOT / "packaging/install-deps", "bench-services", timeout=1800)
+    if options.serve:
+        return serve(options.serve, options.cache)
+    if options.truths:
+        return check_truths(options.names, options.cache)
+    options.output.mkdir(parents=True, exist_ok=True)
+    runs = [(name, result) for name in options.names for result in results_of(name, options)]
+    groups = {"Services that mrcd was tried on.": [each for each in runs if each[0] not in HELD_OUT],
+              "Services that were held out.": [each for each in runs if each[0] in HELD_OUT]}
+    sys.exit(not all([report(title, group) for title, group in groups.items() if group]))
 
 
 if __name__ == "__main__":
