@@ -24,6 +24,7 @@ def test_libmrc_exports_what_its_headers_declare_and_all_that_was_released():
     ("daemon/mrcd/core", "tools/view", "is not below it"),
     ("daemon/lib/apply", "daemon/lib/advice", "is not below it"),
     ("daemon/mrcd/source/ways", "daemon/mrcd/source/lines", "is not below it"),
+    ("tools/mrcsim/sim", "tools/mrcsim/mix", "is not below it"),
     ("tools/mrcctl", "daemon/mrcd/core", "do not link the daemon"),
     ("daemon/loose", "daemon/lib/base", "is in no layer"),
 ])

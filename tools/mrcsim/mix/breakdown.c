@@ -58,7 +58,7 @@ static json_t *working_sets_json(const struct working_sets *all, const struct wo
 
 /* Also finds how many of the references of the warm-up are the user's. */
 static int add_working_sets(const struct mix_workload *workload, const struct mix_config *config,
-			    json_t *part, uint64_t *ret_user_warm_up, struct mrc_error *err)
+			    json_t *object, uint64_t *ret_user_warm_up, struct mrc_error *err)
 {
 	struct working_sets all = { .last_use = calloc(workload->blocks.count, sizeof(uint64_t)) };
 	struct working_sets user = { .last_use = calloc(workload->blocks.count, sizeof(uint64_t)) };
@@ -76,7 +76,7 @@ static int add_working_sets(const struct mix_workload *workload, const struct mi
 				*ret_user_warm_up = user.now;
 		}
 	}
-	json_object_set_new(part, "working_sets", working_sets_json(&all, &user));
+	json_object_set_new(object, "working_sets", working_sets_json(&all, &user));
 	dispatcher_free(dispatcher);
 	free(all.last_use);
 	free(user.last_use);
@@ -85,21 +85,21 @@ static int add_working_sets(const struct mix_workload *workload, const struct mi
 
 static json_t *component(double misses, const struct mix_counts *total)
 {
-	json_t *part = json_object();
+	json_t *object = json_object();
 
-	json_set_number(part, "miss_ratio", misses / (double)total->references);
-	json_set_number(part, "share", total->misses ? misses / (double)total->misses : 0);
-	return part;
+	json_set_number(object, "miss_ratio", misses / (double)total->references);
+	json_set_number(object, "share", total->misses ? misses / (double)total->misses : 0);
+	return object;
 }
 
 static json_t *space_component(const struct mix_counts *alone, const struct mix_counts *total)
 {
-	json_t *part = component((double)alone->misses, total);
+	json_t *object = component((double)alone->misses, total);
 
-	json_set_count(part, "references", alone->references);
-	json_set_count(part, "misses", alone->misses);
-	json_set_number(part, "inherent_miss_ratio", mix_ratio(alone->misses, alone->references));
-	return part;
+	json_set_count(object, "references", alone->references);
+	json_set_count(object, "misses", alone->misses);
+	json_set_number(object, "inherent_miss_ratio", mix_ratio(alone->misses, alone->references));
+	return object;
 }
 
 static int count_space(const struct mix_workload *workload, struct mix_config config,
@@ -116,25 +116,25 @@ int mix_study_breakdown(const struct mix_workload *workload, const struct mix_co
 			const struct mix_counts *total, json_t *doc, struct mrc_error *err)
 {
 	struct mix_counts user = { 0 }, system = { 0 };
-	json_t *part = json_object();
+	json_t *object = json_object();
 	uint64_t user_warm_up = 0;
-	int r = add_working_sets(workload, config, part, &user_warm_up, err);
+	int r = add_working_sets(workload, config, object, &user_warm_up, err);
 
 	if (r >= 0)
 		r = count_space(workload, *config, MIX_USER_ONLY, user_warm_up, &user, err);
 	if (r >= 0)
 		r = count_space(workload, *config, MIX_SYSTEM_ONLY, config->warm_up - user_warm_up,
 				&system, err);
-	json_set_number(part, "system_share", mix_ratio(system.references, total->references));
-	json_object_set_new(part, "user", space_component(&user, total));
-	json_object_set_new(part, "system", space_component(&system, total));
+	json_set_number(object, "system_share", mix_ratio(system.references, total->references));
+	json_object_set_new(object, "user", space_component(&user, total));
+	json_object_set_new(object, "system", space_component(&system, total));
 	json_object_set_new(
-		part, "interference",
+		object, "interference",
 		component((double)total->misses - (double)(user.misses + system.misses), total));
-	json_set_number(part, "increase",
+	json_set_number(object, "increase",
 			mix_ratio(total->misses, total->references) /
 					mix_ratio(user.misses, user.references) -
 				1);
-	json_object_set_new(doc, "breakdown", part);
+	json_object_set_new(doc, "breakdown", object);
 	return r;
 }

@@ -107,17 +107,17 @@ static int migration(struct bus_study *study, double *with, double *without)
 static int add_effect(struct bus_study *study, json_t *bus, const char *key, effect_fn *effect)
 {
 	double with = 0, without = 0;
-	json_t *part = json_object();
+	json_t *object = json_object();
 	int r = mix_order_slices(study->workload, &study->config.order, &study->slices, study->err);
 
 	if (r >= 0)
 		r = effect(study, &with, &without);
 	mix_turns_free(&study->slices);
-	json_set_number(part, "with", with);
-	json_set_number(part, "without", without);
-	json_set_number(part, "traffic", with - without);
-	json_set_number(part, "share", with > 0 ? 1 - without / with : 0);
-	json_object_set_new(bus, key, part);
+	json_set_number(object, "with", with);
+	json_set_number(object, "without", without);
+	json_set_number(object, "traffic", with - without);
+	json_set_number(object, "share", with > 0 ? 1 - without / with : 0);
+	json_object_set_new(bus, key, object);
 	return r;
 }
 

@@ -4,7 +4,7 @@
 #define MRCSIM_MIX_OPTIONS_H
 
 #include "base/cli.h"
-#include "mrcsim/mix/machine.h"
+#include "mrcsim/sim/machine.h"
 #include "mrcsim/trace/options.h"
 #include "view/output.h"
 

@@ -72,22 +72,22 @@ int mix_study_switching(const struct mix_workload *workload, const struct mix_co
 {
 	struct lengths lengths = { 0 };
 	struct mix_turns slices;
-	json_t *part;
+	json_t *object;
 	int r = mix_order_slices(workload, &config->order, &slices, err);
 
 	if (r < 0)
 		return r;
 	for (size_t i = 0; i < slices.count; i++)
 		note_length(&lengths, slices.turns[i].length);
-	part = json_object();
-	json_set_count(part, "switches", total->switches);
-	json_object_set_new(part, "slices", lengths_json(&lengths));
-	json_object_set_new(part, "next_job_depths", next_job_depths(&slices));
-	json_set_count(part, "sleeps", total->sleeps);
-	json_set_count(part, "halved_sleeps", total->half_lives);
-	json_set_number(part, "half_life",
+	object = json_object();
+	json_set_count(object, "switches", total->switches);
+	json_object_set_new(object, "slices", lengths_json(&lengths));
+	json_object_set_new(object, "next_job_depths", next_job_depths(&slices));
+	json_set_count(object, "sleeps", total->sleeps);
+	json_set_count(object, "halved_sleeps", total->half_lives);
+	json_set_number(object, "half_life",
 			(double)total->half_life_sum / (double)total->half_lives);
-	json_object_set_new(doc, "switching", part);
+	json_object_set_new(doc, "switching", object);
 	mix_turns_free(&slices);
 	return 0;
 }

@@ -4,7 +4,7 @@
 #define MRCSIM_PLAN_H
 
 #include "base/json.h"
-#include "mrcsim/mix/machine.h"
+#include "mrcsim/sim/machine.h"
 
 /* What the plan leaves open is NULL or 0. */
 struct mix_plan {

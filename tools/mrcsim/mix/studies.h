@@ -4,7 +4,7 @@
 #define MRCSIM_STUDIES_H
 
 #include "base/json.h"
-#include "mrcsim/mix/machine.h"
+#include "mrcsim/sim/machine.h"
 
 #define MIX_MAX_LOCKS 64
 

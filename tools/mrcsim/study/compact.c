@@ -5,8 +5,8 @@
 #include "base/term.h"
 #include "mrcsim/mix/options.h"
 #include "mrcsim/mix/words.h"
+#include "mrcsim/sim/filters.h"
 #include "mrcsim/study/draft.h"
-#include "mrcsim/study/filters.h"
 #include "view/table.h"
 
 #define BATCH_RECORDS 1024

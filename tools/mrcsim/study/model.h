@@ -4,8 +4,8 @@
 #define MRCSIM_MODEL_H
 
 #include "base/json.h"
-#include "mrcsim/mix/machine.h"
-#include "mrcsim/study/parameters.h"
+#include "mrcsim/sim/machine.h"
+#include "mrcsim/sim/parameters.h"
 
 struct model {
 	struct mix_workload workload;

@@ -10,7 +10,7 @@
 #include "mrc/bins.h"
 #include "mrcsim/curve/caches.h"
 #include "mrcsim/curve/pipeline.h"
-#include "mrcsim/mix/workload.h"
+#include "mrcsim/sim/workload.h"
 
 #define BATCH_RECORDS 8192
 

@@ -5,7 +5,7 @@
 
 #include "mrc/susceptibility.h"
 #include "mrcsim/curve/request.h"
-#include "mrcsim/mix/blockmap.h"
+#include "mrcsim/sim/blockmap.h"
 
 /* A sample's depths are tallied by mrc_bin() with so many bits, plus one. */
 #define SWITCH_DEPTH_BITS 8U

@@ -21,7 +21,7 @@ struct view {
 };
 
 /* Misses, by cause. */
-struct parts {
+struct causes {
 	double base; /* without switches, first touches included */
 	double voluntary, involuntary;
 	double error;
@@ -53,8 +53,8 @@ static struct view view_of(const struct switch_study *study, size_t intensity)
 }
 
 /* The sample's own misses and errors cost a pass over its bins, so they are fetched together. */
-static int sample_parts(const struct view *view, const struct target *targets, size_t count,
-			struct parts *parts)
+static int sample_causes(const struct view *view, const struct target *targets, size_t count,
+			 struct causes *causes)
 {
 	double references = (double)view->study->references;
 	uint64_t *depths = calloc(count, sizeof(*depths));
@@ -66,17 +66,17 @@ static int sample_parts(const struct view *view, const struct target *targets, s
 	if (r >= 0)
 		r = mrc_shards_misses(view->study->shards, depths, count, values, values + count);
 	for (size_t i = 0; r >= 0 && i < count; i++) {
-		parts[i].base = depths[i] ? fmin(values[i], references) : references;
-		parts[i].error = values[count + i] + view->victims_error;
+		causes[i].base = depths[i] ? fmin(values[i], references) : references;
+		causes[i].error = values[count + i] + view->victims_error;
 		if ((double)depths[i] < view->floor)
-			parts[i].error = fmax(parts[i].error, references - parts[i].base);
+			causes[i].error = fmax(causes[i].error, references - causes[i].base);
 	}
 	free(depths);
 	free(values);
 	return r;
 }
 
-static struct parts parts_at(const struct view *view, struct target target)
+static struct causes parts_at(const struct view *view, struct target target)
 {
 	const struct switch_study *study = view->study;
 	uint64_t depth = study->shards && target.depth ?
@@ -84,33 +84,33 @@ static struct parts parts_at(const struct view *view, struct target target)
 				 target.depth;
 	struct mrc_victims victims = mrc_susceptibility_victims(study->tally, target.stack, depth);
 
-	return (struct parts){
+	return (struct causes){
 		.base = (double)study->references - victims.hits,
 		.voluntary = study->request->flushed * victims.voluntary,
 		.involuntary = study->request->flushed * victims.involuntary[view->intensity],
 	};
 }
 
-static struct mrc_point point_of(const struct view *view, uint64_t size, struct parts parts)
+static struct mrc_point point_of(const struct view *view, uint64_t size, struct causes causes)
 {
 	double references = (double)view->study->references;
-	double misses = fmin(parts.base + parts.voluntary + parts.involuntary, references);
+	double misses = fmin(causes.base + causes.voluntary + causes.involuntary, references);
 
 	return (struct mrc_point){ size, misses / references, misses / references,
-				   fmin(parts.error / references, 1), (uint64_t)llround(misses) };
+				   fmin(causes.error / references, 1), (uint64_t)llround(misses) };
 }
 
-static void set_parts(json_t *entry, const struct view *view, struct parts parts)
+static void set_causes(json_t *entry, const struct view *view, struct causes causes)
 {
 	double references = (double)view->study->references;
-	double capacity = fmax(parts.base - view->first_touches, 0),
-	       rise = parts.voluntary + parts.involuntary;
+	double capacity = fmax(causes.base - view->first_touches, 0),
+	       rise = causes.voluntary + causes.involuntary;
 
-	json_set_number(entry, "base_miss_ratio", parts.base / references);
-	json_set_number(entry, "first_touch", (parts.base - capacity) / references);
+	json_set_number(entry, "base_miss_ratio", causes.base / references);
+	json_set_number(entry, "first_touch", (causes.base - capacity) / references);
 	json_set_number(entry, "capacity", capacity / references);
-	json_set_number(entry, "voluntary", parts.voluntary / references);
-	json_set_number(entry, "involuntary", parts.involuntary / references);
+	json_set_number(entry, "voluntary", causes.voluntary / references);
+	json_set_number(entry, "involuntary", causes.involuntary / references);
 	json_set_number(entry, "rise", rise / references);
 	json_set_number(entry, "rise_to_capacity", rise / capacity);
 }
@@ -136,8 +136,8 @@ static void add_shapes(const struct view *view, json_t *shapes)
 {
 	for (size_t i = 0; i < view->study->shape_count; i++) {
 		const struct set_geometry *shape = &view->study->shapes[i];
-		struct parts parts = parts_at(view, shape_target(view->study, i));
-		struct mrc_point point = point_of(view, shape->size, parts);
+		struct causes causes = parts_at(view, shape_target(view->study, i));
+		struct mrc_point point = point_of(view, shape->size, causes);
 		json_t *entry;
 
 		if (!is_wanted(view, i))
@@ -150,7 +150,7 @@ static void add_shapes(const struct view *view, json_t *shapes)
 		json_set_count(entry, "references", view->study->references);
 		json_set_count(entry, "misses", point.misses);
 		json_set_number(entry, "miss_ratio", point.miss_ratio);
-		set_parts(entry, view, parts);
+		set_causes(entry, view, causes);
 		json_array_append_new(shapes, entry);
 	}
 }
@@ -170,15 +170,15 @@ static int choose_sizes(const struct view *view, struct mrc_curve *chosen)
 		struct target target = {
 			(uint64_t)fmin((double)depth * (double)view->line_size, 0x1p62), 0, depth
 		};
-		struct parts parts = parts_at(view, target);
+		struct causes causes = parts_at(view, target);
 		struct mrc_point point;
 
 		if (view->study->shards) /* count what missed, since the hits of a sample swing */
-			parts.base -= parts_at(view, (struct target){ .depth = 1ULL << 62 }).base -
-				      view->first_touches;
-		point = point_of(view, target.size, parts);
+			causes.base -= parts_at(view, (struct target){ .depth = 1ULL << 62 }).base -
+				       view->first_touches;
+		point = point_of(view, target.size, causes);
 		thinning_offer(&thinning, &point);
-		if (depth >= octave) /* the parts go on changing where their sum is flat */
+		if (depth >= octave) /* the causes go on changing where their sum is flat */
 			thinning_finish(&thinning);
 		while (octave <= depth)
 			octave *= 2;
@@ -232,9 +232,9 @@ static void describe(const struct switch_pass *pass, const struct view *view,
 	mrc_curve_set_name(curve, name ? name : trace_info(pass->trace)->name);
 }
 
-static json_t *curve_from_parts(const struct switch_pass *pass, const struct view *view,
-				const struct target *targets, const struct parts *parts,
-				size_t count)
+static json_t *curve_from_causes(const struct switch_pass *pass, const struct view *view,
+				 const struct target *targets, const struct causes *causes,
+				 size_t count)
 {
 	struct mrc_point previous = { .miss_rate = INFINITY };
 	struct mrc_curve curve;
@@ -243,7 +243,7 @@ static json_t *curve_from_parts(const struct switch_pass *pass, const struct vie
 
 	describe(pass, view, &curve);
 	for (size_t i = 0; r >= 0 && i < count; i++) {
-		struct mrc_point point = point_of(view, targets[i].size, parts[i]);
+		struct mrc_point point = point_of(view, targets[i].size, causes[i]);
 
 		/* Only with sets can it truly rise; otherwise that is rounding or a sample's noise. */
 		if (!view->study->shape_count && point.miss_rate > previous.miss_rate) {
@@ -255,7 +255,7 @@ static json_t *curve_from_parts(const struct switch_pass *pass, const struct vie
 	}
 	doc = r < 0 ? NULL : curve_to_json(&curve);
 	for (size_t i = 0; doc && i < count; i++)
-		set_parts(json_array_get(json_object_get(doc, "points"), i), view, parts[i]);
+		set_causes(json_array_get(json_object_get(doc, "points"), i), view, causes[i]);
 	mrc_curve_free(&curve);
 	return doc;
 }
@@ -264,15 +264,15 @@ static json_t *curve_json(const struct switch_pass *pass, const struct view *vie
 {
 	size_t count = 0;
 	struct target *targets = list_targets(view, &count);
-	struct parts *parts = targets && count ? calloc(count, sizeof(*parts)) : NULL;
+	struct causes *causes = targets && count ? calloc(count, sizeof(*causes)) : NULL;
 	json_t *doc = NULL;
 
-	for (size_t i = 0; parts && i < count; i++)
-		parts[i] = parts_at(view, targets[i]);
-	if (parts && (!view->study->shards || sample_parts(view, targets, count, parts) >= 0))
-		doc = curve_from_parts(pass, view, targets, parts, count);
+	for (size_t i = 0; causes && i < count; i++)
+		causes[i] = parts_at(view, targets[i]);
+	if (causes && (!view->study->shards || sample_causes(view, targets, count, causes) >= 0))
+		doc = curve_from_causes(pass, view, targets, causes, count);
 	free(targets);
-	free(parts);
+	free(causes);
 	return doc;
 }
 

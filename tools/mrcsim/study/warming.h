@@ -4,7 +4,7 @@
 #define MRCSIM_WARMING_H
 
 #include "base/json.h"
-#include "mrcsim/mix/machine.h"
+#include "mrcsim/sim/machine.h"
 #include "view/table.h"
 
 /*

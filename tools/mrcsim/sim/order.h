@@ -3,7 +3,7 @@
 #ifndef MRCSIM_ORDER_H
 #define MRCSIM_ORDER_H
 
-#include "mrcsim/mix/workload.h"
+#include "mrcsim/sim/workload.h"
 
 #define MIX_NO_JOB UINT16_MAX
 

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "mrcsim/mix/blockmap.h"
+#include "mrcsim/sim/blockmap.h"
 
 #include <errno.h>
 #include <stdlib.h>

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "mrcsim/mix/access.h"
+#include "mrcsim/sim/access.h"
 
-#include "mrcsim/mix/random.h"
-#include "mrcsim/mix/repartition.h"
+#include "mrcsim/sim/random.h"
+#include "mrcsim/sim/repartition.h"
 
 void machine_settle(const struct machine *machine, struct machine_job *job)
 {

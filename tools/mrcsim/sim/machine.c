@@ -1,14 +1,14 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Building the caches that a configuration asks for, running the workload, and the results. */
-#include "mrcsim/mix/machine.h"
+#include "mrcsim/sim/machine.h"
 
 #include <inttypes.h>
 #include <stdlib.h>
 
 #include "base/units.h"
-#include "mrcsim/mix/access.h"
-#include "mrcsim/mix/random.h"
-#include "mrcsim/mix/repartition.h"
+#include "mrcsim/sim/access.h"
+#include "mrcsim/sim/random.h"
+#include "mrcsim/sim/repartition.h"
 
 static bool is_split(const struct mix_config *config)
 {

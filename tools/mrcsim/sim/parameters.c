@@ -1,12 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "mrcsim/study/parameters.h"
+#include "mrcsim/sim/parameters.h"
 
 #include <inttypes.h>
 #include <math.h>
 #include <stdlib.h>
 
 #include "base/util.h"
-#include "mrcsim/mix/machine.h"
+#include "mrcsim/sim/machine.h"
 
 static int end_granule(struct word_trace *trace, struct mrc_error *err)
 {

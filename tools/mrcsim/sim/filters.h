@@ -5,7 +5,7 @@
 
 #include <stdbool.h>
 
-#include "mrcsim/mix/blockmap.h"
+#include "mrcsim/sim/blockmap.h"
 #include "mrcsim/trace/compaction.h"
 
 struct filter_line {

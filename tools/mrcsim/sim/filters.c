@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "mrcsim/study/filters.h"
+#include "mrcsim/sim/filters.h"
 
 #include <inttypes.h>
 #include <stdlib.h>

@@ -4,7 +4,7 @@
 #define MRCSIM_PARAMETERS_H
 
 #include "mrc/agarwal.h"
-#include "mrcsim/mix/workload.h"
+#include "mrcsim/sim/workload.h"
 
 /*
  * Time is counted as the simulator counts it, in references to sub-blocks, so an access of two

@@ -3,8 +3,8 @@
 #ifndef MRCSIM_MACHINE_H
 #define MRCSIM_MACHINE_H
 
-#include "mrcsim/mix/cache.h"
-#include "mrcsim/mix/order.h"
+#include "mrcsim/sim/cache.h"
+#include "mrcsim/sim/order.h"
 
 #define MIX_MAX_LINES (1U << 26) /* in all caches together */
 #define MIX_MAX_BUS_CPUS 256U

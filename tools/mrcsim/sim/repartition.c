@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "mrcsim/mix/repartition.h"
+#include "mrcsim/sim/repartition.h"
 
 #include <math.h>
 #include <stdlib.h>

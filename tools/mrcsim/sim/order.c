@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "mrcsim/mix/order.h"
+#include "mrcsim/sim/order.h"
 
 #include <errno.h>
 #include <stdlib.h>
 
-#include "mrcsim/mix/random.h"
+#include "mrcsim/sim/random.h"
 
 #define BATCH_STEPS 2048
 

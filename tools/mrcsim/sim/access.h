@@ -3,7 +3,7 @@
 #ifndef MRCSIM_ACCESS_H
 #define MRCSIM_ACCESS_H
 
-#include "mrcsim/mix/machine.h"
+#include "mrcsim/sim/machine.h"
 
 struct repartition;
 

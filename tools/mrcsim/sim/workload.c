@@ -1,12 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "mrcsim/mix/workload.h"
+#include "mrcsim/sim/workload.h"
 
 #include <inttypes.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "base/term.h"
-#include "mrcsim/mix/cache.h"
+#include "mrcsim/sim/cache.h"
 #include "mrcsim/trace/options.h"
 
 #define BATCH_RECORDS 2048

@@ -6,7 +6,7 @@
 #ifndef MRCSIM_REPARTITION_H
 #define MRCSIM_REPARTITION_H
 
-#include "mrcsim/mix/access.h"
+#include "mrcsim/sim/access.h"
 
 int repartition_start(struct machine *machine, struct mrc_error *err);
 void repartition_free(struct repartition *repartition);

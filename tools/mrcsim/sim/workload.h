@@ -4,7 +4,7 @@
 #define MRCSIM_WORKLOAD_H
 
 #include "base/json.h"
-#include "mrcsim/mix/blockmap.h"
+#include "mrcsim/sim/blockmap.h"
 #include "mrcsim/trace/trace.h"
 
 #define MIX_MAX_JOBS 4096U

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "mrcsim/mix/cache.h"
+#include "mrcsim/sim/cache.h"
 
 #include <errno.h>
 #include <stdlib.h>
