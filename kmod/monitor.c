@@ -15,7 +15,7 @@
 #include "scan.h"
 #include "x86.h"
 
-/* A member is read once it has run for this part of a tick, or at all and MAX_UNREAD_NS pass. */
+/* A member is read once it has run for this share of a tick, or at all and MAX_UNREAD_NS pass. */
 #define MIN_TICK_SHARE 16
 #define MAX_UNREAD_NS (250 * NSEC_PER_MSEC)
 #define TIMER_SLACK_SHARE 16

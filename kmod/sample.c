@@ -183,16 +183,16 @@ void mrc_samples_reap(struct mrc_samples *samples)
 }
 
 /*
- * Each run of MRC_PARTS strata is dealt one to a part, from a random start. Parts are then equal
- * in size, so that only real differences between pages show as variance. The samples of one huge
- * page share a bit, and stay together.
+ * Each run of MRC_SUBSAMPLES strata is dealt one to a subsample, from a random start. They are
+ * then equal in size, so that only real differences between pages show as variance. The samples
+ * of one huge page share a bit, and stay together.
  */
-static u8 part_of(const struct mrc_sample *sample)
+static u8 subsample_of(const struct mrc_sample *sample)
 {
 	u32 stratum = sample->offset >>
 		      max_t(unsigned int, sample->weight, sample->huge ? MRC_HUGE_PAGE_LEVEL : 0);
 
-	return (u8)((stratum + mrc_hash(0, stratum / MRC_PARTS)) % MRC_PARTS);
+	return (u8)((stratum + mrc_hash(0, stratum / MRC_SUBSAMPLES)) % MRC_SUBSAMPLES);
 }
 
 /*
@@ -214,7 +214,7 @@ void mrc_samples_commit(struct mrc_samples *samples, struct mrc_status *status, 
 		struct mrc_sample *sample = &samples->all[samples->touched[n]];
 		struct mrc_touch touch = {
 			.tier = sample->tier,
-			.part = part_of(sample),
+			.sub = subsample_of(sample),
 			.huge = sample->huge,
 			.pages = pages_of(sample),
 		};

@@ -31,8 +31,8 @@ bool mrc_stack_read(const struct mrc_stack *stack, unsigned int index, struct mr
 	ret_bin->from_pages = (index - shift * BINS_PER_DOUBLING) << shift;
 	ret_bin->width_pages = 1U << shift;
 	any = ret_bin->deeper | ret_bin->span_ns;
-	for (unsigned int part = 0; part < MRC_PARTS; part++)
-		any |= ret_bin->hits[part];
+	for (unsigned int sub = 0; sub < MRC_SUBSAMPLES; sub++)
+		any |= ret_bin->hits[sub];
 	return any != 0;
 }
 
@@ -161,12 +161,12 @@ void mrc_stack_count(struct mrc_stack *stack, struct mrc_status *status,
 	if (touch->tier == MRC_TIER_NONE)
 		return;
 	if (touch->tier == MRC_TIER_NEW) {
-		status->first_touches[touch->part] += count;
+		status->first_touches[touch->sub] += count;
 	} else if (touch->tier == MRC_TIER_DEEPER) {
 		bin->deeper += count;
 		stack->tick_deeper += count;
 	} else {
-		bin->hits[touch->part] += count;
+		bin->hits[touch->sub] += count;
 	}
 	stack->tick_pages += touch->pages;
 	status->touches += count;
@@ -224,20 +224,20 @@ void mrc_stack_grow(struct mrc_stack *stack, u16 tier, u32 pages)
 		stack->tiers[tier].pages += pages;
 }
 
-static void age_parts(u64 *counts, u32 delta)
+static void age_subsamples(u64 *counts, u32 delta)
 {
-	for (unsigned int part = 0; part < MRC_PARTS; part++)
-		counts[part] = scale(counts[part], delta);
+	for (unsigned int sub = 0; sub < MRC_SUBSAMPLES; sub++)
+		counts[sub] = scale(counts[sub], delta);
 }
 
 void mrc_stack_age(struct mrc_stack *stack, struct mrc_status *status, u32 delta)
 {
 	for (struct mrc_bin *bin = stack->bins; bin < stack->bins + MRC_BINS; bin++) {
-		age_parts(bin->hits, delta);
+		age_subsamples(bin->hits, delta);
 		bin->deeper = scale(bin->deeper, delta);
 		bin->span_ns = scale(bin->span_ns, delta);
 	}
-	age_parts(status->first_touches, delta);
+	age_subsamples(status->first_touches, delta);
 	status->clock_ns = scale(status->clock_ns, delta);
 	status->touches = scale(status->touches, delta);
 	status->huge_touches = scale(status->huge_touches, delta);

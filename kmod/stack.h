@@ -60,7 +60,7 @@ struct mrc_stack {
 
 struct mrc_touch {
 	u16 tier;
-	u8 part;
+	u8 sub;
 	bool huge;
 	u32 pages;
 };

@@ -60,8 +60,9 @@
 #define MRC_COUNT_ONE 256
 #define MRC_DELTA_ONE 65536
 
-/* The sample is dealt into this many parts, counted apart. Their spread gives its variance. */
-#define MRC_PARTS 8
+/* The sample is dealt into subsamples, counted apart. Their spread gives its variance. */
+#define MRC_SUBSAMPLES 8
+#define MRC_PARTS MRC_SUBSAMPLES /* its name in 0.1.0 */
 
 enum mrc_command {
 	MRC_CMD_UNSPEC,
@@ -126,7 +127,7 @@ enum mrc_attribute {
 struct mrc_bin {
 	__u32 from_pages;
 	__u32 width_pages;
-	__u64 hits[MRC_PARTS];
+	__u64 hits[MRC_SUBSAMPLES];
 	__u64 deeper;
 	__u64 span_ns;
 };
@@ -159,7 +160,7 @@ struct mrc_bin {
  */
 struct mrc_status {
 	__u64 clock_ns;
-	__u64 first_touches[MRC_PARTS];
+	__u64 first_touches[MRC_SUBSAMPLES];
 	__u64 recent_deeper;
 	__u64 recent_ns;
 	__u64 touches;

@@ -15,8 +15,8 @@ static struct curve curve;
 
 static void spread(__u64 *parts, uint64_t pages)
 {
-	for (int part = 0; part < MRC_PARTS; part++)
-		parts[part] = pages * MRC_COUNT_ONE / MRC_PARTS;
+	for (int sub = 0; sub < MRC_SUBSAMPLES; sub++)
+		parts[sub] = pages * MRC_COUNT_ONE / MRC_SUBSAMPLES;
 }
 
 static struct mrc_bin *add_bin(uint32_t from, uint64_t hits)
@@ -152,8 +152,8 @@ START_TEST(the_interval_is_poisson_for_a_census_and_students_for_a_sample)
 
 	begin();
 	bin = add_bin(4096, 0);
-	for (int part = 0; part < MRC_PARTS; part++)
-		bin->hits[part] = (part % 2 ? 6000 : 4000) * MRC_COUNT_ONE;
+	for (int sub = 0; sub < MRC_SUBSAMPLES; sub++)
+		bin->hits[sub] = (sub % 2 ? 6000 : 4000) * MRC_COUNT_ONE;
 	make_curve();
 	ck_assert_double_eq_tol(mrc_curve_error(&curve.mrc, 1024 * PAGE), 1.96 * 200 / 10, 0.1);
 	/* The parts deviate by 1069, so their sum by 3024; 31 in 32 pages are not sampled. */

@@ -29,7 +29,7 @@ static void tick(const u32 *touched, u32 count, u32 stride)
 		mrc_stack_lift(&stack, tiers[touched[i]], stride);
 	mrc_stack_resolve(&stack);
 	for (u32 i = 0; i < count; i++) {
-		struct mrc_touch touch = { tiers[touched[i]], i % MRC_PARTS, false, stride };
+		struct mrc_touch touch = { tiers[touched[i]], i % MRC_SUBSAMPLES, false, stride };
 
 		mrc_stack_count(&stack, &status, &touch);
 		mrc_stack_leave(&stack, touch.tier, stride);
@@ -53,7 +53,7 @@ static u64 total(const u64 *counts)
 {
 	u64 sum = 0;
 
-	for (int i = 0; i < MRC_PARTS; i++)
+	for (int i = 0; i < MRC_SUBSAMPLES; i++)
 		sum += counts[i];
 	return sum / MRC_COUNT_ONE;
 }

@@ -10,7 +10,7 @@
 /*
  * GreedyDual sets its clock to the rank of each victim. One program that overflows the cache then
  * lifts the clock to its own rank, and the next cheap one flushes it. Here a turnover of the whole
- * cache moves the clock only this part of the way. At 1/2 and above, a compiler still flushed the
+ * cache moves the clock only this share of the way. At 1/2 and above, a compiler still flushed the
  * small tools of a build; at 1/10, programs that had stopped running held on for long.
  */
 #define AGEING_PER_TURNOVER 0.25

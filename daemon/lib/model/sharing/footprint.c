@@ -162,22 +162,22 @@ static double intensity(const struct mrc_band *bands, size_t count, size_t phase
 static struct mrc_footprint *make_phase(const struct mrc_footprint *fp,
 					const struct mrc_band *bands, size_t count, size_t phase)
 {
-	struct mrc_footprint *part = allocate(fp->count, fp->block, fp->floor);
+	struct mrc_footprint *result = allocate(fp->count, fp->block, fp->floor);
 	size_t last = fp->count - 1;
 
-	if (!part)
+	if (!result)
 		return NULL;
-	part->rates[last] =
+	result->rates[last] =
 		fp->rates[last] * intensity(bands, count, phase, fp->sizes[last], INFINITY);
 	for (size_t k = last; k-- > 0;)
-		part->rates[k] =
-			part->rates[k + 1] +
+		result->rates[k] =
+			result->rates[k + 1] +
 			(fp->rates[k] - fp->rates[k + 1]) *
 				intensity(bands, count, phase, fp->sizes[k], fp->sizes[k + 1]);
 	for (size_t k = 0; k <= last; k++)
-		add_knot(part, fp->sizes[k], part->rates[k]);
-	part->limit = find_limit(part, fp->limit);
-	return part;
+		add_knot(result, fp->sizes[k], result->rates[k]);
+	result->limit = find_limit(result, fp->limit);
+	return result;
 }
 
 int mrc_footprint_add_phases(struct mrc_footprint *fp, const struct mrc_band *bands, size_t count)

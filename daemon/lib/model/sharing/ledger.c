@@ -150,7 +150,7 @@ static struct moment reach(const struct mrc_ledger *ledger, const struct trial *
 {
 	struct mrc_ledger_cell before, after;
 	size_t low = 0, span = ledger->steps - 1;
-	double part;
+	double along;
 
 	while (span > 1) {
 		size_t half = span / 2;
@@ -161,13 +161,13 @@ static struct moment reach(const struct mrc_ledger *ledger, const struct trial *
 	before = cell_at(trial, low);
 	after = cell_at(trial, low + 1);
 	if (size >= after.size)
-		part = 1;
+		along = 1;
 	else
-		part = size <= before.size ? 0 : (size - before.size) / (after.size - before.size);
+		along = size <= before.size ? 0 : (size - before.size) / (after.size - before.size);
 	return (struct moment){
-		ledger->ages[low] + part * (ledger->ages[low + 1] - ledger->ages[low]),
-		before.cost + part * (after.cost - before.cost),
-		before.accrued + part * (after.accrued - before.accrued),
+		ledger->ages[low] + along * (ledger->ages[low + 1] - ledger->ages[low]),
+		before.cost + along * (after.cost - before.cost),
+		before.accrued + along * (after.accrued - before.accrued),
 	};
 }
 

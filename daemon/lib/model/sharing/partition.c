@@ -169,7 +169,7 @@ int mrc_partition(const struct mrc_partitioning *problem, uint64_t *masks, struc
 	ways = mrc_ways_new(problem);
 	if (!ways)
 		return mrc_fail_memory(err);
-	ways->hasty = problem->count > MRC_PARTITION_EXACT_JOBS;
+	ways->skip_phases = problem->count > MRC_PARTITION_EXACT_JOBS;
 	r = mrc_ways_in_groups(ways, masks);
 	if (r == 0 && problem->quantum > 0 && problem->count > 1)
 		r = try_common_ways(ways, masks);

@@ -108,7 +108,7 @@ static void climb_ladder(struct mrc_ways *ways, unsigned int phase, double share
 static struct mrc_phase_range phases_of(const struct mrc_ways *ways, const struct mrc_job *jobs,
 					size_t count)
 {
-	return ways->hasty ? MRC_WHOLE_RANGE : mrc_phases_of(jobs, count);
+	return ways->skip_phases ? MRC_WHOLE_RANGE : mrc_phases_of(jobs, count);
 }
 
 void mrc_ways_measure(struct mrc_ways *ways, const size_t *jobs, size_t count)
@@ -144,12 +144,12 @@ static double shallow_conflicts(const struct mrc_ways *ways, size_t member, unsi
 /* The chance that more than room blocks fall into the set; room need not be whole. */
 static double overflow(double mean, double room)
 {
-	double whole = floor(room), part = room - whole;
+	double whole = floor(room), fraction = room - whole;
 
 	if (room < -1)
 		return 1;
-	return (1 - part) * poisson_tail(mean, (unsigned int)(whole + 1)) +
-	       part * poisson_tail(mean, (unsigned int)(whole + 2));
+	return (1 - fraction) * poisson_tail(mean, (unsigned int)(whole + 1)) +
+	       fraction * poisson_tail(mean, (unsigned int)(whole + 2));
 }
 
 /*
@@ -198,7 +198,7 @@ static double counted_conflicts(const struct mrc_ways *ways, size_t member, unsi
 
 double mrc_ways_conflicts(const struct mrc_ways *ways, size_t member, unsigned int width)
 {
-	if (ways->problem->way_rates && (!ways->hasty || ways->count == 1))
+	if (ways->problem->way_rates && (!ways->skip_phases || ways->count == 1))
 		return counted_conflicts(ways, member, width);
 	return shallow_conflicts(ways, member, width);
 }

@@ -15,7 +15,7 @@ struct mrc_price {
 struct mrc_ways {
 	const struct mrc_partitioning *problem;
 	double way_size;
-	bool hasty; /* Leaves phases out, to search among many jobs. */
+	bool skip_phases; /* to search among many jobs */
 	/* The sizes, in ways, at which a group's curve is read. */
 	size_t rungs;
 	double rung_ways[MRC_RUNGS_MAX];

@@ -25,9 +25,9 @@
 /* What lies beyond some size. */
 struct beyond {
 	double size;
-	double parts[MRC_PARTS]; /* hits, by the part of the sample that had them */
-	double misses;		 /* those, and the touches of unknown depth placed among them */
-	double span_share;	 /* of the CPU time, in ticks that spanned more */
+	double hits[MRC_SUBSAMPLES]; /* by subsample */
+	double misses;		     /* those, and the touches of unknown depth placed among them */
+	double span_share;	     /* of the CPU time, in ticks that spanned more */
 };
 
 struct estimate {
@@ -50,12 +50,12 @@ static double pages(uint64_t count)
 	return (double)count / MRC_COUNT_ONE;
 }
 
-static double sum_parts(const __u64 *counts)
+static double sum_subsamples(const __u64 *counts)
 {
 	double sum = 0;
 
-	for (int part = 0; part < MRC_PARTS; part++)
-		sum += pages(counts[part]);
+	for (int sub = 0; sub < MRC_SUBSAMPLES; sub++)
+		sum += pages(counts[sub]);
 	return sum;
 }
 
@@ -71,7 +71,7 @@ static void estimate_totals(struct estimate *e)
 	double lateness = (double)status->clock_ns / fmax((double)status->recent_ns, 1);
 
 	e->seconds = (double)status->clock_ns / 1e9;
-	e->first_touches = sum_parts(status->first_touches);
+	e->first_touches = sum_subsamples(status->first_touches);
 	e->stride = touches > 0 ? fmax((double)status->stride_sum / touches, 1) :
 				  fmax(status->stride_pages, 1);
 	e->huge_share = touches > 0 ? fmin(pages(status->huge_touches) / touches, 1) : 0;
@@ -90,7 +90,7 @@ static double find_footprint(const struct kmod_counters *counters, double stride
 	for (size_t i = 0; i < counters->nr_bins; i++) {
 		const struct mrc_bin *bin = &counters->bins[i];
 
-		if (bin->from_pages >= footprint && sum_parts(bin->hits) >= stride)
+		if (bin->from_pages >= footprint && sum_subsamples(bin->hits) >= stride)
 			footprint = end_of(bin);
 	}
 	return footprint;
@@ -136,16 +136,16 @@ static double weigh_bins(const struct kmod_counters *counters, struct estimate *
 
 	for (size_t i = 0; i < counters->nr_bins; i++)
 		estimate.at_risk +=
-			sum_parts(counters->bins[i].hits) + pages(counters->bins[i].deeper);
+			sum_subsamples(counters->bins[i].hits) + pages(counters->bins[i].deeper);
 	estimate.surviving = estimate.at_risk;
 	for (size_t i = 0; i < counters->nr_bins; i++) {
 		const struct mrc_bin *bin = &counters->bins[i];
 		struct beyond *edge = &e->edges[2 * i];
-		double hits = sum_parts(bin->hits);
+		double hits = sum_subsamples(bin->hits);
 
 		edge->misses = kaplan_meier_step(&estimate, hits, pages(bin->deeper));
-		for (int part = 0; hits > 0 && part < MRC_PARTS; part++)
-			edge->parts[part] = edge->misses * pages(bin->hits[part]) / hits;
+		for (int sub = 0; hits > 0 && sub < MRC_SUBSAMPLES; sub++)
+			edge->hits[sub] = edge->misses * pages(bin->hits[sub]) / hits;
 		edge->span_share = (double)bin->span_ns / (double)e->status->clock_ns;
 	}
 	return estimate.surviving;
@@ -160,8 +160,8 @@ static void sum_edges(const struct kmod_counters *counters, struct estimate *e)
 
 		edge[1] = sum;
 		edge[1].size = fmin(end_of(&counters->bins[i]), e->footprint);
-		for (int part = 0; part < MRC_PARTS; part++)
-			sum.parts[part] += edge->parts[part];
+		for (int sub = 0; sub < MRC_SUBSAMPLES; sub++)
+			sum.hits[sub] += edge->hits[sub];
 		sum.misses += edge->misses;
 		sum.span_share += edge->span_share;
 		edge[0] = sum;
@@ -188,9 +188,8 @@ static struct beyond beyond(const struct estimate *e, double size)
 	left = &e->edges[low];
 	right = &e->edges[high];
 	along = (size - left->size) / (right->size - left->size);
-	for (int part = 0; part < MRC_PARTS; part++)
-		at.parts[part] =
-			left->parts[part] + along * (right->parts[part] - left->parts[part]);
+	for (int sub = 0; sub < MRC_SUBSAMPLES; sub++)
+		at.hits[sub] = left->hits[sub] + along * (right->hits[sub] - left->hits[sub]);
 	at.misses = left->misses + along * (right->misses - left->misses);
 	at.span_share = left->span_share + along * (right->span_share - left->span_share);
 	return at;
@@ -203,21 +202,21 @@ static double misses(const struct estimate *e, double size)
 }
 
 /*
- * The parts are samples of their own, so their spread measures both the choice of pages and the
- * chance in the touches. Where every bit is read only that chance is left, taken as Poisson.
+ * The spread between the subsamples measures both the choice of pages and the chance in the
+ * touches. Where every bit is read only that chance is left, taken as Poisson.
  */
 static double count_error(const struct estimate *e, const struct beyond *at)
 {
-	double counts[MRC_PARTS], total = 0, squares = 0;
+	double counts[MRC_SUBSAMPLES], total = 0, squares = 0;
 
-	for (int part = 0; part < MRC_PARTS; part++) {
-		counts[part] = at->parts[part] + pages(e->status->first_touches[part]);
-		total += counts[part];
+	for (int sub = 0; sub < MRC_SUBSAMPLES; sub++) {
+		counts[sub] = at->hits[sub] + pages(e->status->first_touches[sub]);
+		total += counts[sub];
 	}
-	for (int part = 0; part < MRC_PARTS; part++)
-		squares += pow(counts[part] - total / MRC_PARTS, 2);
-	return sqrt(pow(student_95(MRC_PARTS - 1), 2) * e->unsampled * squares * MRC_PARTS /
-			    (MRC_PARTS - 1) +
+	for (int sub = 0; sub < MRC_SUBSAMPLES; sub++)
+		squares += pow(counts[sub] - total / MRC_SUBSAMPLES, 2);
+	return sqrt(pow(student_95(MRC_SUBSAMPLES - 1), 2) * e->unsampled * squares *
+			    MRC_SUBSAMPLES / (MRC_SUBSAMPLES - 1) +
 		    pow(NORMAL_95, 2) *
 			    ((1 - e->unsampled) * total * e->unit + e->tail * e->tail_unit) +
 		    pow(UNSEEN_EVENTS * e->unit, 2));

@@ -4,9 +4,9 @@
 #include <math.h>
 #include <stdlib.h>
 
-#include "source/lines/aim.h"
+#include "source/lines/picker.h"
 
-/* The first rounds are aimed badly, so their few hits carry large weights: they count for less. */
+/* The first rounds are drawn blindly, so their few hits carry large weights: they count for less. */
 #define ROUNDS_TO_FULL_TRUST 600.0
 
 /*
@@ -28,7 +28,7 @@
 #define MOST_WORTH 100.0
 
 struct lines_estimator {
-	struct lines_aim *aim;
+	struct lines_picker *picker;
 	struct lines_tally tally;
 	struct lines_footprint reviewed; /* as it was at the last review */
 	double longest_window;
@@ -44,8 +44,8 @@ struct lines_estimator *lines_estimator_new(uint64_t seed, double resolution, do
 
 	if (!estimator)
 		return NULL;
-	estimator->aim = lines_aim_new(seed);
-	if (!estimator->aim) {
+	estimator->picker = lines_picker_new(seed);
+	if (!estimator->picker) {
 		free(estimator);
 		return NULL;
 	}
@@ -57,13 +57,13 @@ struct lines_estimator *lines_estimator_new(uint64_t seed, double resolution, do
 void lines_estimator_free(struct lines_estimator *estimator)
 {
 	if (estimator)
-		lines_aim_free(estimator->aim);
+		lines_picker_free(estimator->picker);
 	free(estimator);
 }
 
 void lines_estimator_set_pages(struct lines_estimator *estimator, struct lines_extents *pages)
 {
-	lines_aim_set_pages(estimator->aim, pages);
+	lines_picker_set_pages(estimator->picker, pages);
 }
 
 static void review_window(struct lines_estimator *estimator, double affordable_window)
@@ -118,7 +118,7 @@ bool lines_estimator_plan(struct lines_estimator *estimator, double affordable_w
 	double least_window = LEAST_WINDOW_RESOLUTIONS * estimator->tally.resolution;
 
 	affordable_window = fmax(affordable_window, least_window);
-	if (!lines_aim_draw(estimator->aim, round))
+	if (!lines_picker_draw(estimator->picker, round))
 		return false;
 	if (++estimator->planned % ROUNDS_PER_REVIEW == 0)
 		review_window(estimator, affordable_window);
@@ -129,7 +129,7 @@ bool lines_estimator_plan(struct lines_estimator *estimator, double affordable_w
 }
 
 /*
- * The small sizes of a curve rest on the few early hits, so the aim values those more: by the
+ * The small sizes of a curve rest on the few early hits, so the picker values those more: by the
  * inverse square of the footprint until then, which evens out the relative error. But a scan or a
  * loop is hit early by mere chance, so only as far as the footprint grows faster then than later.
  */
@@ -138,8 +138,8 @@ static double worth_of(const struct lines_footprint *footprint, double first_tou
 	const struct lines_step *half = footprint->steps;
 	const struct lines_step *last;
 	const struct lines_step *then;
-	double haste;
-	double lean;
+	double rate_ratio;
+	double gain;
 
 	if (isinf(first_touch))
 		return 0;
@@ -149,9 +149,9 @@ static double worth_of(const struct lines_footprint *footprint, double first_tou
 	then = lines_footprint_at(footprint, first_touch);
 	while (half->lines < last->lines / 2)
 		half++;
-	haste = (then->lines / then->window) / (half->lines / half->window);
-	lean = fmin(haste, last->lines / (then->lines + 1));
-	return fmax(1, fmin(MOST_WORTH, lean * lean));
+	rate_ratio = (then->lines / then->window) / (half->lines / half->window);
+	gain = fmin(rate_ratio, last->lines / (then->lines + 1));
+	return fmax(1, fmin(MOST_WORTH, gain * gain));
 }
 
 void lines_estimator_record(struct lines_estimator *estimator, const struct lines_round *round)
@@ -161,7 +161,7 @@ void lines_estimator_record(struct lines_estimator *estimator, const struct line
 
 	for (size_t slot = 0; slot < LINES_SLOTS; slot++)
 		worth[slot] = worth_of(&estimator->reviewed, round->first_touch[slot]);
-	lines_aim_learn(estimator->aim, round, worth);
+	lines_picker_learn(estimator->picker, round, worth);
 	lines_tally_add(&estimator->tally, round, trust);
 }
 

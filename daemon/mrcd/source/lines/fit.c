@@ -10,7 +10,7 @@
 #define WELL_WATCHED_SHARE 0.25
 #define CLEAR_CONTRAST 3.0 /* many steps are tried, so 2 would be common by chance */
 
-/* Under the floor lie the lines of so many hits, or this part of those within the resolution. */
+/* Under the floor lie the lines of so many hits, or this share of those within the resolution. */
 #define FLOOR_HITS 8
 #define UNRESOLVED_SHARE 0.85
 

@@ -11,7 +11,7 @@
 
 #define CHUNK_PAGES UINT64_C(512)
 #define PRESENT (UINT64_C(1) << 63)
-/* Empty stretches are crossed in strides of up to this part of their mapping: none to 2 GiB. */
+/* Empty stretches are crossed in strides of up to this share of their mapping: none to 2 GiB. */
 #define STRIDES_PER_MAPPING 1024
 /* This far past a resident page, nothing is skipped. */
 #define NEARBY_PAGES (64 * CHUNK_PAGES)

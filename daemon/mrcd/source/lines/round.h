@@ -18,7 +18,7 @@ enum lines_round_kind {
 	LINES_ONE_LINE,
 	/* The same of a line that was seen touched, for when few are. */
 	LINES_REVISIT,
-	/* A word seen touched, and other lines of its page. Only steers the aim. */
+	/* A word seen touched, and other lines of its page. Only steers later draws. */
 	LINES_NEIGHBOURS,
 };
 

@@ -28,7 +28,7 @@ struct lines_sampler {
 	pthread_cond_t wake;
 	bool stopping;
 	struct lines_tuning tuning;
-	struct lines_survey survey;
+	struct lines_target target;
 	struct lines_pace pace;
 	double trap_seconds;
 	double cost_seconds;
@@ -49,7 +49,7 @@ static struct timespec time_after(double seconds)
 
 static double traps_cost(const struct lines_sampler *sampler)
 {
-	return (double)sampler->survey.totals.traps * sampler->trap_seconds;
+	return (double)sampler->target.totals.traps * sampler->trap_seconds;
 }
 
 static double cost_so_far(const struct lines_sampler *sampler)
@@ -60,7 +60,7 @@ static double cost_so_far(const struct lines_sampler *sampler)
 static void check(struct lines_sampler *sampler)
 {
 	sampler->checked_at = clock_seconds(CLOCK_MONOTONIC);
-	lines_survey_check(&sampler->survey);
+	lines_target_check(&sampler->target);
 }
 
 /* Returns the target's CPU time in this round. @progress is what it was before. */
@@ -73,7 +73,7 @@ static double nap(struct lines_sampler *sampler, double seconds, double progress
 	double before = progress;
 
 	pthread_cond_timedwait(&sampler->wake, &sampler->lock, &until);
-	progress = lines_survey_progress(&sampler->survey);
+	progress = lines_target_progress(&sampler->target);
 	if (progress <= before ||
 	    clock_seconds(CLOCK_MONOTONIC) - sampler->checked_at > CHECK_SECONDS)
 		check(sampler);
@@ -83,7 +83,7 @@ static double nap(struct lines_sampler *sampler, double seconds, double progress
 /* Naps until the target has run for about the round's window, and the budget allows another. */
 static void await_round(struct lines_sampler *sampler)
 {
-	double window = sampler->survey.round_is_open ? sampler->survey.round.window : 0;
+	double window = sampler->target.round_is_open ? sampler->target.round.window : 0;
 	double least_wall = lines_pace_least_wall(&sampler->pace);
 	double seconds = fmax(least_wall,
 			      window > 0 ? lines_pace_wall(&sampler->pace, window) : NAP_SECONDS);
@@ -105,18 +105,18 @@ static void await_round(struct lines_sampler *sampler)
 
 static void age(struct lines_sampler *sampler)
 {
-	double seen = sampler->survey.totals.cpu_seconds;
+	double seen = sampler->target.totals.cpu_seconds;
 
 	if (sampler->tuning.ageing_period <= 0 ||
 	    seen - sampler->aged_at_cpu_seconds < sampler->tuning.ageing_period)
 		return;
-	lines_estimator_age(sampler->survey.estimator, sampler->tuning.ageing_delta);
+	lines_estimator_age(sampler->target.estimator, sampler->tuning.ageing_delta);
 	sampler->aged_at_cpu_seconds = seen;
 }
 
 static int run_rounds(struct lines_sampler *sampler)
 {
-	struct lines_survey *survey = &sampler->survey;
+	struct lines_target *target = &sampler->target;
 	struct lines_pace *pace = &sampler->pace;
 	double last = clock_seconds(CLOCK_MONOTONIC);
 	int result = 0;
@@ -125,10 +125,10 @@ static int run_rounds(struct lines_sampler *sampler)
 		struct lines_bill bill = { 0 };
 
 		age(sampler);
-		result = lines_survey_rescan(survey, lines_pace_allowance(pace), &bill,
+		result = lines_target_rescan(target, lines_pace_allowance(pace), &bill,
 					     &sampler->error);
 		if (result == 0)
-			result = lines_survey_turn(survey, lines_pace_affordable_window(pace),
+			result = lines_target_turn(target, lines_pace_affordable_window(pace),
 						   &bill, &sampler->error);
 		bill.wall = clock_seconds(CLOCK_MONOTONIC) - last;
 		bill.cost = cost_so_far(sampler) - sampler->cost_seconds;
@@ -147,7 +147,7 @@ static void *run(void *data)
 
 	pthread_mutex_lock(&sampler->lock);
 	sampler->failure = run_rounds(sampler);
-	lines_survey_release(&sampler->survey);
+	lines_target_release(&sampler->target);
 	pthread_mutex_unlock(&sampler->lock);
 	return NULL;
 }
@@ -199,7 +199,7 @@ int lines_sampler_start(const struct lines_tuning *tuning, double trap_seconds,
 	struct lines_sampler *sampler = calloc(1, sizeof(*sampler));
 	int result;
 
-	if (!sampler || lines_survey_open(&sampler->survey, resolution) < 0) {
+	if (!sampler || lines_target_open(&sampler->target, resolution) < 0) {
 		free(sampler);
 		return mrc_fail_memory(err);
 	}
@@ -209,7 +209,7 @@ int lines_sampler_start(const struct lines_tuning *tuning, double trap_seconds,
 	sampler->trap_seconds = trap_seconds;
 	result = start_thread(sampler);
 	if (result != 0) {
-		lines_survey_close(&sampler->survey);
+		lines_target_close(&sampler->target);
 		free(sampler);
 		return mrc_fail(err, result, "cannot start the sampling thread: %s",
 				strerror(result));
@@ -228,7 +228,7 @@ void lines_sampler_stop(struct lines_sampler *sampler)
 	pthread_join(sampler->thread, NULL);
 	pthread_cond_destroy(&sampler->wake);
 	pthread_mutex_destroy(&sampler->lock);
-	lines_survey_close(&sampler->survey);
+	lines_target_close(&sampler->target);
 	free(sampler);
 }
 
@@ -247,7 +247,7 @@ int lines_sampler_add(struct lines_sampler *sampler, const struct process *proce
 	int result;
 
 	lock(sampler);
-	result = lines_survey_add(&sampler->survey, process, err);
+	result = lines_target_add(&sampler->target, process, err);
 	pthread_mutex_unlock(&sampler->lock);
 	return result;
 }
@@ -255,7 +255,7 @@ int lines_sampler_add(struct lines_sampler *sampler, const struct process *proce
 void lines_sampler_remove(struct lines_sampler *sampler, const struct process *process)
 {
 	lock(sampler);
-	lines_survey_remove(&sampler->survey, process);
+	lines_target_remove(&sampler->target, process);
 	pthread_mutex_unlock(&sampler->lock);
 }
 
@@ -265,8 +265,8 @@ int lines_sampler_read(struct lines_sampler *sampler, struct lines_footprint *fo
 	int result = 0;
 
 	lock(sampler);
-	lines_estimator_footprint(sampler->survey.estimator, footprint);
-	*totals = sampler->survey.totals;
+	lines_estimator_footprint(sampler->target.estimator, footprint);
+	*totals = sampler->target.totals;
 	if (sampler->failure < 0)
 		result = mrc_fail(err, -sampler->failure, "%s", sampler->error.text);
 	pthread_mutex_unlock(&sampler->lock);

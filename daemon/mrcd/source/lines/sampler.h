@@ -1,12 +1,12 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * The thread that runs a survey. It has to sit on the target's CPUs, where the daemon's event loop
+ * The thread that runs a target. It has to sit on the target's CPUs, where the daemon's event loop
  * has no business to be. These functions are for the event loop.
  */
 #ifndef SOURCE_LINES_SAMPLER_H
 #define SOURCE_LINES_SAMPLER_H
 
-#include "source/lines/survey.h"
+#include "source/lines/target.h"
 
 struct lines_sampler;
 

@@ -74,8 +74,9 @@ static void weigh(const struct chain *chain, size_t index, struct belief *belief
 
 	for (size_t level = 0; level < LEVELS; level++) {
 		double expected = chain->slope[level] * time / step->hit_lines;
-		double odds = hits * (log_top - LEVEL_STEP * (double)level) - expected - best;
-		double likelihood = odds > log(LEAST_LIKELIHOOD) ? exp(odds) : LEAST_LIKELIHOOD;
+		double proposal = hits * (log_top - LEVEL_STEP * (double)level) - expected - best;
+		double likelihood =
+			proposal > log(LEAST_LIKELIHOOD) ? exp(proposal) : LEAST_LIKELIHOOD;
 
 		for (size_t manner = 0; manner < MANNERS; manner++) {
 			belief->of[manner][level] *= likelihood;

@@ -238,7 +238,7 @@ static void count_lines(const struct lines_tally *tally, struct lines_footprint 
 
 /*
  * Hits of unequal weights are as noisy as fewer of the weight returned. It is taken from the hits
- * nearby, since the aim favours early ones, and from all where those are few.
+ * nearby, since the picker favours early ones, and from all where those are few.
  */
 static double hit_weight(const struct lines_bin *bins, const struct lines_bin *total, size_t at)
 {

@@ -116,7 +116,7 @@ void lines_watch_close(struct lines_watch *watch)
 		close(watch->clock_fd);
 }
 
-static int aim_slot(struct lines_watch *watch, size_t slot, uint64_t address)
+static int point_slot(struct lines_watch *watch, size_t slot, uint64_t address)
 {
 	/* It is never enabled without a limit of one hit: a hot word would trap without end. */
 	bool reload = address && !watch->loaded[slot];
@@ -135,7 +135,7 @@ static int aim_slot(struct lines_watch *watch, size_t slot, uint64_t address)
 int lines_watch_start(struct lines_watch *watch, const uint64_t *address)
 {
 	for (size_t slot = 0; slot < LINES_SLOTS; slot++) {
-		int result = aim_slot(watch, slot, address[slot]);
+		int result = point_slot(watch, slot, address[slot]);
 
 		if (result < 0)
 			return result;

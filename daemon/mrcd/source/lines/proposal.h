@@ -1,10 +1,10 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * What past watchpoints say about the next: the chance of a hit, as a product of three factors,
+ * The proposal distribution for the next watchpoint. The chance of a hit is a product of factors
  * for the address range, the line within its page and the word within its line.
  */
-#ifndef SOURCE_LINES_ODDS_H
-#define SOURCE_LINES_ODDS_H
+#ifndef SOURCE_LINES_PROPOSAL_H
+#define SOURCE_LINES_PROPOSAL_H
 
 #include <stdbool.h>
 
@@ -29,7 +29,7 @@ struct lines_stratum {
 };
 
 /* The three distributions to draw from are cumulative. None gives any choice a chance of zero. */
-struct lines_odds {
+struct lines_proposal {
 	struct lines_stratum strata[LINES_MAX_STRATA];
 	size_t strata_count;
 	double stratum[LINES_MAX_STRATA];
@@ -38,8 +38,8 @@ struct lines_odds {
 };
 
 /* Reorders @probes. @pages is not empty. */
-void lines_odds_fit(struct lines_odds *odds, const struct lines_extents *pages,
-		    struct lines_probe *probes, size_t count);
+void lines_proposal_fit(struct lines_proposal *proposal, const struct lines_extents *pages,
+			struct lines_probe *probes, size_t count);
 
 static inline double lines_chance(const double *cumulative, size_t index)
 {

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /* One process under watch: the same four addresses in every one of its threads. */
-#ifndef SOURCE_LINES_SUBJECT_H
-#define SOURCE_LINES_SUBJECT_H
+#ifndef SOURCE_LINES_TRACEE_H
+#define SOURCE_LINES_TRACEE_H
 
 #include <time.h>
 
@@ -11,7 +11,7 @@
 /* Of a whole target. Each takes six descriptors, and lengthens every round. */
 #define LINES_MAX_THREADS 1024
 
-struct lines_subject {
+struct lines_tracee {
 	const struct process *process;
 	clockid_t clock;
 	int task_fd;
@@ -32,19 +32,19 @@ struct lines_visit {
 	struct lines_sighting seen; /* of all threads together */
 };
 
-/* @process and @target_threads must outlive the subject. */
-int lines_subject_open(struct lines_subject *subject, const struct process *process,
-		       size_t *target_threads, struct mrc_error *err);
-void lines_subject_close(struct lines_subject *subject);
+/* @process and @target_threads must outlive the tracee. */
+int lines_tracee_open(struct lines_tracee *tracee, const struct process *process,
+		      size_t *target_threads, struct mrc_error *err);
+void lines_tracee_close(struct lines_tracee *tracee);
 
-/* Looks for a debugger, and renews subject->stat. A visit does so too, less thoroughly. */
-void lines_subject_check(struct lines_subject *subject);
+/* Looks for a debugger, and renews tracee->stat. A visit does so too, less thoroughly. */
+void lines_tracee_check(struct lines_tracee *tracee);
 
 /*
  * Collects the last round and starts one on @address, in which 0 leaves a slot unused.
  * This moves the calling thread to the CPUs of the process, and leaves it on the last.
  */
-int lines_subject_visit(struct lines_subject *subject, const uint64_t *address,
-			struct lines_visit *visit, struct mrc_error *err);
+int lines_tracee_visit(struct lines_tracee *tracee, const uint64_t *address,
+		       struct lines_visit *visit, struct mrc_error *err);
 
 #endif

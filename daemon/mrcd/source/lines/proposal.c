@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "source/lines/odds.h"
+#include "source/lines/proposal.h"
 
 #include <math.h>
 
@@ -12,7 +12,7 @@
 
 /*
  * Drawing in proportion to the square root of the chance of a hit gives a count its least
- * variance. Offsets lean harder: where they matter at all, most of them are never touched.
+ * variance. Offsets are favoured more: where they matter at all, most of them are never touched.
  */
 #define OFFSET_POWER 0.75
 
@@ -148,7 +148,7 @@ static size_t partition(struct lines_probe *probes, size_t count, uint64_t page)
 	return below;
 }
 
-/* Splitting at the roundest address parts the heap, the libraries and the stack first. */
+/* Splitting at the roundest address separates the heap, the libraries and the stack first. */
 static void split(struct lines_stratum *low, struct lines_stratum *high,
 		  const struct lines_extents *pages, struct lines_probe *probes)
 {
@@ -167,49 +167,50 @@ static void split(struct lines_stratum *low, struct lines_stratum *high,
 }
 
 /* Halves each stratum in turn, so that running out of room leaves them evenly fine. */
-static void fit_strata(struct lines_odds *odds, const struct lines_extents *pages,
+static void fit_strata(struct lines_proposal *proposal, const struct lines_extents *pages,
 		       struct lines_probe *probes, size_t count)
 {
 	bool settled[LINES_MAX_STRATA] = { false };
 	size_t before;
 
-	odds->strata[0] =
+	proposal->strata[0] =
 		(struct lines_stratum){ .pages = pages->pages, .hit_rate = 1, .probes = count };
-	odds->strata_count = 1;
+	proposal->strata_count = 1;
 	do {
-		before = odds->strata_count;
+		before = proposal->strata_count;
 		for (size_t i = 0; i < before; i++) {
-			struct lines_stratum *stratum = &odds->strata[i];
+			struct lines_stratum *stratum = &proposal->strata[i];
 
 			if (settled[i])
 				continue;
 			settled[i] = !update_rate(stratum, probes) || stratum->pages == 1 ||
 				     stratum->probes < PROBES_TO_SPLIT ||
-				     odds->strata_count == LINES_MAX_STRATA;
+				     proposal->strata_count == LINES_MAX_STRATA;
 			if (!settled[i])
-				split(stratum, &odds->strata[odds->strata_count++], pages, probes);
+				split(stratum, &proposal->strata[proposal->strata_count++], pages,
+				      probes);
 		}
-	} while (odds->strata_count > before);
+	} while (proposal->strata_count > before);
 }
 
-static void weigh_strata(struct lines_odds *odds, uint64_t all_pages)
+static void weigh_strata(struct lines_proposal *proposal, uint64_t all_pages)
 {
 	uint64_t pages = 0;
 	double sum = 0;
 
-	for (size_t i = 0; i < odds->strata_count; i++) {
-		sum += (double)odds->strata[i].pages * sqrt(odds->strata[i].hit_rate);
-		odds->stratum[i] = sum;
+	for (size_t i = 0; i < proposal->strata_count; i++) {
+		sum += (double)proposal->strata[i].pages * sqrt(proposal->strata[i].hit_rate);
+		proposal->stratum[i] = sum;
 	}
-	for (size_t i = 0; i < odds->strata_count; i++) {
-		pages += odds->strata[i].pages;
-		odds->stratum[i] = (1 - EVEN_SHARE) * odds->stratum[i] / sum +
-				   EVEN_SHARE * (double)pages / (double)all_pages;
+	for (size_t i = 0; i < proposal->strata_count; i++) {
+		pages += proposal->strata[i].pages;
+		proposal->stratum[i] = (1 - EVEN_SHARE) * proposal->stratum[i] / sum +
+				       EVEN_SHARE * (double)pages / (double)all_pages;
 	}
 }
 
-void lines_odds_fit(struct lines_odds *odds, const struct lines_extents *pages,
-		    struct lines_probe *probes, size_t count)
+void lines_proposal_fit(struct lines_proposal *proposal, const struct lines_extents *pages,
+			struct lines_probe *probes, size_t count)
 {
 	struct offsets words = { .count = LINES_WORDS_PER_LINE,
 				 .step_bytes = LINES_WORD_BYTES,
@@ -220,8 +221,8 @@ void lines_odds_fit(struct lines_odds *odds, const struct lines_extents *pages,
 
 	for (size_t i = 0; i < count; i++)
 		probes[i].ease = 1;
-	fit_offsets(&words, probes, count, odds->word);
-	fit_offsets(&lines, probes, count, odds->line);
-	fit_strata(odds, pages, probes, count);
-	weigh_strata(odds, pages->pages);
+	fit_offsets(&words, probes, count, proposal->word);
+	fit_offsets(&lines, probes, count, proposal->line);
+	fit_strata(proposal, pages, probes, count);
+	weigh_strata(proposal, pages->pages);
 }

@@ -3,18 +3,18 @@
  * Rounds on the processes of one target. To the estimator they are one address space, with a
  * process's place in the table above its own addresses. The caller keeps time and locks.
  */
-#ifndef SOURCE_LINES_SURVEY_H
-#define SOURCE_LINES_SURVEY_H
+#ifndef SOURCE_LINES_TARGET_H
+#define SOURCE_LINES_TARGET_H
 
 #include "source/lines/estimator.h"
 #include "source/lines/pace.h"
-#include "source/lines/subject.h"
+#include "source/lines/tracee.h"
 
 #define LINES_MAX_PROCESSES 1024
 
 struct lines_place {
 	bool used;
-	struct lines_subject subject;
+	struct lines_tracee tracee;
 	double clock_seconds; /* of the process, at the last round */
 	uint64_t scanned_resident_bytes;
 	uint64_t scanned_mapped_bytes;
@@ -32,7 +32,7 @@ struct lines_totals {
 	bool yielded;
 };
 
-struct lines_survey {
+struct lines_target {
 	struct lines_estimator *estimator;
 	struct lines_place *places;
 	size_t place_count;
@@ -46,27 +46,27 @@ struct lines_survey {
 	struct lines_totals totals;
 };
 
-int lines_survey_open(struct lines_survey *survey, double resolution_seconds);
-void lines_survey_close(struct lines_survey *survey);
+int lines_target_open(struct lines_target *target, double resolution_seconds);
+void lines_target_close(struct lines_target *target);
 /* Lets go of every process, and keeps what was seen. */
-void lines_survey_release(struct lines_survey *survey);
+void lines_target_release(struct lines_target *target);
 
-int lines_survey_add(struct lines_survey *survey, const struct process *process,
+int lines_target_add(struct lines_target *target, const struct process *process,
 		     struct mrc_error *err);
-void lines_survey_remove(struct lines_survey *survey, const struct process *process);
+void lines_target_remove(struct lines_target *target, const struct process *process);
 
 /* Looks for debuggers that have come or gone. */
-void lines_survey_check(struct lines_survey *survey);
+void lines_target_check(struct lines_target *target);
 
-/* Scans for pages, if that is due and fits a part of @budget. Adds to @bill. */
-int lines_survey_rescan(struct lines_survey *survey, double budget, struct lines_bill *bill,
+/* Scans for pages, if that is due and fits a share of @budget. Adds to @bill. */
+int lines_target_rescan(struct lines_target *target, double budget, struct lines_bill *bill,
 			struct mrc_error *err);
 
 /* The target's CPU time since the round began. */
-double lines_survey_progress(const struct lines_survey *survey);
+double lines_target_progress(const struct lines_target *target);
 
 /* Ends the round, and starts the next if there is anything to watch. Adds to @bill. */
-int lines_survey_turn(struct lines_survey *survey, double affordable_window,
+int lines_target_turn(struct lines_target *target, double affordable_window,
 		      struct lines_bill *bill, struct mrc_error *err);
 
 #endif
