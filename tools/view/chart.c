@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "view/chart.h"
 
+#include <limits.h>
 #include <math.h>
 #include <string.h>
 
@@ -164,6 +165,33 @@ static void print_x_axis(FILE *stream, const struct canvas *canvas, const struct
 	fputc('\n', stream);
 }
 
+static void print_markers(FILE *stream, const struct canvas *canvas, const struct chart *chart)
+{
+	char line[COLUMNS_MAX + 1] = "";
+	int end = 0;
+
+	memset(line, ' ', COLUMNS_MAX);
+	for (const struct chart_marker *m = chart->markers; m < chart->markers + CHART_MARKERS_MAX;
+	     m++) {
+		int at = (int)lround(fmin(m->x / canvas->x_max, 1) * (canvas->columns - 1));
+		int length = m->x > 0 ? (int)strlen(m->name) + 2 : INT_MAX;
+
+		/* The name goes to the right of its caret, or failing that to the left. */
+		for (int start = at, tries = 2; length <= canvas->columns && tries--;
+		     start -= length - 1) {
+			if (start < 0 || start + length > canvas->columns ||
+			    strspn(line + start, " ") < (size_t)length)
+				continue;
+			memcpy(line + start + (start == at ? 2 : 0), m->name, (size_t)length - 2);
+			line[at] = '^';
+			end = MAX(end, start + length);
+			break;
+		}
+	}
+	if (end)
+		fprintf(stream, "%*s  %.*s\n", LABEL_WIDTH, "", end, line);
+}
+
 void chart_print(FILE *stream, const struct chart *chart)
 {
 	size_t columns = chart->columns ? chart->columns : MIN(term_columns(stream), 100);
@@ -184,12 +212,15 @@ void chart_print(FILE *stream, const struct chart *chart)
 		int from_bottom = canvas.rows - 1 - row;
 		struct words label = { "" };
 
-		if (!row || !from_bottom || (row % 4 == 0 && from_bottom > 1))
+		if (!row || !from_bottom ||
+		    (canvas.rows < ROWS_DEFAULT ? row == from_bottom :
+						  row % 4 == 0 && from_bottom > 1))
 			label = chart->format_y(canvas.y_max * from_bottom / (canvas.rows - 1));
 		fprintf(stream, "%*s %s", LABEL_WIDTH, label.text, term_is_utf8() ? "\u2502" : "|");
 		print_row(stream, &canvas, row, dots);
 	}
 	print_x_axis(stream, &canvas, chart);
+	print_markers(stream, &canvas, chart);
 	for (size_t i = 0; chart->nr_series > 1 && i < chart->nr_series; i++) {
 		fprintf(stream, "%*s  %s%c%s ", LABEL_WIDTH, "",
 			term_style(stream, series_style(i)), marks[i],

@@ -21,6 +21,14 @@ struct chart_series {
 	size_t nr_points;
 };
 
+#define CHART_MARKERS_MAX 3
+
+/* A place on the x axis that is named below it. One at 0 is not shown. */
+struct chart_marker {
+	double x;
+	const char *name;
+};
+
 /* Both axes start at 0, unless x is logarithmic. */
 struct chart {
 	const char *y_title;
@@ -30,6 +38,7 @@ struct chart {
 	size_t columns, rows; /* of the whole, and of the plot; 0 suits the stream */
 	struct chart_series series[CHART_SERIES_MAX];
 	size_t nr_series;
+	struct chart_marker markers[CHART_MARKERS_MAX]; /* the first have the right of way */
 };
 
 void chart_print(FILE *stream, const struct chart *chart);

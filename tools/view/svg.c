@@ -19,7 +19,7 @@ static const char style[] =
 	".mrc text{fill:var(--text)}.mrc .back{fill:var(--back)}.mrc .grid{stroke:var(--grid)}"
 	".mrc .floor{fill:var(--text);opacity:.12}.mrc .band{fill:currentColor;opacity:.18}"
 	".mrc .line{fill:none;stroke:currentColor;stroke-width:2;stroke-linejoin:round}"
-	".mrc .mark{stroke:var(--text);stroke-dasharray:4 3}";
+	".mrc .marker{stroke:var(--text)}.mrc .mark{stroke:var(--text);stroke-dasharray:4 3}";
 
 struct axis {
 	double top, step;
@@ -106,6 +106,18 @@ static void draw_series(FILE *stream, const struct chart *chart, size_t index, c
 	fputs("</g>\n", stream);
 }
 
+static void draw_markers(FILE *stream, const struct chart *chart, const struct axis *x)
+{
+	for (int i = 0; i < CHART_MARKERS_MAX; i++) {
+		double at = x_of(x, fmin(chart->markers[i].x, x->top));
+
+		if (chart->markers[i].x <= 0)
+			continue;
+		fprintf(stream, "<path class=\"marker\" d=\"M%.1f %dV%d\"/>", at, TOP, BOTTOM);
+		label(stream, at - 4, TOP + 14 + 16 * i, "end", chart->markers[i].name);
+	}
+}
+
 void svg_chart(FILE *stream, const struct chart *chart, double floor, bool standalone)
 {
 	size_t height = BOTTOM + 32 + (chart->nr_series > 1 ? LEGEND_ROW * chart->nr_series : 0);
@@ -135,6 +147,7 @@ void svg_chart(FILE *stream, const struct chart *chart, double floor, bool stand
 			LEFT, TOP, x_of(&x, fmin(floor, x.top)) - LEFT, BOTTOM - TOP);
 	for (size_t i = 0; i < chart->nr_series; i++)
 		draw_series(stream, chart, i, &x, &y);
+	draw_markers(stream, chart, &x);
 	if (!standalone)
 		fprintf(stream,
 			"<path class=\"mark\" visibility=\"hidden\" data-scale=\"%g\" d=\"M%d %dV%d\"/>",

@@ -117,6 +117,7 @@ RECORD_TYPE(curve_memory,
 	FIELD(curve_memory, swap_available),
 	FIELD(curve_memory, limit, .when = SPARSE),
 	FIELD(curve_memory, growth),
+	FIELD(curve_memory, room, .when = SPARSE),
 	FIELD(curve_memory, fault_seconds, .when = SPARSE));
 
 RECORD_TYPE(need_range,

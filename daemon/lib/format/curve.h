@@ -34,6 +34,7 @@ struct curve_memory {
 	uint64_t swap_available; /* 0 where swappiness or a limit forbids swapping */
 	uint64_t limit;		 /* 0 for none */
 	double growth;	      /* of `anonymous`, each second of wall time; 0 unless it is steady */
+	uint64_t room;	      /* what `anonymous` may yet grow by, under its limit or on its host */
 	double fault_seconds; /* what a refault takes on its host; 0 if unknown */
 };
 
@@ -147,6 +148,18 @@ extern const struct field_codec curve_pointer_codec;
 static inline bool curve_is_unsettled(const struct curve *curve)
 {
 	return curve->has_settled && !curve->settled;
+}
+
+/* Whether its memory grows so fast that a size would be 5% out within ten minutes. */
+static inline bool curve_is_growing(const struct curve *curve)
+{
+	return curve->memory.growth * 600 > 0.05 * (double)curve->memory.resident;
+}
+
+/* What a refault takes: on its own host if that is known, and else on a solid-state disk. */
+static inline double curve_fault_seconds(const struct curve *curve)
+{
+	return curve->memory.fault_seconds > 0 ? curve->memory.fault_seconds : 100e-6;
 }
 
 /* Names a curve after the last part of @path, up to its first dot. */

@@ -1,0 +1,274 @@
+// SPDX-License-Identifier: GPL-2.0
+#include "view/answer.h"
+
+#include <math.h>
+#include <stdlib.h>
+
+#include "base/term.h"
+#include "view/table.h"
+
+#define CHART_ROWS 7
+/* Sizes that are nearer than this to each other are one size to an operator. */
+#define ALIKE_SHARE 0.03
+
+bool answer_applies(const struct curve *curve)
+{
+	return curve->advised_size || curve->unmeasured;
+}
+
+static struct words size_words(uint64_t size)
+{
+	return format_size((double)size);
+}
+
+static bool is_alike(uint64_t a, uint64_t b)
+{
+	return fabs((double)a - (double)b) <= ALIKE_SHARE * (double)MAX(a, b);
+}
+
+/* No finer than a forecast can be. */
+static struct words rough_time(double seconds)
+{
+	double unit = seconds < 120 ? 5 : seconds < 7200 ? 60 : 3600;
+
+	return format_time(unit * ceil(seconds / unit));
+}
+
+static struct sentence cannot_size(const struct curve *curve)
+{
+	static const char *const causes[] = {
+		[UNMEASURED_PAGE_CACHE] =
+			"it reads and writes files through the page cache, which cannot be seen without eBPF",
+		[UNMEASURED_GUEST_MEMORY] =
+			"it is a virtual machine, and what its guest touches cannot be seen here",
+		[UNMEASURED_CHILDREN] = "its child processes do the work",
+	};
+
+	return sentence_of("No size can be given for %s: %s.", curve->mrc.name,
+			   causes[curve->unmeasured]);
+}
+
+static struct sentence grows(const struct curve *curve)
+{
+	const struct curve_memory *memory = &curve->memory;
+	struct words left = rough_time((double)memory->room / memory->growth);
+
+	return sentence_of(
+		"%s holds %s and grows by %s a second, so its size has not settled. %s",
+		curve->mrc.name, size_words(memory->resident).text,
+		format_size(memory->growth).text,
+		memory->limit ? sentence_of("At that rate it reaches its limit of %s in about %s.",
+					    size_words(memory->limit).text, left.text)
+					.text :
+				sentence_of("At that rate it fills this host's memory in about %s.",
+					    left.text)
+					.text);
+}
+
+static struct sentence works_in(const struct curve *curve)
+{
+	const struct need_range *range = &curve->need_range;
+	uint64_t need = mrc_curve_need(&curve->mrc), held = curve->memory.resident;
+
+	if (range->present && !is_alike(range->low, range->high))
+		return sentence_of("between %s and %s", size_words(range->low).text,
+				   size_words(range->high).text);
+	if (need <= curve->mrc.floor)
+		return sentence_of("%s or less", size_words(need).text);
+	return sentence_of("%s%s", size_words(need).text, need <= held ? " of it" : "");
+}
+
+static struct sentence evidence(const struct curve *curve)
+{
+	struct words wall = format_time(curve->wall_seconds < 10 ? curve->wall_seconds :
+								   round(curve->wall_seconds));
+
+	if (curve->remembered.present)
+		return sentence_of("%s%s", remembered_phrase(&curve->remembered).text,
+				   curve_is_unsettled(curve) ? "; not settled" : "");
+	if (!curve->has_settled)
+		return sentence_of("measured for %s", wall.text);
+	if (curve->settled)
+		return sentence_of(curve->processes ? "settled after %s" : "over its run of %s",
+				   wall.text);
+	if (curve->need_range.settle_seconds > 0)
+		return sentence_of("not settled after %s; it may need %s more", wall.text,
+				   rough_time(curve->need_range.settle_seconds).text);
+	return sentence_of("not settled after %s", wall.text);
+}
+
+struct sentence answer_verdict(const struct curve *curve)
+{
+	bool gone = curve->has_processes && !curve->processes;
+
+	if (curve->unmeasured)
+		return cannot_size(curve);
+	if (curve_is_growing(curve))
+		return grows(curve);
+	return sentence_of("%s %s %s and %s in %s (%s).", curve->mrc.name, gone ? "held" : "holds",
+			   size_words(curve->memory.resident).text, gone ? "worked" : "works",
+			   works_in(curve).text, evidence(curve).text);
+}
+
+static struct sentence without_swap(const struct curve *curve)
+{
+	if (!curve->advised_size_with_swap)
+		return sentence_of("%s", "");
+	return sentence_of(
+		" It has %s, so %s of idle memory cannot be taken back; with zram or swap, %s would do.",
+		curve->memory.swap_available ? "too little swap" : "no swap that it may use",
+		size_words(MIN(curve->advised_size, curve->memory.resident) -
+			   MIN(mrc_curve_need(&curve->mrc), curve->advised_size_with_swap))
+			.text,
+		size_words(curve->advised_size_with_swap).text);
+}
+
+struct sentence answer_action(const struct curve *curve)
+{
+	static const char *const remedies[] = {
+		[UNMEASURED_PAGE_CACHE] =
+			"Run mrcctl as root, or let the mrcd service measure; 'mrcctl doctor' tells whether eBPF works here.",
+		[UNMEASURED_GUEST_MEMORY] = "Run mrcctl inside the guest, on the services there.",
+		[UNMEASURED_CHILDREN] = "Add --children, or name its unit with --unit.",
+	};
+	struct words advised = size_words(curve->advised_size);
+	uint64_t limit = curve->memory.limit;
+
+	if (curve->unmeasured)
+		return sentence_of("%s", remedies[curve->unmeasured]);
+	if (curve_is_growing(curve))
+		return sentence_of(
+			"Set no limit by this curve: %s would do only for now. Measure again when it has stopped growing, or look for a leak.",
+			advised.text);
+	if (curve_is_unsettled(curve))
+		return sentence_of(
+			"Give it no less than %s on this evidence. For a firm size, raise --max-duration or use 'mrcctl watch'.",
+			advised.text);
+	return sentence_of(
+		"Give it %s (MemoryHigh=%juM)%s.%s", advised.text,
+		(uintmax_t)((curve->advised_size - 1) / MIB + 1),
+		limit && limit < curve->advised_size ?
+			sentence_of("; its limit of %s is too low", size_words(limit).text).text :
+			"",
+		without_swap(curve).text);
+}
+
+/* What misses at every size is first touches, which no limit causes. */
+static double refault_rate(const struct curve *curve, double size)
+{
+	return mrc_curve_rate(&curve->mrc, size) - mrc_curve_rate(&curve->mrc, INFINITY);
+}
+
+static size_t add_row(const struct curve *curve, struct answer_row *rows, size_t count,
+		      uint64_t size, const char *remark)
+{
+	double rate = refault_rate(curve, (double)size);
+	double slowdown = rate * curve_fault_seconds(curve);
+	double cpus = curve->wall_seconds > 0 ? curve->mrc.elapsed / curve->wall_seconds : 1;
+	size_t at = count;
+
+	for (size_t i = 0; i < count; i++)
+		if (is_alike(rows[i].size, size))
+			return count;
+	if (!size || (count && size < curve->mrc.floor && !*remark))
+		return count;
+	for (; at && rows[at - 1].size > size; at--)
+		rows[at] = rows[at - 1];
+	rows[at] = (struct answer_row){
+		.size = size,
+		.limit = size_words(size),
+		.slowdown = format_percent(round(slowdown * 1e3) / 1e3),
+		.reads = format_number(round(rate * cpus)),
+		.remark = remark,
+	};
+	if (size < curve->mrc.floor)
+		rows[at].slowdown = rows[at].reads = (struct words){ "unknown" };
+	return count + 1;
+}
+
+size_t answer_rows(const struct curve *curve, struct answer_row rows[ANSWER_ROWS_MAX])
+{
+	bool firm = !curve_is_unsettled(curve), swaps = curve->advised_size_with_swap;
+	uint64_t need = firm || !curve->need_range.present ? mrc_curve_need(&curve->mrc) :
+							     curve->need_range.low;
+	size_t count = add_row(curve, rows, 0, curve->advised_size,
+			       firm ? "advised" : "the least that is safe so far");
+
+	count = add_row(curve, rows, count, curve->memory.limit, "its limit now");
+	if (firm)
+		count = add_row(curve, rows, count, curve->advised_size_with_swap,
+				"advised with swap");
+	for (uint64_t quarters = 3; quarters > 1; quarters--)
+		if (need / 4 * quarters >= curve->mrc.floor)
+			count = add_row(curve, rows, count, need / 4 * quarters,
+					swaps ? "with swap" : "");
+	return count;
+}
+
+struct chart_point *answer_chart(struct chart *chart, const struct curve *curve)
+{
+	const struct mrc_curve *mrc = &curve->mrc;
+	struct chart_point *points = calloc(mrc->nr_points + 1, sizeof(*points));
+	uint64_t need = mrc_curve_need(mrc), end = MAX(curve->advised_size, curve->memory.resident);
+	size_t count = 0;
+
+	*chart = (struct chart){ .y_title = "Slower by",
+				 .format_x = format_size,
+				 .format_y = format_percent };
+	if (!points)
+		return NULL;
+	for (; count < mrc->nr_points; count++) {
+		double size = (double)mrc->points[count].size;
+
+		points[count] = (struct chart_point){
+			size, refault_rate(curve, size) * curve_fault_seconds(curve), 0
+		};
+	}
+	if (end > mrc->points[count - 1].size)
+		points[count++] = (struct chart_point){ .x = (double)end };
+	chart->series[chart->nr_series++] = (struct chart_series){ mrc->name, points, count };
+	if (curve_is_unsettled(curve) && need > mrc->footprint)
+		chart->markers[0] =
+			(struct chart_marker){ (double)mrc->footprint, "measured to here" };
+	else
+		chart->markers[0] = (struct chart_marker){ (double)need, "works in" };
+	if (curve->memory.limit <= end)
+		chart->markers[1] = (struct chart_marker){ (double)curve->memory.limit, "limit" };
+	chart->markers[2] = (struct chart_marker){ (double)curve->memory.resident, "holds" };
+	return points;
+}
+
+static void print_evidence(FILE *stream, const struct curve *curve)
+{
+	struct table *table = table_new(">" ANSWER_HEADINGS);
+	struct answer_row rows[ANSWER_ROWS_MAX];
+	size_t count = answer_rows(curve, rows);
+	struct chart chart;
+	struct chart_point *points = answer_chart(&chart, curve);
+
+	/* A flat line at zero shows nothing. */
+	if (points && points->y >= 1e-3) {
+		chart.rows = CHART_ROWS;
+		chart_print(stream, &chart);
+		fputc('\n', stream);
+	}
+	free(points);
+	for (size_t i = 0; i < count; i++) {
+		table_cell(table, "%s", rows[i].limit.text);
+		table_cell(table, "%s", rows[i].slowdown.text);
+		table_cell(table, "%s", rows[i].reads.text);
+		table_cell(table, "%s", rows[i].remark);
+	}
+	table_print(stream, table);
+	fputc('\n', stream);
+}
+
+void answer_print(FILE *stream, const struct curve *curve)
+{
+	fputs(term_style(stream, TERM_BOLD), stream);
+	term_paragraph(stream, "%s", answer_verdict(curve).text);
+	fprintf(stream, "%s\n", term_style(stream, TERM_PLAIN));
+	if (!curve->unmeasured && !curve_is_growing(curve))
+		print_evidence(stream, curve);
+	term_paragraph(stream, "%s", answer_action(curve).text);
+}
