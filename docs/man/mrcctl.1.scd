@@ -16,9 +16,11 @@ mrcctl - measure how programs would miss with more or less memory or cache
 # COMMANDS
 
 *run*
-	Run a command, and show the curve of it and its descendants. With
-	*--json* the command's output goes to stderr. Ctrl-C goes to the command,
-	and what was gathered is shown.
+	Run a command, and show the curve of it and its descendants. As with
+	*time*(1), the report goes to stderr and stdout is the command's alone.
+	With *--json* the curve goes to stdout instead, and the command's output
+	to stderr. Ctrl-C goes to the command, and what was gathered is shown; if
+	it ends the command, it also ends a loop or script around *mrcctl*.
 
 *curve*
 	Show the curve of something running. Ctrl-C shows what was gathered.
@@ -58,7 +60,9 @@ The others have pages of their own. When no daemon answers, *watch*, *forget*,
 
 *--duration* _T_
 	How long to measure; for *curve*, 10s by default. *run* then ends its
-	command with SIGTERM, and 5 s later SIGKILL, unless *--wait* is given.
+	command and every process that the command started, with SIGTERM and 5 s
+	later SIGKILL, unless *--wait* is given. It also ends those that a command
+	leaves behind by finishing sooner.
 
 *--source* auto|kmod|procfs|lines|ways
 	The last two are for the cache level.

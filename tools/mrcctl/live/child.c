@@ -2,15 +2,22 @@
 #include "mrcctl/live/child.h"
 
 #include <math.h>
+#include <stdio.h>
 #include <string.h>
 #include <sys/prctl.h>
 #include <sys/socket.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "base/cli.h"
+#include "host/process.h"
+
 #define STATUS_CANNOT_RUN 126
 #define STATUS_NOT_FOUND 127
 #define STATUS_SIGNALLED 128
+/* How long processes have to end after a signal, and how often they are looked for. */
+#define GRACE_SECONDS 5.0
+#define GRACE_POLL_SECONDS 0.05
 
 static sigset_t awaited_signals(void)
 {
@@ -46,6 +53,21 @@ static _Noreturn void become(char **argv, const struct child_options *options,
 	_exit(cause == ENOENT ? STATUS_NOT_FOUND : STATUS_CANNOT_RUN);
 }
 
+static void add_id(pid_t pid, void *list)
+{
+	id_list_add(list, pid);
+}
+
+static void add_children(pid_t pid, struct id_list *list)
+{
+	struct process process;
+
+	if (process_open(pid, &process, NULL))
+		return;
+	process_children(&process, add_id, list);
+	process_close(&process);
+}
+
 int child_start(char **argv, const struct child_options *options, struct child *child,
 		struct mrc_error *err)
 {
@@ -58,6 +80,10 @@ int child_start(char **argv, const struct child_options *options, struct child *
 	/* If it were ignored, there would be no status to pass on. */
 	signal(SIGCHLD, SIG_DFL);
 	sigprocmask(SIG_BLOCK, &awaited, &child->old_mask);
+	add_children(getpid(), &child->siblings);
+	id_list_sort(&child->siblings);
+	if (options->adopt_orphans)
+		prctl(PR_SET_CHILD_SUBREAPER, 1L, 0L, 0L, 0L);
 	child->gate = ends[0];
 	child->pid = fork();
 	if (!child->pid) {
@@ -67,6 +93,7 @@ int child_start(char **argv, const struct child_options *options, struct child *
 	if (child->pid < 0) {
 		ret = mrc_fail(err, errno, "cannot start %s: %s", argv[0], strerror(errno));
 		close(ends[0]);
+		free(child->siblings.ids);
 	}
 	close(ends[1]);
 	return ret;
@@ -91,15 +118,18 @@ void child_abandon(struct child *child)
 	child_finish(child);
 }
 
+/* Adopted orphans too, or a long build would fill the process table with them. */
 static void reap(struct child *child)
 {
 	int status;
 
-	if (child->ended || waitpid(child->pid, &status, WNOHANG) != child->pid)
-		return;
-	child->ended = true;
-	child->status =
-		WIFEXITED(status) ? WEXITSTATUS(status) : STATUS_SIGNALLED + WTERMSIG(status);
+	for (pid_t pid; (pid = waitpid(-1, &status, WNOHANG)) > 0;) {
+		if (pid != child->pid || child->ended)
+			continue;
+		child->ended = true;
+		child->status = WIFEXITED(status) ? WEXITSTATUS(status) :
+						    STATUS_SIGNALLED + WTERMSIG(status);
+	}
 }
 
 bool child_wait(struct child *child, double seconds)
@@ -107,24 +137,78 @@ bool child_wait(struct child *child, double seconds)
 	struct timespec timeout = { (time_t)seconds, (long)(fmod(seconds, 1) * 1e9) };
 	sigset_t awaited = awaited_signals();
 	siginfo_t info;
-	int taken = child->ended ? 0 : sigtimedwait(&awaited, &info, &timeout);
+	int taken = sigtimedwait(&awaited, &info, &timeout);
 	bool stop = taken > 0 && taken != SIGCHLD;
 
 	/* What comes from the terminal has already gone to the whole process group. */
-	if (stop && info.si_code != SI_KERNEL)
+	if (stop && info.si_code != SI_KERNEL && !child->ended)
 		kill(child->pid, taken);
+	child->interrupted |= taken == SIGINT;
 	reap(child);
 	return stop;
 }
 
+/* Returns how many there were. All are found first, since a parent's end moves its children. */
+static size_t signal_descendants(const struct child *child, int number)
+{
+	struct id_list found = { 0 };
+	size_t count = 0;
+
+	add_children(getpid(), &found);
+	for (size_t i = 0; i < found.count; i++)
+		if (!id_list_has(&child->siblings, found.ids[i]))
+			add_children(found.ids[i], &found);
+	for (size_t i = 0; i < found.count; i++) {
+		if (id_list_has(&child->siblings, found.ids[i]))
+			continue;
+		kill(found.ids[i], number);
+		count++;
+	}
+	free(found.ids);
+	return count;
+}
+
+/* Sends signal @number until none is left, or their time is up. Returns how many are left. */
+static size_t await_descendants(struct child *child, int number)
+{
+	double deadline = clock_seconds(CLOCK_MONOTONIC) + GRACE_SECONDS;
+	size_t left;
+
+	while ((left = signal_descendants(child, number)) &&
+	       clock_seconds(CLOCK_MONOTONIC) < deadline)
+		child_wait(child, GRACE_POLL_SECONDS);
+	return left;
+}
+
+void child_end(struct child *child)
+{
+	size_t left;
+
+	signal_descendants(child, SIGTERM);
+	/* One that is stopped could not act on that. */
+	signal_descendants(child, SIGCONT);
+	left = await_descendants(child, 0) ? await_descendants(child, SIGKILL) : 0;
+	if (left)
+		cli_warn("%zu of the command's processes could not be killed", left);
+}
+
 void child_finish(struct child *child)
 {
-	sigset_t awaited = awaited_signals();
-
 	while (!child->ended)
 		child_wait(child, 1);
 	/* The Ctrl-C that ended the child may still be pending here. */
-	while (sigtimedwait(&awaited, NULL, &(struct timespec){ 0 }) > 0)
+	while (child_wait(child, 0))
 		;
 	sigprocmask(SIG_SETMASK, &child->old_mask, NULL);
+	free(child->siblings.ids);
+	child->siblings = (struct id_list){ 0 };
+}
+
+void child_pass_on_interrupt(const struct child *child)
+{
+	if (!child->interrupted || child->status != STATUS_SIGNALLED + SIGINT)
+		return;
+	fflush(stdout);
+	signal(SIGINT, SIG_DFL);
+	raise(SIGINT);
 }

@@ -6,11 +6,13 @@
 #include <signal.h>
 #include <stdbool.h>
 
+#include "host/id_list.h"
 #include "mrc/error.h"
 
 struct child_options {
 	bool no_huge_pages;
 	bool stdout_to_stderr;
+	bool adopt_orphans; /* so that child_end() finds those that have left their parents */
 };
 
 struct child {
@@ -18,6 +20,8 @@ struct child {
 	int gate;   /* a byte sent here lets it go; a failed exec sends back its errno */
 	int status; /* as a shell gives it, once `ended` */
 	bool ended;
+	bool interrupted;	 /* this program has had a SIGINT */
+	struct id_list siblings; /* the children that this program had before */
 	sigset_t old_mask;
 };
 
@@ -34,7 +38,14 @@ void child_abandon(struct child *child);
  * meanwhile; the child has then had that signal too.
  */
 bool child_wait(struct child *child, double seconds);
+/* Ends it and all its descendants: with SIGTERM, and after some seconds with SIGKILL. */
+void child_end(struct child *child);
 /* Waits for as long as it takes. */
 void child_finish(struct child *child);
+/*
+ * If Ctrl-C ended it, ends this program by SIGINT too. A shell takes any exit status to mean that
+ * the interrupt was dealt with, and goes on with its loop or script.
+ */
+void child_pass_on_interrupt(const struct child *child);
 
 #endif

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
+#include <fcntl.h>
 #include <math.h>
 #include <string.h>
+#include <unistd.h>
 
 #include "base/term.h"
 #include "mrcctl/live/child.h"
@@ -8,13 +10,10 @@
 #include "store/identity.h"
 
 #define POLL_SECONDS 0.25
-/* How long a command has to end when its time is up, before it is killed. */
-#define GRACE_SECONDS 5.0
 
 struct run {
 	struct live_options options;
 	struct child_options child_options;
-	bool let_finish;
 	char **argv;
 	struct client *client;
 	struct child child;
@@ -71,20 +70,27 @@ static bool follow(struct run *run)
 }
 
 /* A command that is ended for the sake of --duration has not failed. */
-static void end_command(struct child *child)
+static void end_command(struct child *child, bool timed_out)
 {
-	double deadline = clock_seconds(CLOCK_MONOTONIC) + GRACE_SECONDS;
+	bool cut_short;
 
 	child_wait(child, 0);
-	if (child->ended)
-		return;
-	kill(child->pid, SIGTERM);
-	while (!child->ended && clock_seconds(CLOCK_MONOTONIC) < deadline)
+	cut_short = timed_out && !child->ended;
+	/* After a signal of the user's, it takes its own time. */
+	while (!timed_out && !child->ended)
 		child_wait(child, POLL_SECONDS);
-	if (!child->ended)
-		kill(child->pid, SIGKILL);
+	child_end(child);
 	child_finish(child);
-	child->status = 0;
+	if (cut_short)
+		child->status = 0;
+}
+
+/* Keeps a socket from becoming a standard stream. The command finds them closed, as they were. */
+static void fill_closed_streams(void)
+{
+	for (int fd = STDIN_FILENO; fd <= STDERR_FILENO; fd++)
+		if (fcntl(fd, F_GETFD) < 0)
+			open("/dev/null", O_RDWR | O_CLOEXEC);
 }
 
 static int measure_command(struct run *run)
@@ -96,6 +102,9 @@ static int measure_command(struct run *run)
 
 	if (child_start(run->argv, &run->child_options, &run->child, &err))
 		return cli_fail(&err);
+	/* Unless it is to carry JSON, stdout is the command's alone, and closes when it says. */
+	if (!run->child_options.stdout_to_stderr)
+		dup2(STDERR_FILENO, STDOUT_FILENO);
 	if (start_monitor(run, &err)) {
 		child_abandon(&run->child);
 		return cli_fail(&err);
@@ -108,9 +117,10 @@ static int measure_command(struct run *run)
 	progress_clear();
 	ret = client_get(run->client, MONITOR_METHOD("Stop"), monitor_id(run->monitor), "curve",
 			 &curve, &err);
-	if (timed_out && !run->let_finish)
-		end_command(&run->child);
-	child_finish(&run->child);
+	if (run->child_options.adopt_orphans)
+		end_command(&run->child, timed_out);
+	else
+		child_finish(&run->child);
 	ret = ret ? cli_fail(&err) : live_output(&run->options, curve);
 	return run->child.status ? run->child.status : ret;
 }
@@ -123,23 +133,27 @@ static int run_command(int argc, char **argv)
 					       { 0 } };
 	struct run run = { 0 };
 	struct output *output = &run.options.output;
+	bool let_finish = false;
 	struct mrc_error err;
 	int status;
 
 	for (int option; (option = cli_next(argc, argv, known, output)) != -1;) {
 		live_option(option, &run.options);
 		run.child_options.no_huge_pages |= option == 't';
-		run.let_finish |= option == 'w';
+		let_finish |= option == 'w';
 	}
 	cli_operands(argc, argv, 1, argc, "the command");
 	run.argv = argv + optind;
 	run.child_options.stdout_to_stderr =
 		output->json || (output->path && !strcmp(output->path, "-"));
+	run.child_options.adopt_orphans = run.options.measure.duration && !let_finish;
+	fill_closed_streams();
 	if (client_open(run.options.measure.state_dir, run.options.resctrl_root, &run.client, &err))
 		return cli_fail(&err);
 	status = measure_command(&run);
 	json_decref(run.monitor);
 	client_close(run.client);
+	child_pass_on_interrupt(&run.child);
 	return status;
 }
 
@@ -147,16 +161,16 @@ static const struct command command_run = {
 	.name = "run",
 	.summary = "run a command, and measure it and its children",
 	.help = "Usage: mrcctl run [OPTIONS] -- COMMAND...\n"
-		"Runs a command and shows how it would miss with more or less memory. The exit\n"
-		"status is the command's, or 1 if that was 0 and there is no curve. With --json the\n"
-		"command's output goes to stderr.\n"
+		"Runs a command and reports on stderr, as time does, how it would miss with more\n"
+		"or less memory. The exit status is the command's, or 1 if that was 0 and there is\n"
+		"no curve. With --json the curve goes to stdout, and the command's output to stderr.\n"
 		"\n"
-		"  --duration T     measure for T, and then end the command with SIGTERM\n"
+		"  --duration T     measure for T, and then end the command and all that it started\n"
 		"  --wait           after T, let the command finish instead\n"
 		"  --no-thp         keep huge pages from the command, for a finer curve\n" LIVE_HELP
 		"\n"
 		"Examples:\n"
-		"  mrcctl run -- xz -k big.tar\n"
+		"  mrcctl run -- xz -c <big.tar >big.tar.xz\n"
 		"  mrcctl run --no-thp -o build.json -- make -j4\n",
 	.takes_command = true,
 	.draws_curve = true,
