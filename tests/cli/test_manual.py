@@ -1,5 +1,7 @@
 # SPDX-License-Identifier: GPL-2.0
 """The manual's links lead somewhere, and the README's first commands work."""
+import json
+import os
 import re
 
 import guides
@@ -30,9 +32,12 @@ def test_every_page_can_be_reached_from_the_readme():
     assert set(PAGES) - set(reached) == set()
 
 
-def test_demo():
-    text = run(ROOT / "tests/demo").stdout
-    assert "xz needs" in text and "Give xz" in text
+def test_demo_finds_the_hot_set_and_leaves_nothing_running():
+    text = run(ROOT / "tests/demo", "--duration", "10s").stdout
+    hot_set = int(re.search(r"all keys take about (\d+) MiB", text)[1]) << 20
+    curve = json.loads((ROOT / "build/demo/redis.json").read_text())
+    assert 0.75 * hot_set < curve["need"] < 1.25 * hot_set < curve["memory"]["resident"] / 2
+    assert not os.path.exists(f"/proc/{curve['target']['pid']}")
 
 
 def manual_pages():
