@@ -34,6 +34,19 @@ int mrc_lru_access(struct mrc_lru *lru, const uint64_t *keys, size_t count, uint
 int mrc_lru_access_sized(struct mrc_lru *lru, const uint64_t *keys, const uint32_t *sizes,
 			 size_t count, uint64_t *depths);
 
+/*
+ * The same for caches whose objects are removed, change size, or reach 4 GiB. Room that is freed is
+ * used before anything more is evicted, so the depth is the least capacity that still holds the
+ * object, and 0 if it was removed. The sizes must sum to less than 2^63.
+ *
+ * MRC_LRU_SAME_SIZE is replaced by the object's size, or by 1 if it has none. A stack that is not
+ * sized becomes so, with keys of size 1. From then on use only the functions for changes.
+ */
+#define MRC_LRU_REMOVE 0
+#define MRC_LRU_SAME_SIZE UINT64_MAX
+int mrc_lru_access_changes(struct mrc_lru *lru, const uint64_t *keys, uint64_t *sizes, size_t count,
+			   uint64_t *depths);
+
 /* Distinct keys so far; and the whole stack's depth, which is in bytes if it is sized. */
 uint64_t mrc_lru_keys(const struct mrc_lru *lru);
 uint64_t mrc_lru_footprint(const struct mrc_lru *lru);
@@ -47,6 +60,8 @@ int mrc_lru_forget_from(struct mrc_lru *lru, uint64_t limit);
 /* Call @visit for each key, in no order. A larger @stamp means a later use. */
 typedef void mrc_lru_visitor(void *context, uint64_t key, uint32_t stamp, uint32_t size);
 void mrc_lru_visit(const struct mrc_lru *lru, mrc_lru_visitor *visit, void *context);
+/* The size of a key that is being visited, in all its 64 bits; 1 unless the stack is sized. */
+uint64_t mrc_lru_size_at(const struct mrc_lru *lru, uint32_t stamp);
 
 /*
  * The two halves of mrc_lru_access(). They share no memory, so one thread may stamp while another
@@ -68,5 +83,11 @@ int mrc_lru_stamp(struct mrc_lru *lru, const uint64_t *keys, size_t count, uint3
 int mrc_lru_resolve(struct mrc_lru *lru, const struct mrc_lru_ticket *ticket, uint32_t *stamps);
 int mrc_lru_resolve_sized(struct mrc_lru *lru, const struct mrc_lru_ticket *ticket,
 			  const uint32_t *stamps, const uint32_t *sizes, uint64_t *depths);
+
+/* The two halves of mrc_lru_access_changes(). */
+int mrc_lru_stamp_changes(struct mrc_lru *lru, const uint64_t *keys, size_t count, uint32_t *stamps,
+			  struct mrc_lru_ticket *ticket);
+int mrc_lru_resolve_changes(struct mrc_lru *lru, const struct mrc_lru_ticket *ticket,
+			    const uint32_t *stamps, uint64_t *sizes, uint64_t *depths);
 
 #endif

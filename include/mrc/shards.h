@@ -28,7 +28,7 @@ struct mrc_shards_config {
 
 /*
  * Returns NULL without memory, or if @config is out of range. The engine takes up to 48 bytes a
- * key of max_keys (twice that while it lowers the rate), and 128 << precision_bits bytes for each
+ * key of max_keys (twice that while it lowers the rate), and 136 << precision_bits bytes for each
  * octave of depth that it has seen. mrc_shards_access() adds 64 KiB until the rate first falls.
  */
 struct mrc_shards *mrc_shards_new(const struct mrc_shards_config *config);
@@ -37,6 +37,10 @@ void mrc_shards_free(struct mrc_shards *shards);
 /* Offer every reference; the engine hashes and samples. @sizes is NULL unless sized. */
 int mrc_shards_access(struct mrc_shards *shards, const uint64_t *keys, const uint32_t *sizes,
 		      size_t count);
+
+/* The same, with sizes and removals as mrc_lru_access_changes() takes them; 1 unless sized. */
+int mrc_shards_access_changes(struct mrc_shards *shards, const uint64_t *keys,
+			      const uint64_t *sizes, size_t count);
 
 /*
  * Offer references that were hashed and sampled elsewhere, such as in the kernel. All 64 bits of
@@ -75,5 +79,9 @@ void mrc_shards_get_state(const struct mrc_shards *shards, struct mrc_shards_sta
  */
 int mrc_shards_misses(const struct mrc_shards *shards, const uint64_t *sizes, size_t count,
 		      double *misses, double *errors);
+
+/* Estimate the bytes that those misses ask for. */
+int mrc_shards_missed_bytes(const struct mrc_shards *shards, const uint64_t *sizes, size_t count,
+			    double *bytes);
 
 #endif

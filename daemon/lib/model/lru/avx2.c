@@ -21,5 +21,5 @@ static inline TARGET unsigned int find_slots(const struct stamp_bucket *bucket, 
 
 #include "model/lru/loops.h"
 
-const struct kernels mrc_kernels_avx2 = { swap_stamps, renumber, resolve, sample };
+const struct kernels mrc_kernels_avx2 = { swap_stamps, number_keys, renumber, resolve, sample };
 #endif

@@ -46,5 +46,5 @@ static inline TARGET unsigned int sample_8(const uint64_t *keys, uint64_t salt, 
 
 #include "model/lru/loops.h"
 
-const struct kernels mrc_kernels_avx512 = { swap_stamps, renumber, resolve, sample };
+const struct kernels mrc_kernels_avx512 = { swap_stamps, number_keys, renumber, resolve, sample };
 #endif

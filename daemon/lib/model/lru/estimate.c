@@ -87,7 +87,7 @@ static struct groups *sum_tails(const struct mrc_shards *shards)
 		return NULL;
 	tails[shards->nr_bins] = shards->first_touches;
 	for (size_t bin = shards->nr_bins; bin--;)
-		for (unsigned int group = 0; group < GROUPS; group++)
+		for (unsigned int group = 0; group <= BYTES; group++)
 			tails[bin].weight[group] =
 				tails[bin + 1].weight[group] + shards->bins[bin].weight[group];
 	return tails;
@@ -106,7 +106,7 @@ static struct groups misses_at(const struct mrc_shards *shards, const struct gro
 
 	if (bin >= shards->nr_bins)
 		return tails[shards->nr_bins];
-	for (unsigned int group = 0; group < GROUPS; group++)
+	for (unsigned int group = 0; group <= BYTES; group++)
 		misses.weight[group] = tails[bin + 1].weight[group] +
 				       (1 - inside) * shards->bins[bin].weight[group];
 	return misses;
@@ -170,6 +170,20 @@ int mrc_shards_misses(const struct mrc_shards *shards, const uint64_t *sizes, si
 		errors[i] = count_error(shards, &groups, correction.share) +
 			    depth_error(shards, tails, size, spread);
 	}
+	free(tails);
+	return 0;
+}
+
+int mrc_shards_missed_bytes(const struct mrc_shards *shards, const uint64_t *sizes, size_t count,
+			    double *bytes)
+{
+	const double scale = correction_of(shards).scale;
+	struct groups *tails = sum_tails(shards);
+
+	if (!tails)
+		return -ENOMEM;
+	for (size_t i = 0; i < count; i++)
+		bytes[i] = misses_at(shards, tails, (double)sizes[i] / scale).weight[BYTES] * scale;
 	free(tails);
 	return 0;
 }

@@ -10,6 +10,9 @@ struct kernels {
 	/* The table has room for @count more keys and stamps. */
 	void (*swap_stamps)(struct stamp_table *table, const uint64_t *keys, size_t count,
 			    uint32_t *stamps);
+	/* The same, but a key keeps the stamp that it first got, and that is what comes back. */
+	void (*number_keys)(struct stamp_table *table, const uint64_t *keys, size_t count,
+			    uint32_t *numbers);
 	/* Replace each stamp by its rank. The two arrays are zeroed scratch space of @words. */
 	void (*renumber)(struct stamp_table *table, uint64_t *live, uint32_t *ranks, size_t words);
 	/* Retire each old stamp, and replace it by its depth. */

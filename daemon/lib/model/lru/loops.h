@@ -23,7 +23,7 @@ typedef uint32_t wide_vector __attribute__((vector_size(VECTOR_BYTES), may_alias
 
 /* A new key takes the same path as a known one, so only a spill is a branch. */
 INLINE uint32_t swap_stamp(struct stamp_bucket *buckets, uint32_t index, uint32_t last,
-			   uint64_t key, uint32_t stamp)
+			   uint64_t key, uint32_t stamp, const bool keep)
 {
 	unsigned int slots, slot;
 	uint32_t old;
@@ -32,13 +32,13 @@ INLINE uint32_t swap_stamp(struct stamp_bucket *buckets, uint32_t index, uint32_
 		index = (index + 1) & last;
 	slot = (unsigned int)__builtin_ctz(slots);
 	old = buckets[index].stamps[slot];
-	fill_slot(&buckets[index], slot, key, stamp);
+	fill_slot(&buckets[index], slot, key, keep ? old | (stamp & -(uint32_t)!old) : stamp);
 	return old;
 }
 
 /* Each entry of @stamps holds its key's home bucket from the prefetch until the swap. */
-static TARGET void swap_stamps(struct stamp_table *table, const uint64_t *keys, size_t count,
-			       uint32_t *stamps)
+INLINE void stamp_keys(struct stamp_table *table, const uint64_t *keys, size_t count,
+		       uint32_t *stamps, const bool keep)
 {
 	struct stamp_bucket *buckets = table->buckets;
 	const unsigned int bits = table->bits;
@@ -53,14 +53,27 @@ static TARGET void swap_stamps(struct stamp_table *table, const uint64_t *keys, 
 		}
 		if (i >= PREFETCH_AHEAD) {
 			size_t at = i - PREFETCH_AHEAD;
-			uint32_t old = swap_stamp(buckets, stamps[at], last, keys[at], stamp++);
+			uint32_t old = swap_stamp(buckets, stamps[at], last, keys[at], stamp, keep);
 
-			stamps[at] = old;
+			stamps[at] = keep ? old | (stamp & -(uint32_t)!old) : old;
+			stamp += keep ? !old : 1;
 			new_keys += !old;
 		}
 	}
 	table->next_stamp = stamp;
 	table->keys += new_keys;
+}
+
+static TARGET void swap_stamps(struct stamp_table *table, const uint64_t *keys, size_t count,
+			       uint32_t *stamps)
+{
+	stamp_keys(table, keys, count, stamps, false);
+}
+
+static TARGET void number_keys(struct stamp_table *table, const uint64_t *keys, size_t count,
+			       uint32_t *numbers)
+{
+	stamp_keys(table, keys, count, numbers, true);
 }
 
 static TARGET void renumber(struct stamp_table *table, uint64_t *live, uint32_t *ranks,

@@ -17,4 +17,4 @@ static inline unsigned int find_slots(const struct stamp_bucket *bucket, uint64_
 
 #include "model/lru/loops.h"
 
-const struct kernels mrc_kernels_portable = { swap_stamps, renumber, resolve, sample };
+const struct kernels mrc_kernels_portable = { swap_stamps, number_keys, renumber, resolve, sample };

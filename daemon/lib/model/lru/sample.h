@@ -14,14 +14,17 @@
 /* The census counts keys at this multiple of the rate. Twice as many gain only another 10%. */
 #define CENSUS_FACTOR 8U
 
+/* The references of each group, and then the bytes that all of them asked for. */
+#define BYTES GROUPS
 struct groups {
-	double weight[GROUPS];
+	double weight[GROUPS + 1];
 };
 
 struct mrc_shards {
 	struct mrc_shards_config config;
 	struct mrc_lru *stack; /* of hashes */
 	struct sketch *census; /* only while the rate has never fallen */
+	bool has_sizes;	       /* the stack does: it is sized, or has seen a removal */
 	uint64_t threshold;
 	uint64_t samples;
 	double references;

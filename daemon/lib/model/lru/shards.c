@@ -25,6 +25,7 @@ struct mrc_shards *mrc_shards_new(const struct mrc_shards_config *config)
 	shards->config = *config;
 	shards->config.salt = mrc_hash(config->salt + 1); /* so that near salts share nothing */
 	shards->threshold = config->rate < 1 ? (uint64_t)(config->rate * 0x1p64) - 1 : UINT64_MAX;
+	shards->has_sizes = config->sized;
 	shards->stack = config->sized ? mrc_lru_new_sized() : mrc_lru_new();
 	if (!shards->stack) {
 		free(shards);
@@ -82,13 +83,13 @@ static struct groups *bin_for(struct mrc_shards *shards, double depth)
 	return &shards->bins[bin];
 }
 
-static int find_depths(struct mrc_shards *shards, const uint64_t *hashes, const uint32_t *sizes,
+static int find_depths(struct mrc_shards *shards, const uint64_t *hashes, uint64_t *sizes,
 		       size_t count, uint64_t *depths)
 {
 	uint32_t narrow[BATCH];
 
-	if (shards->config.sized)
-		return mrc_lru_access_sized(shards->stack, hashes, sizes, count, depths);
+	if (shards->has_sizes)
+		return mrc_lru_access_changes(shards->stack, hashes, sizes, count, depths);
 	if (mrc_lru_access(shards->stack, hashes, count, narrow))
 		return -ENOMEM;
 	for (size_t i = 0; i < count; i++)
@@ -99,14 +100,14 @@ static int find_depths(struct mrc_shards *shards, const uint64_t *hashes, const 
 /* References that passed the threshold, waiting to go through the stack together. */
 struct batch {
 	uint64_t hashes[BATCH];
-	uint32_t sizes[BATCH];
+	uint64_t sizes[BATCH];
 	size_t count;
 };
 
 static int flush(struct mrc_shards *shards, struct batch *batch)
 {
 	double weight = 1 / rate_of(shards);
-	size_t count = batch->count;
+	size_t count = batch->count, references = 0;
 	uint64_t depths[BATCH];
 
 	batch->count = 0;
@@ -116,21 +117,25 @@ static int flush(struct mrc_shards *shards, struct batch *batch)
 		return -ENOMEM;
 	for (size_t i = 0; i < count; i++) {
 		/* Only the keys above are a sample; the key itself is there for certain. */
-		double own = fmin(batch->sizes[i] ? batch->sizes[i] : 1, (double)depths[i]);
+		double own = fmin((double)batch->sizes[i], (double)depths[i]);
 		struct groups *bin = &shards->first_touches;
 
+		if (batch->sizes[i] == MRC_LRU_REMOVE)
+			continue;
 		if (depths[i])
 			bin = bin_for(shards, own + ((double)depths[i] - own) * weight);
 		if (!bin)
 			return -ENOMEM;
 		bin->weight[batch->hashes[i] % GROUPS] += weight;
+		bin->weight[BYTES] += weight * (double)batch->sizes[i];
+		references++;
 	}
-	shards->samples += count;
-	shards->references += (double)count * weight;
+	shards->samples += references;
+	shards->references += (double)references * weight;
 	return keep_to_budget(shards);
 }
 
-static int offer(struct mrc_shards *shards, struct batch *batch, uint64_t hash, uint32_t size)
+static int offer(struct mrc_shards *shards, struct batch *batch, uint64_t hash, uint64_t size)
 {
 	if (hash > shards->threshold)
 		return 0;
@@ -150,9 +155,25 @@ int mrc_shards_access_hashed(struct mrc_shards *shards, const uint64_t *hashes, 
 	return rc ? rc : flush(shards, &batch);
 }
 
-static int scan(struct mrc_shards *shards, struct batch *batch, const uint64_t *keys,
-		const uint32_t *sizes, size_t count)
+/* References with sizes of either width, or none. */
+struct input {
+	const uint64_t *keys, *wide_sizes;
+	const uint32_t *sizes;
+	size_t count;
+};
+
+static uint64_t size_at(const struct input *input, size_t at)
 {
+	if (input->wide_sizes)
+		return input->wide_sizes[at];
+	return input->sizes && input->sizes[at] ? input->sizes[at] : 1;
+}
+
+static int scan(struct mrc_shards *shards, struct batch *batch, const struct input *input,
+		size_t from)
+{
+	const size_t count = input->count - from < SCAN_BATCH ? input->count - from : SCAN_BATCH;
+	const uint64_t *keys = input->keys + from;
 	const uint64_t salt = shards->config.salt;
 	uint32_t positions[SCAN_BATCH];
 	size_t found = mrc_kernels()->sample(
@@ -165,13 +186,12 @@ static int scan(struct mrc_shards *shards, struct batch *batch, const uint64_t *
 
 		if (shards->census)
 			sketch_add(shards->census, hash);
-		rc = offer(shards, batch, hash, sizes ? sizes[positions[i]] : 1);
+		rc = offer(shards, batch, hash, size_at(input, from + positions[i]));
 	}
 	return rc;
 }
 
-int mrc_shards_access(struct mrc_shards *shards, const uint64_t *keys, const uint32_t *sizes,
-		      size_t count)
+static int access_all(struct mrc_shards *shards, const struct input *input)
 {
 	struct batch batch;
 	int rc = 0;
@@ -182,26 +202,38 @@ int mrc_shards_access(struct mrc_shards *shards, const uint64_t *keys, const uin
 			return -ENOMEM;
 	}
 	batch.count = 0;
-	for (size_t at = 0; at < count && !rc; at += SCAN_BATCH)
-		rc = scan(shards, &batch, keys + at, sizes ? sizes + at : NULL,
-			  count - at < SCAN_BATCH ? count - at : SCAN_BATCH);
+	for (size_t at = 0; at < input->count && !rc; at += SCAN_BATCH)
+		rc = scan(shards, &batch, input, at);
 	return rc ? rc : flush(shards, &batch);
+}
+
+int mrc_shards_access(struct mrc_shards *shards, const uint64_t *keys, const uint32_t *sizes,
+		      size_t count)
+{
+	return access_all(shards, &(struct input){ .keys = keys, .sizes = sizes, .count = count });
+}
+
+int mrc_shards_access_changes(struct mrc_shards *shards, const uint64_t *keys,
+			      const uint64_t *sizes, size_t count)
+{
+	shards->has_sizes = true;
+	return access_all(shards,
+			  &(struct input){ .keys = keys, .wide_sizes = sizes, .count = count });
 }
 
 void mrc_shards_age(struct mrc_shards *shards, double factor)
 {
 	shards->references *= factor;
-	for (unsigned int group = 0; group < GROUPS; group++)
+	for (unsigned int group = 0; group <= BYTES; group++)
 		shards->first_touches.weight[group] *= factor;
 	for (size_t bin = 0; bin < shards->nr_bins; bin++)
-		for (unsigned int group = 0; group < GROUPS; group++)
+		for (unsigned int group = 0; group <= BYTES; group++)
 			shards->bins[bin].weight[group] *= factor;
 }
 
 struct heir {
 	uint64_t hash;
 	uint32_t stamp;
-	uint32_t size;
 };
 
 struct heirs {
@@ -215,10 +247,11 @@ static void collect_heir(void *context, uint64_t key, uint32_t stamp, uint32_t s
 	struct heirs *heirs = context;
 	uint64_t hash = mrc_hash(key + heirs->shards->config.salt);
 
+	(void)size;
 	if (hash > heirs->shards->threshold)
 		return;
 	if (heirs->list)
-		heirs->list[heirs->count] = (struct heir){ hash, stamp, size };
+		heirs->list[heirs->count] = (struct heir){ hash, stamp };
 	heirs->count++;
 }
 
@@ -245,9 +278,10 @@ int mrc_shards_adopt(struct mrc_shards *shards, const struct mrc_lru *exact)
 	mrc_lru_visit(exact, collect_heir, &heirs);
 	qsort(heirs.list, heirs.count, sizeof(*heirs.list), compare_stamps);
 	for (size_t i = 0; i < heirs.count && !rc; i++) {
-		uint64_t depth;
+		uint64_t size = mrc_lru_size_at(exact, heirs.list[i].stamp), depth;
 
-		rc = find_depths(shards, &heirs.list[i].hash, &heirs.list[i].size, 1, &depth);
+		shards->has_sizes |= size == MRC_LRU_REMOVE;
+		rc = find_depths(shards, &heirs.list[i].hash, &size, 1, &depth);
 	}
 	free(heirs.list);
 	return rc ? rc : keep_to_budget(shards);

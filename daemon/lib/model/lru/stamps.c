@@ -141,17 +141,35 @@ static int renumber(struct stamp_table *table)
 	return 0;
 }
 
+static int make_room(struct stamp_table *table, size_t count)
+{
+	uint64_t keys = (uint64_t)table->keys + count;
+
+	if (keys > MRC_LRU_MAX_KEYS)
+		return -E2BIG;
+	if (keys <= room_for_keys(table->bits))
+		return 0;
+	return rebuild(table, bits_for_keys(keys), UINT64_MAX);
+}
+
+int mrc_stamps_number(struct stamp_table *table, const uint64_t *keys, size_t count,
+		      uint32_t *numbers)
+{
+	int rc = make_room(table, count);
+
+	if (!rc)
+		mrc_kernels()->number_keys(table, keys, count, numbers);
+	return rc;
+}
+
 int mrc_stamps_swap(struct stamp_table *table, const uint64_t *keys, size_t count, uint32_t *stamps,
 		    struct mrc_lru_ticket *ticket)
 {
-	uint64_t keys_wanted = (uint64_t)table->keys + count;
+	int rc = make_room(table, count);
 
 	*ticket = (struct mrc_lru_ticket){ .count = (uint32_t)count };
-	if (keys_wanted > MRC_LRU_MAX_KEYS)
-		return -E2BIG;
-	if (keys_wanted > room_for_keys(table->bits) &&
-	    rebuild(table, bits_for_keys(keys_wanted), UINT64_MAX))
-		return -ENOMEM;
+	if (rc)
+		return rc;
 	if ((uint64_t)table->next_stamp + count > table->span) {
 		if (renumber(table))
 			return -ENOMEM;

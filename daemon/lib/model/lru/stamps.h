@@ -46,6 +46,10 @@ void mrc_stamps_free(struct stamp_table *table);
 int mrc_stamps_swap(struct stamp_table *table, const uint64_t *keys, size_t count, uint32_t *stamps,
 		    struct mrc_lru_ticket *ticket);
 
+/* For a table that is used for nothing else: number the keys from 1, as they first appear. */
+int mrc_stamps_number(struct stamp_table *table, const uint64_t *keys, size_t count,
+		      uint32_t *numbers);
+
 /* Drop the keys from @limit up. The caller retires their stamps. */
 int mrc_stamps_drop_from(struct stamp_table *table, uint64_t limit);
 
