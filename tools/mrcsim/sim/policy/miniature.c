@@ -1,0 +1,154 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <errno.h>
+#include <math.h>
+#include <pthread.h>
+#include <stdatomic.h>
+#include <stdlib.h>
+
+#include "base/util.h"
+#include "mrcsim/sim/policy/miniature.h"
+
+#define STUDENT_95 2.365 /* with SAMPLE_PARTS - 1 degrees of freedom */
+#define MAX_THREADS 256U
+
+int sample_divide(struct sample *sample, const uint64_t *hashes)
+{
+	uint32_t *numbers = calloc((size_t)sample->tape.keys + 1, sizeof(*numbers));
+	int rc = numbers ? 0 : -ENOMEM;
+
+	for (unsigned int part = 0; part < SAMPLE_PARTS && !rc; part++) {
+		uint32_t keys = 0;
+
+		for (uint32_t key = 1; key <= sample->tape.keys; key++)
+			numbers[key] = hashes[key] % SAMPLE_PARTS == part ? ++keys : 0;
+		rc = tape_extract(&sample->tape, numbers, keys, &sample->parts[part]);
+	}
+	free(numbers);
+	return rc;
+}
+
+void sample_free(struct sample *sample)
+{
+	tape_free(&sample->tape);
+	for (unsigned int part = 0; part < SAMPLE_PARTS; part++)
+		tape_free(&sample->parts[part]);
+}
+
+/* One simulation. Entry 0 of its misses is the total after the warm-up, in place of the warm-up. */
+struct run {
+	double scale;
+	struct misses *misses;
+};
+
+static int simulate(const struct trial *trial, const struct tape *tape, const struct run *run)
+{
+	uint64_t capacity = run->scale == 1 ?
+				    trial->size :
+				    (uint64_t)MIN((double)trial->size / run->scale + 0.5, 0x1p62);
+	int rc = trial->policy->simulate(tape, capacity, run->misses);
+
+	run->misses[0] = (struct misses){ 0 };
+	for (size_t window = 1; window < tape->nr_windows; window++) {
+		run->misses[0].reads += run->misses[window].reads;
+		run->misses[0].bytes += run->misses[window].bytes;
+	}
+	return rc;
+}
+
+/* The parts' scales are moved up and down in turn, so that their spread includes the scale's own. */
+static double scale_of_part(const struct sample *sample, unsigned int part)
+{
+	double doubt = sample->scale_error * sqrt(SAMPLE_PARTS - 1);
+
+	return sample->scale * sample->tape.keys / MAX(sample->parts[part].keys, 1) *
+	       (part % 2 ? 1 + doubt : 1 - doubt);
+}
+
+/*
+ * The parts' spread gives the variance. A miniature's bias goes with 1 / size, so the parts have
+ * SAMPLE_PARTS times that of the whole, and their distance from it gives the bias.
+ */
+static double error_of(const struct sample *sample, const struct run *parts, size_t window,
+		       double whole)
+{
+	double reads[SAMPLE_PARTS], mean = 0, squares = 0;
+
+	for (unsigned int part = 0; part < SAMPLE_PARTS; part++) {
+		reads[part] = (double)parts[part].misses[window].reads * parts[part].scale;
+		mean += reads[part] / SAMPLE_PARTS;
+	}
+	for (unsigned int part = 0; part < SAMPLE_PARTS; part++)
+		squares += (reads[part] - mean) * (reads[part] - mean);
+	return STUDENT_95 *
+		       sqrt(squares / (SAMPLE_PARTS - 1) / SAMPLE_PARTS * (1 - 1 / sample->scale)) +
+	       fabs(mean - whole) / (SAMPLE_PARTS - 1);
+}
+
+static int run_trial(const struct sample *sample, struct trial *trial)
+{
+	const size_t windows = sample->tape.nr_windows,
+		     parts = sample->scale > 1 ? SAMPLE_PARTS : 0;
+	struct misses *misses = calloc((1 + parts) * windows, sizeof(*misses));
+	struct run runs[1 + SAMPLE_PARTS] = { { sample->scale, misses } };
+	int rc = misses ? simulate(trial, &sample->tape, runs) : -ENOMEM;
+
+	for (unsigned int part = 0; part < parts && !rc; part++) {
+		runs[1 + part] =
+			(struct run){ scale_of_part(sample, part), misses + (1 + part) * windows };
+		rc = simulate(trial, &sample->parts[part], &runs[1 + part]);
+	}
+	for (size_t window = 0; window < (trial->windows ? windows : 1) && !rc; window++) {
+		double reads = (double)misses[window].reads * sample->scale;
+
+		*(window ? &trial->windows[window - 1] : &trial->total) =
+			(struct estimate){ reads, (double)misses[window].bytes * sample->scale,
+					   parts ? error_of(sample, runs + 1, window, reads) : 0 };
+	}
+	free(misses);
+	return rc;
+}
+
+struct crew {
+	const struct sample *sample;
+	struct trial *trials;
+	size_t count;
+	atomic_size_t next;
+	atomic_bool failed;
+};
+
+static bool run_next(struct crew *crew)
+{
+	size_t index = crew->next++;
+
+	if (index >= crew->count || crew->failed)
+		return false;
+	if (run_trial(crew->sample, &crew->trials[index]))
+		crew->failed = true;
+	return true;
+}
+
+static void *help(void *crew)
+{
+	while (run_next(crew))
+		;
+	return NULL;
+}
+
+int sample_simulate(const struct sample *sample, struct trial *trials, size_t count, size_t threads,
+		    void (*progress)(size_t done, size_t count))
+{
+	const uint64_t fit = sample->spare_bytes / POLICY_KEY_BYTES / (sample->tape.keys + 1ULL);
+	struct crew crew = { .sample = sample, .trials = trials, .count = count };
+	pthread_t helpers[MAX_THREADS];
+	size_t nr_helpers = 0;
+
+	threads = MIN(MIN(threads, count), MIN(fit, MAX_THREADS));
+	/* A thread that cannot start only makes the run slower. */
+	while (nr_helpers + 1 < threads && !pthread_create(&helpers[nr_helpers], NULL, help, &crew))
+		nr_helpers++;
+	while (run_next(&crew))
+		progress(MIN((size_t)crew.next, count), count);
+	while (nr_helpers)
+		pthread_join(helpers[--nr_helpers], NULL);
+	return crew.failed ? -ENOMEM : 0;
+}
