@@ -8,12 +8,13 @@ mrcsim-curve - the miss-ratio curve of a trace
 
 # SYNOPSIS
 
-*mrcsim curve* _TRACE_ [_OPTION_...]
+*mrcsim curve* _TRACE_... [_OPTION_...]
 
 # DESCRIPTION
 
-Reads _TRACE_ once, and gives the share of its references that an LRU cache of each size
-would miss, starting empty. _TRACE_ may be compressed with gzip, xz, zstd, bzip2 or lz4,
+Reads _TRACE_ once, and gives the share of its references that a cache of each size
+would miss. The cache is LRU and starts empty, unless options say otherwise. Several files
+are read in order, as one trace. _TRACE_ may be compressed with gzip, xz, zstd, bzip2 or lz4,
 and *-* is standard input. The curve is exact unless it says otherwise.
 
 Sizes take *K*, *M* and *G*, which are powers of 1024. They count bytes if the trace is cut
@@ -23,11 +24,36 @@ into blocks or *--bytes* is given, and objects if not.
 
 *--sizes* _LIST_
 	Exactly these sizes. An item is a size, a doubling range such as *4K..1M*, or a range
-	with a step such as *100..1000+100*. Without it, sizes are chosen so that straight
-	lines between them stay within 0.001 of the curve.
+	with a step such as *100..1000+100*. Sizes in per cent, such as *10%* or *5%..50%+5%*,
+	are shares of the footprint. Without this option, sizes are chosen to suit the curve.
 
 *--bytes*
-	Objects take their own size in the cache. Needs a format with sizes.
+	Objects take their own size in the cache. Needs a format with sizes. An object that is
+	larger than the cache is not admitted. Each point also gets the share of the
+	requested bytes that miss.
+
+*--policy* _LIST_
+	What the cache evicts: *lru*, *fifo*, *clock*, *sieve*, *arc*, *s3fifo*, *lfu*, *opt*
+	(Belady's optimum, not with *--bytes*) or *all*. Several are compared in one chart.
+	*mrcctl* takes only curves of LRU.
+
+*--target* _RATIO_
+	Say which size misses at most this share, such as *5%*, and with several policies,
+	which of them needs the least memory for it.
+
+*--replay*
+	Count only reads. Writes fill the cache, and give each object its size and its time
+	to live. Without this option reads and writes are alike. With or without it, a
+	delete removes its key and is no reference.
+
+*--warm-up* _SPAN_
+	Let the start of the trace fill the cache, and do not count it. _SPAN_ is a number of
+	references such as *100000* or *5M*, a time such as *90s*, *30min* or *1d*, or a share
+	such as *10%*. A share takes a second reading, and so needs a file.
+
+*--window* _SPAN_
+	Also give a curve for each such stretch of the trace. The cache carries on from one
+	window to the next.
 
 *--ways* _LIST_
 	Set-associative caches of these ways, at each size. Without *--sizes*, the sets
@@ -47,6 +73,7 @@ into blocks or *--bytes* is given, and objects if not.
 
 *--sample* _RATE_
 	Follow only this share of the keys, such as *0.01* or *1%*. Points get 95% errors.
+	Other policies than LRU are simulated in caches that are smaller by the same share.
 
 *--samples* _N_
 	Stay exact up to about _N_ keys, and then lower the rate so as to follow no more.
@@ -113,7 +140,8 @@ By default a chart, a table and a sentence. A progress bar is shown on a termina
 	Print the curve document instead. Its notes also go to standard error.
 
 *--csv*
-	Print the points, or the shapes, as CSV instead.
+	Print the points, or the shapes, as CSV instead. Several policies add a column at the
+	left, and so do windows. With *--bytes*, giving *--policy* adds *byte_miss_ratio*.
 
 *-o* _FILE_, *--html* _FILE_, *--svg* _FILE_
 	Also save the document, a page or a picture.
@@ -129,6 +157,7 @@ By default a chart, a table and a sentence. A progress bar is shown on a termina
 
 ```
 mrcsim curve requests.csv.gz --key url --bytes
+mrcsim curve cluster.csv.zst --replay --bytes --policy lru,s3fifo --target 5%
 mrcsim curve disk.msr.zst --op read --sample 1% --sizes 1G..64G
 valgrind --tool=lackey --trace-mem=yes --log-fd=3 ls 3>&1 >/dev/null |
     mrcsim curve - --op data --shapes 48K:64:12,1M:64:16

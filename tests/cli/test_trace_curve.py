@@ -97,7 +97,8 @@ def plain_byte_misses(requests, capacity):
     cache, count = {}, 0
     for key, size in requests:
         count += cache.pop(key, None) is None
-        cache[key] = size
+        if size <= capacity:
+            cache[key] = size
         while sum(cache.values()) > capacity:
             del cache[next(iter(cache))]
     return count

@@ -27,7 +27,7 @@ struct canvas {
 	struct cell cells[ROWS_MAX][COLUMNS_MAX];
 };
 
-static const char marks[CHART_SERIES_MAX] = { '*', 'o', '+', 'x', '#', '@' };
+static const char marks[CHART_SERIES_MAX] = { '*', 'o', '+', 'x', '#', '@', '%', '=' };
 
 static void fit_axes(struct canvas *canvas, const struct chart *chart)
 {

@@ -8,7 +8,7 @@
 
 #include "base/units.h"
 
-#define CHART_SERIES_MAX 6
+#define CHART_SERIES_MAX 8
 
 struct chart_point {
 	double x, y;

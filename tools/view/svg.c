@@ -13,9 +13,11 @@
 /* Inside the picture, so that it also holds when that is a file of its own. */
 static const char style[] =
 	".mrc{--back:#fff;--text:#586274;--grid:#e3e7ee;font:13px system-ui,sans-serif;"
-	"--s0:#1f6fc4;--s1:#c8501e;--s2:#22855a;--s3:#8a4fc0;--s4:#9a7400;--s5:#c23a78}"
+	"--s0:#1f6fc4;--s1:#c8501e;--s2:#22855a;--s3:#8a4fc0;--s4:#9a7400;--s5:#c23a78;"
+	"--s6:#0e8a9c;--s7:#586274}"
 	"@media(prefers-color-scheme:dark){.mrc{--back:#14181f;--text:#9aa5b6;--grid:#2b323e;"
-	"--s0:#62aaf5;--s1:#f58a58;--s2:#52c491;--s3:#b98ce8;--s4:#dcb63e;--s5:#f078ad}}"
+	"--s0:#62aaf5;--s1:#f58a58;--s2:#52c491;--s3:#b98ce8;--s4:#dcb63e;--s5:#f078ad;"
+	"--s6:#4cc9dc;--s7:#c5ccd8}}"
 	".mrc text{fill:var(--text)}.mrc .back{fill:var(--back)}.mrc .grid{stroke:var(--grid)}"
 	".mrc .floor{fill:var(--text);opacity:.12}.mrc .band{fill:currentColor;opacity:.18}"
 	".mrc .line{fill:none;stroke:currentColor;stroke-width:2;stroke-linejoin:round}"

@@ -41,7 +41,7 @@ const char *term_style(FILE *stream, enum term_style style)
 {
 	static const char *const codes[] = { "\033[0m",	 "\033[1m",  "\033[2m",	 "\033[33m",
 					     "\033[36m", "\033[35m", "\033[32m", "\033[33m",
-					     "\033[34m", "\033[31m" };
+					     "\033[34m", "\033[31m", "\033[92m", "\033[39m" };
 	const char *no_color = getenv("NO_COLOR");
 
 	if ((no_color && *no_color) || !term_is_interactive(stream) || style >= ARRAY_SIZE(codes))

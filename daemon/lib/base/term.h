@@ -13,7 +13,7 @@ enum term_style {
 	TERM_BOLD,
 	TERM_DIM,
 	TERM_WARNING,
-	TERM_SERIES, /* and the five values after it */
+	TERM_SERIES, /* and the seven values after it */
 };
 
 bool term_is_utf8(void);

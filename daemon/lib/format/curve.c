@@ -9,6 +9,8 @@
 
 #define CURVE_FORMAT "mrc-curve"
 #define CURVE_VERSION 1
+/* So that no reader of version 1 takes the curve of another policy for one of LRU. */
+#define POLICY_CURVE_VERSION 2
 #define KNEES_MAX 4
 #define BANDS_MAX 64
 
@@ -151,6 +153,8 @@ RECORD_TYPE(curve,
 	FIELD(curve, details, .when = SPARSE),
 	FIELD(curve, references, .when = SPARSE),
 	FIELD(curve, ways, .when = SPARSE),
+	FIELD(curve, policy, .when = SPARSE),
+	FIELD(curve, simulated, .when = SPARSE),
 	CUSTOM(curve, phases, phases_codec),
 	NESTED_LIST(curve, shapes, shape_misses, .when = SPARSE),
 	CHOICE(curve, level, level_names, .when = GUARDED,
@@ -202,6 +206,11 @@ static json_t *encode_points(const struct curve *curve)
 	return points;
 }
 
+static bool is_lru(const char *policy)
+{
+	return !policy || !*policy || !strcasecmp(policy, "lru");
+}
+
 json_t *curve_encode(const struct curve *curve)
 {
 	const struct mrc_curve *mrc = &curve->mrc;
@@ -211,7 +220,8 @@ json_t *curve_encode(const struct curve *curve)
 	int failed;
 
 	json_set_text(doc, "format", CURVE_FORMAT);
-	json_set_count(doc, "version", CURVE_VERSION);
+	json_set_count(doc, "version",
+		       is_lru(curve->policy) ? CURVE_VERSION : POLICY_CURVE_VERSION);
 	json_set_text(doc, "name", mrc->name);
 	json_set_text(doc, "source", mrc->source);
 	json_set_text(doc, "unit", curve_unit_names[mrc->unit]);
@@ -312,7 +322,7 @@ static int decode_mrc(const json_t *doc, struct curve *curve, struct mrc_error *
 		return -EINVAL;
 	ret = mrc_curve_check(mrc, err);
 	if (ret == -EDOM)
-		ret = curve->ways ? 0 : -EINVAL;
+		ret = curve->ways || curve->simulated ? 0 : -EINVAL;
 	if (!ret && !json_has(json_array_get(points, 0), "miss_ratio"))
 		mrc_curve_finish(mrc);
 	return ret;
@@ -323,6 +333,11 @@ int curve_decode(const json_t *doc, struct curve *curve, struct mrc_error *err)
 	int ret;
 
 	*curve = (struct curve){ 0 };
+	if (!is_lru(json_get_text(doc, "policy")))
+		return mrc_fail(
+			err, EINVAL,
+			"this is a curve of the policy %.32s, and the models hold only for LRU; make one with --policy lru",
+			json_get_text(doc, "policy"));
 	if ((ret = json_need_format(doc, CURVE_FORMAT, CURVE_VERSION, err)) ||
 	    (ret = record_decode(&curve_type, doc, curve, err)) ||
 	    (ret = decode_mrc(doc, curve, err)))

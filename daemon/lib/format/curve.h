@@ -83,6 +83,8 @@ struct curve {
 
 	/* Of a trace. One with `ways` is of a set-associative cache, and may rise with size. */
 	uint64_t references, ways;
+	char *policy; /* of replacement. A curve of any other than "lru" is written, and never read */
+	bool simulated; /* a cache at a time, so that it may rise too */
 	struct curve_phases phases;
 	struct shape_misses *shapes;
 	size_t nr_shapes;

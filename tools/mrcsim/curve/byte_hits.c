@@ -32,34 +32,37 @@ static size_t sizes_below(const struct size_list *sizes, uint64_t depth)
 	return below + (sizes->values[below] < depth);
 }
 
-void byte_hits_add(struct byte_hits *hits, const uint64_t *depths, size_t count)
+void byte_hits_add(struct byte_hits *hits, uint64_t depth, uint64_t size)
 {
-	for (size_t i = 0; i < count; i++) {
-		uint64_t depth = depths[i];
-		struct byte_bin *bin;
+	struct byte_bin *bin;
 
-		if (!depth) {
-			hits->first_touches++;
-			continue;
-		}
-		bin = &hits->bins[hits->sizes->count ? sizes_below(hits->sizes, depth) :
-						       mrc_bin(depth, BIN_BITS)];
-		bin->min_depth = bin->references++ ? MIN(bin->min_depth, depth) : depth;
-		bin->max_depth = MAX(bin->max_depth, depth);
-		hits->max_depth = MAX(hits->max_depth, depth);
+	hits->references++;
+	hits->bytes += size;
+	if (!depth) {
+		hits->first_touches++;
+		return;
 	}
-	hits->references += count;
+	bin = &hits->bins[hits->sizes->count ? sizes_below(hits->sizes, depth) :
+					       mrc_bin(depth, BIN_BITS)];
+	bin->min_depth = bin->references++ ? MIN(bin->min_depth, depth) : depth;
+	bin->max_depth = MAX(bin->max_depth, depth);
+	bin->bytes += size;
 }
 
 void byte_hits_misses(const struct byte_hits *hits, const uint64_t *sizes, size_t count,
-		      uint64_t *misses)
+		      uint64_t *misses, uint64_t *missed_bytes)
 {
-	uint64_t left = hits->references;
+	uint64_t references = hits->references, bytes = hits->bytes;
 	size_t bin = 0;
 
 	for (size_t i = 0; i < count; i++) {
-		for (; bin < hits->nr_bins && hits->bins[bin].max_depth <= sizes[i]; bin++)
-			left -= hits->bins[bin].references;
-		misses[i] = left;
+		for (; bin < hits->nr_bins && hits->bins[bin].max_depth <= sizes[i]; bin++) {
+			references -= hits->bins[bin].references;
+			bytes -= hits->bins[bin].bytes;
+		}
+		if (misses)
+			misses[i] = references;
+		if (missed_bytes)
+			missed_bytes[i] = bytes;
 	}
 }

@@ -6,7 +6,7 @@
 #include "mrcsim/curve/sizes.h"
 
 struct byte_bin {
-	uint64_t references;
+	uint64_t references, bytes;
 	uint64_t min_depth, max_depth;
 };
 
@@ -15,15 +15,15 @@ struct byte_hits {
 	const struct size_list *sizes;
 	struct byte_bin *bins;
 	size_t nr_bins;
-	uint64_t references, first_touches, max_depth;
+	uint64_t references, bytes, first_touches;
 };
 
 int byte_hits_init(struct byte_hits *hits, const struct size_list *sizes);
 void byte_hits_free(struct byte_hits *hits);
-void byte_hits_add(struct byte_hits *hits, const uint64_t *depths, size_t count);
+void byte_hits_add(struct byte_hits *hits, uint64_t depth, uint64_t size);
 
-/* Exact for @sizes that ascend and split no bin. */
+/* Exact for @sizes that ascend and split no bin. Either result may be NULL. */
 void byte_hits_misses(const struct byte_hits *hits, const uint64_t *sizes, size_t count,
-		      uint64_t *misses);
+		      uint64_t *misses, uint64_t *missed_bytes);
 
 #endif

@@ -148,12 +148,23 @@ static void count_use(struct cache *cache, const struct batch *batch)
 	}
 }
 
+uint64_t caches_misses(const struct caches *caches, size_t index)
+{
+	const struct cache *cache = &caches->list[index];
+
+	return mrc_sets_misses(caches->engine, index, cache->sets.ways) - cache->warm_up_misses;
+}
+
 int caches_access(void *context, void *data, struct mrc_error *err)
 {
 	struct caches *caches = context;
 	const struct batch *batch = data;
 
-	if (mrc_sets_access(caches->engine, batch->keys, batch->count))
+	if (batch->warm && mrc_sets_access(caches->engine, batch->keys, batch->warm))
+		return mrc_fail_memory(err);
+	for (size_t i = 0; batch->warm && i < caches->count; i++)
+		caches->list[i].warm_up_misses += caches_misses(caches, i);
+	if (mrc_sets_access(caches->engine, batch->keys + batch->warm, batch->count - batch->warm))
 		return mrc_fail_memory(err);
 	for (size_t i = 0; i < caches->count; i++) {
 		struct cache *cache = &caches->list[i];

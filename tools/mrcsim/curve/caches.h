@@ -9,6 +9,7 @@
 struct cache {
 	struct set_geometry shape;
 	struct mrc_shape sets;
+	uint64_t warm_up_misses;
 	/* Only for estimates. */
 	struct mrc_way_counters counters;
 	struct mrc_set_use *use;
@@ -37,6 +38,9 @@ int caches_init(struct caches *caches, const struct curve_request *request,
 		const struct set_geometry *shapes, size_t count, uint64_t simulated_block,
 		struct mrc_error *err);
 void caches_free(struct caches *caches);
+
+/* After the warm-up. */
+uint64_t caches_misses(const struct caches *caches, size_t index);
 
 /* A stage of a pipeline that follows stack_count(). */
 int caches_access(void *context, void *batch, struct mrc_error *err);

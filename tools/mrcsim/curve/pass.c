@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
-#include <inttypes.h>
 #include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
 
 #include "base/term.h"
 #include "base/units.h"
@@ -11,44 +12,25 @@
 #define RECORDS_PER_BATCH 8192U
 #define MIN_STACK_BYTES MIB
 
-static int after_read(struct pass *pass, ssize_t count)
-{
-	const struct trace_info *info = trace_info(pass->trace);
+/* The tape that only serves caches smaller than an object gets this part of the memory, or less. */
+#define OVERSIZE_TAPE_PART 4U
+#define OVERSIZE_TAPE_BYTES GIB
 
-	if (count <= 0)
-		return count ? (int)count : PIPELINE_END;
-	pass->progress += (uint64_t)count;
-	progress_show(info->file_bytes ?
-			      (double)trace_position_bytes(pass->trace) / (double)info->file_bytes :
-			      -1,
-		      "%s: %" PRIu64 " million references", info->name, pass->progress / 1000000);
-	return 0;
-}
-
-static int read_keys(void *context, void *data, struct mrc_error *err)
-{
-	struct pass *pass = context;
-	struct batch *batch = data;
-	ssize_t count = trace_read_keys(pass->trace, batch->keys,
-					pass->studies[0].stack.sized ? batch->sizes : NULL,
-					MRC_LRU_BATCH, err);
-
-	batch->count = (size_t)MAX(count, 0);
-	return after_read(pass, count);
-}
-
-static int run_one_study(struct pass *pass, struct mrc_error *err)
+static int run_stages(struct pass *pass, struct mrc_error *err)
 {
 	struct study *study = &pass->studies[0];
-	const struct pipeline_stage stages[] = {
-		{ read_keys, pass },
-		{ stack_stamp, &study->stack },
-		{ stack_count, &study->stack },
-		{ caches_access, &study->caches },
-	};
+	struct pipeline_stage stages[5] = { { feed_read, &pass->feed } };
+	size_t count = 1;
 
-	return pipeline_run(stages, ARRAY_SIZE(stages) - !study->caches.count, sizeof(struct batch),
-			    pass->request->threads, err);
+	if (pass->simulation.recorder)
+		stages[count++] = (struct pipeline_stage){ simulation_record, &pass->simulation };
+	if (pass->nr_studies) {
+		stages[count++] = (struct pipeline_stage){ stack_stamp, &study->stack };
+		stages[count++] = (struct pipeline_stage){ stack_count, &study->stack };
+	}
+	if (study->caches.count)
+		stages[count++] = (struct pipeline_stage){ caches_access, &study->caches };
+	return pipeline_run(stages, count, sizeof(struct batch), pass->request->threads, err);
 }
 
 /* With several block sizes the batches hold whole records, which each study cuts for itself. */
@@ -64,7 +46,7 @@ static int read_records(void *context, void *data, struct mrc_error *err)
 	ssize_t count = trace_read(pass->trace, records->refs, RECORDS_PER_BATCH, err);
 
 	records->count = (size_t)MAX(count, 0);
-	return after_read(pass, count);
+	return feed_progress(pass->trace, &pass->feed.entries, count);
 }
 
 static int flush_study(struct study *study, struct mrc_error *err)
@@ -129,8 +111,7 @@ static int add_study(struct pass *pass, uint64_t block, uint64_t memory_bytes,
 					"blocks of a compacted trace must be a power of two");
 		study->simulated_block = MAX(block, unit);
 	}
-	return stack_init(&study->stack, pass->request,
-			  pass->request->trace.sized && !info->block_bytes, memory_bytes, err);
+	return stack_init(&study->stack, pass->request, pass->feed.sized, memory_bytes, err);
 }
 
 static size_t count_alike_blocks(const struct set_geometry *shapes, size_t count)
@@ -174,26 +155,85 @@ static int add_cache_studies(struct pass *pass, uint64_t block, struct mrc_error
 	return rc;
 }
 
+static int prepare(struct pass *pass, uint64_t block, struct mrc_error *err)
+{
+	const struct curve_request *request = pass->request;
+	const bool simulates = request_needs_simulation(request);
+	uint64_t memory_bytes = request->max_memory_bytes - OVERHEAD_BYTES,
+		 tape_bytes = memory_bytes;
+	int rc;
+
+	if (trace_info(pass->trace)->compaction && (simulates || request->warm_up.unit))
+		return mrc_fail(
+			err, EDOM,
+			"a compacted trace keeps only what LRU misses from a cold start; give the whole trace");
+	if (request_has_sets(request))
+		return add_cache_studies(pass, block, err);
+	if (!simulates) {
+		tape_bytes = pass->feed.sized ?
+				     MIN(memory_bytes / OVERSIZE_TAPE_PART, OVERSIZE_TAPE_BYTES) :
+				     0;
+		rc = add_study(pass, block, memory_bytes - tape_bytes, err);
+		if (rc || !tape_bytes)
+			return rc;
+	}
+	return simulation_init(&pass->simulation, request, &pass->feed, block, tape_bytes, err);
+}
+
+/* A share of the trace needs its length, and so a reading of its own. */
+static int count_references(const struct curve_request *request,
+			    const struct trace_options *options, uint64_t *references,
+			    struct mrc_error *err)
+{
+	struct curve_request whole = *request;
+	struct trace *trace = NULL;
+	struct feed feed = { 0 };
+	struct stat status;
+	int rc;
+
+	for (size_t i = 0; i < request->nr_paths; i++)
+		if (!strcmp(request->paths[i], "-") ||
+		    (!stat(request->paths[i], &status) && !S_ISREG(status.st_mode)))
+			return mrc_fail(
+				err, EDOM,
+				"the length of a pipe is not known ahead; give --warm-up and --window in references or as a time");
+	whole.warm_up = whole.window = (struct span){ 0 };
+	rc = trace_open_all(request->paths, request->nr_paths, options, &trace, err);
+	if (!rc)
+		rc = feed_init(&feed, &whole, trace, 0, err);
+	if (!rc)
+		rc = pipeline_run(&(struct pipeline_stage){ feed_read, &feed }, 1,
+				  sizeof(struct batch), 1, err);
+	*references = feed.references;
+	feed_free(&feed);
+	trace_close(trace);
+	return rc;
+}
+
 int pass_run(struct pass *pass, const struct curve_request *request, struct mrc_error *err)
 {
 	struct trace_options options = request->trace;
-	uint64_t block;
-	int rc;
+	uint64_t block, references = 0;
+	int rc = 0;
 
 	*pass = (struct pass){ .request = request };
 	for (size_t i = 0; i < request->nr_shapes && !options.block_bytes; i++)
 		options.block_bytes = request->shapes[i].block;
-	rc = trace_open(request->path, &options, &pass->trace, err);
+	if (request->warm_up.unit == SPAN_SHARE || request->window.unit == SPAN_SHARE)
+		rc = count_references(request, &options, &references, err);
+	if (!rc)
+		rc = trace_open_all(request->paths, request->nr_paths, &options, &pass->trace, err);
 	if (rc)
 		return rc;
 	block = options.block_bytes ? options.block_bytes :
 				      MAX(trace_info(pass->trace)->block_bytes, 1);
-	if (request->ways.count || request->nr_shapes)
-		rc = add_cache_studies(pass, block, err);
-	else
-		rc = add_study(pass, block, request->max_memory_bytes - OVERHEAD_BYTES, err);
-	if (!rc && pass->nr_studies == 1 && pass->studies[0].block == block)
-		rc = run_one_study(pass, err);
+	rc = feed_init(&pass->feed, request, pass->trace, references, err);
+	if (!rc)
+		rc = prepare(pass, block, err);
+	if (!rc && pass->nr_studies <= 1 && (!pass->nr_studies || pass->studies[0].block == block))
+		rc = run_stages(pass, err);
+	else if (!rc && request->warm_up.unit)
+		rc = mrc_fail(err, EDOM, "--warm-up needs shapes of one block size");
 	else if (!rc)
 		rc = run_studies(pass, err);
 	progress_clear();
@@ -207,5 +247,7 @@ void pass_free(struct pass *pass)
 		caches_free(&pass->studies[i].caches);
 		free(pass->studies[i].batch);
 	}
+	simulation_free(&pass->simulation);
+	feed_free(&pass->feed);
 	trace_close(pass->trace);
 }

@@ -4,6 +4,7 @@
 #define MRCSIM_CURVE_PASS_H
 
 #include "mrcsim/curve/caches.h"
+#include "mrcsim/curve/simulation.h"
 
 /* The trace as cut into blocks of one size. */
 struct study {
@@ -19,8 +20,9 @@ struct pass {
 	const struct curve_request *request;
 	struct trace *trace;
 	struct study studies[MAX_BLOCK_SIZES];
-	size_t nr_studies;
-	uint64_t progress; /* records or references read */
+	size_t nr_studies; /* 0 if every point is simulated */
+	struct feed feed;
+	struct simulation simulation;
 };
 
 /* -EDOM means wrong usage. Call pass_free() even after a failure. */

@@ -2,6 +2,7 @@
 #include "mrcsim/curve/phases.h"
 
 #include <math.h>
+#include <stdlib.h>
 #include <string.h>
 
 #include "mrc/footprint.h"
@@ -62,30 +63,18 @@ static double count_in_phase(const struct phases *phases, size_t phase, size_t b
 	return round(sum);
 }
 
-void phases_record(const struct phases *phases, uint64_t block, json_t *doc)
+void phases_record(const struct phases *phases, uint64_t block, struct curve_phases *record)
 {
-	json_t *sizes, *counts;
-
 	if (phases->references < (uint64_t)FIRST_WINDOW * PHASES_WINDOWS / 2)
 		return;
-	sizes = json_array();
-	counts = json_array();
-	for (size_t band = 0; band < PHASES_BANDS; band++) {
-		uint64_t deepest = ((UINT64_C(1) << band) - 1) * block;
-		json_t *row = json_array();
+	record->bands = calloc(PHASES_BANDS, sizeof(*record->bands));
+	for (size_t band = 0; record->bands && band < PHASES_BANDS; band++) {
+		struct mrc_band *next = &record->bands[record->nr_bands];
 		double total = 0;
 
-		for (size_t phase = 0; phase < MRC_PHASES; phase++) {
-			double count = count_in_phase(phases, phase, band);
-
-			json_array_append_new(row, json_integer((json_int_t)count));
-			total += count;
-		}
-		if (total > 0 || !band) {
-			json_array_append(counts, row);
-			json_array_append_new(sizes, json_integer((json_int_t)deepest));
-		}
-		json_decref(row);
+		next->size = (double)(((UINT64_C(1) << band) - 1) * block);
+		for (size_t phase = 0; phase < MRC_PHASES; phase++)
+			total += next->counts[phase] = count_in_phase(phases, phase, band);
+		record->nr_bands += total > 0 || !band;
 	}
-	json_object_set_new(doc, "phases", json_pack("{so so}", "sizes", sizes, "counts", counts));
 }

@@ -6,7 +6,7 @@
 #ifndef MRCSIM_CURVE_PHASES_H
 #define MRCSIM_CURVE_PHASES_H
 
-#include "base/json.h"
+#include "format/curve.h"
 
 #define PHASES_WINDOWS 64
 #define PHASES_BANDS 33 /* First touches, and then depths of 1, 2 to 3, 4 to 7, ... */
@@ -21,7 +21,7 @@ struct phases {
 /* Counts depths from mrc_lru_access(). */
 void phases_add(struct phases *phases, const uint32_t *depths, size_t count);
 
-/* Sets "phases" in a curve document, unless the trace is too short to have any. */
-void phases_record(const struct phases *phases, uint64_t block, json_t *doc);
+/* Fills in @record, unless the trace is too short to have any phases. */
+void phases_record(const struct phases *phases, uint64_t block, struct curve_phases *record);
 
 #endif

@@ -58,8 +58,7 @@ void study_describe(const struct study *study, struct mrc_curve *curve)
 		mrc_shards_get_state(stack->shards, &sample);
 	else
 		sample.footprint = (double)mrc_lru_footprint(stack->lru);
-	/* Objects that have shrunk leave the stack shallower than it once was. */
-	curve->footprint = MAX(size_of_depth(study, sample.footprint), stack->byte_hits.max_depth);
+	curve->footprint = size_of_depth(study, sample.footprint);
 	curve->floor = size_of_depth(study, sample.floor);
 	if (study->compaction)
 		curve->floor =
@@ -84,7 +83,7 @@ static int evaluate_in(const struct study *study, const uint64_t *sizes, size_t 
 	for (size_t i = 0; i < count; i++)
 		work->depths[i] = sizes[i] / study->simulated_block;
 	if (stack->sized)
-		byte_hits_misses(&stack->byte_hits, work->depths, count, work->exact);
+		byte_hits_misses(&stack->byte_hits, work->depths, count, work->exact, NULL);
 	else
 		mrc_hits_misses(&stack->hits, work->depths, count, work->exact);
 	if (stack->shards &&
@@ -162,6 +161,7 @@ static void offer_every_depth(const struct study *study, struct thinning *thinni
 {
 	const struct mrc_hits *hits = &study->stack.hits;
 	const uint64_t block = study->simulated_block;
+	const double target_misses = thinning->target * (double)hits->references;
 	uint64_t misses = hits->references, offered = misses;
 
 	for (size_t depth = 1; depth < hits->depths; depth++) {
@@ -169,7 +169,8 @@ static void offer_every_depth(const struct study *study, struct thinning *thinni
 
 		misses -= mrc_hits_at(hits, depth);
 		if (offered - misses <= misses / NEGLIGIBLE_PART && depth > 1 &&
-		    depth + 1 < hits->depths && !study->compaction)
+		    depth + 1 < hits->depths && !study->compaction &&
+		    ((double)misses > target_misses || (double)before <= target_misses))
 			continue;
 		offer_exact(study, thinning, (depth - 1) * block, before);
 		offer_exact(study, thinning, depth * block, misses);
@@ -181,29 +182,37 @@ static void offer_every_depth(const struct study *study, struct thinning *thinni
 static void offer_byte_bins(const struct study *study, struct thinning *thinning)
 {
 	const struct byte_hits *hits = &study->stack.byte_hits;
+	const uint64_t floor = thinning->curve->floor;
 	uint64_t misses = hits->references;
 
 	for (size_t i = 0; i < hits->nr_bins; i++) {
 		const struct byte_bin *bin = &hits->bins[i];
 
-		if (bin->references) {
-			offer_exact(study, thinning, bin->min_depth - 1, misses);
-			misses -= bin->references;
-			offer_exact(study, thinning, bin->max_depth, misses);
-		} else if (!i) {
-			offer_exact(study, thinning, 1, misses);
-		}
+		if (!bin->references)
+			continue;
+		if (!thinning->curve->nr_points && bin->min_depth > floor)
+			offer_exact(study, thinning, floor, misses);
+		offer_exact(study, thinning, bin->min_depth - 1, misses);
+		misses -= bin->references;
+		offer_exact(study, thinning, bin->max_depth, misses);
 	}
+	if (!thinning->curve->nr_points && floor < thinning->curve->footprint)
+		offer_exact(study, thinning, floor, misses);
 	offer_exact(study, thinning, thinning->curve->footprint, misses);
 }
 
 int study_add_points(const struct study *study, const struct size_list *sizes,
-		     struct mrc_curve *curve)
+		     const struct series *small, double target, struct mrc_curve *curve)
 {
-	struct thinning thinning = { .curve = curve };
+	struct thinning thinning = { .curve = curve, .target = target };
 
 	if (sizes->count)
 		return add_at(study, sizes->values, sizes->count, curve, NULL);
+	for (size_t i = 0; i < small->nr_points; i++) {
+		struct mrc_point point = series_curve_point(&small->points[i]);
+
+		thinning_offer(&thinning, &point);
+	}
 	if (study->stack.shards && offer_sampled(study, &thinning))
 		return -ENOMEM;
 	if (!study->stack.shards && study->stack.sized)
@@ -211,4 +220,66 @@ int study_add_points(const struct study *study, const struct size_list *sizes,
 	else if (!study->stack.shards)
 		offer_every_depth(study, &thinning);
 	return thinning_finish(&thinning);
+}
+
+int study_byte_miss_ratios(const struct study *study, const struct feed *feed,
+			   const struct mrc_curve *curve, double *ratios)
+{
+	const struct stack *stack = &study->stack;
+	const double bytes =
+		stack->shards ? feed_bytes(&feed->windows[1]) : (double)stack->byte_hits.bytes;
+	const size_t count = curve->nr_points;
+	uint64_t *sizes = calloc(2 * count + 1, sizeof(*sizes)), *exact;
+	int rc = 0;
+
+	if (!sizes)
+		return -ENOMEM;
+	exact = sizes + count;
+	for (size_t i = 0; i < count; i++) {
+		sizes[i] = curve->points[i].size;
+		ratios[i] = 0;
+	}
+	byte_hits_misses(&stack->byte_hits, sizes, count, NULL, exact);
+	if (stack->shards)
+		rc = mrc_shards_missed_bytes(stack->shards, sizes, count, ratios);
+	for (size_t i = 0; i < count; i++)
+		ratios[i] = MIN((ratios[i] + (double)exact[i]) / bytes, 1);
+	free(sizes);
+	return rc;
+}
+
+/* Sizes that nobody asked for end once the one before has no avoidable miss left. */
+bool study_shows_cache(const struct study *study, size_t index)
+{
+	const struct curve_request *request = study->stack.request;
+	const struct cache *cache = &study->caches.list[index];
+
+	if (request->sizes.count || request->nr_shapes || !index ||
+	    cache[-1].shape.ways != cache->shape.ways || study->stack.shards)
+		return true;
+	return caches_misses(&study->caches, index - 1) > mrc_hits_at(&study->stack.hits, 0);
+}
+
+struct mrc_point study_cache_point(const struct study *study, size_t index)
+{
+	return study_point(study, study->caches.list[index].shape.size,
+			   (double)caches_misses(&study->caches, index), 0);
+}
+
+int study_add_cache_points(const struct study *study, struct mrc_curve *curve)
+{
+	const struct cache *list = study->caches.list;
+	int rc = 0;
+
+	for (size_t i = 0;
+	     i < study->caches.count && list[i].shape.ways == list[0].shape.ways && !rc; i++) {
+		struct mrc_point point = study_cache_point(study, i);
+
+		if (study_shows_cache(study, i))
+			rc = mrc_curve_append(curve, &point);
+	}
+	curve->floor = study->compaction ?
+			       MAX(curve->floor * list[0].shape.ways, list[0].shape.size) :
+			       list[0].shape.size;
+	return rc;
 }

@@ -14,8 +14,22 @@ struct mrc_point study_point(const struct study *study, uint64_t size, double mi
 /* Fill in the footprint, the floor, and the rate of first touches. */
 void study_describe(const struct study *study, struct mrc_curve *curve);
 
-/* Append the fully associative curve, at @sizes, or else at sizes chosen to suit. */
+/*
+ * Append the fully associative curve, at @sizes, or else at sizes chosen to suit. Those begin with
+ * the points of @small, and include the least that reaches the miss ratio @target.
+ */
 int study_add_points(const struct study *study, const struct size_list *sizes,
-		     struct mrc_curve *curve);
+		     const struct series *small, double target, struct mrc_curve *curve);
+
+/* For a study of sized objects, at the sizes of @curve. Returns 0 or -ENOMEM. */
+int study_byte_miss_ratios(const struct study *study, const struct feed *feed,
+			   const struct mrc_curve *curve, double *ratios);
+
+/* Whether a set-associative cache is part of the result, and its point. */
+bool study_shows_cache(const struct study *study, size_t index);
+struct mrc_point study_cache_point(const struct study *study, size_t index);
+
+/* Append the curve of the study's caches of the fewest ways, and set its floor. */
+int study_add_cache_points(const struct study *study, struct mrc_curve *curve);
 
 #endif

@@ -47,6 +47,11 @@ static void add_shapes(struct curve_request *request)
 	free(copy);
 }
 
+static bool spells(const char *text, size_t length, const char *word)
+{
+	return strlen(word) == length && !strncasecmp(text, word, length);
+}
+
 static void choose_simd(void)
 {
 	const char *names[MRC_SIMD_COUNT];
@@ -78,6 +83,76 @@ static void take_sampling_option(struct curve_request *request, int option)
 	}
 }
 
+static void choose_policies(struct curve_request *request)
+{
+	request->nr_policies = 0;
+	request->names_policies = true;
+	for (const char *name = optarg, *end = ","; *end; name = end + 1) {
+		bool known = false;
+
+		end = strchrnul(name, ',');
+		for (size_t i = 0; i < POLICY_COUNT; i++) {
+			const struct policy *policy = policies[i];
+			size_t length = (size_t)(end - name), at = 0;
+
+			if (!spells(name, length, policy->name) &&
+			    !spells(name, length, policy->title) && !spells(name, length, "all"))
+				continue;
+			known = true;
+			while (at < request->nr_policies && request->policies[at] != policy)
+				at++;
+			request->policies[at] = policy;
+			request->nr_policies += at == request->nr_policies;
+		}
+		if (!known)
+			cli_bad_value(
+				"a policy is lru, fifo, clock, sieve, arc, s3fifo, lfu, opt or all");
+	}
+}
+
+/* "5m" is five minutes and "5M" is a count. */
+static struct span parse_span(void)
+{
+	const size_t digits = strspn(optarg, "0123456789.");
+	const char suffix = optarg[digits];
+	struct span span = { SPAN_SECONDS, 0 };
+
+	if (suffix == '%') {
+		span = (struct span){ SPAN_SHARE, cli_number() };
+		if (span.length > 1)
+			cli_bad_value("a share is at most 100%%");
+	} else if (!suffix || strchr("kKMG", suffix)) {
+		span = (struct span){ SPAN_REFERENCES, (double)cli_size() };
+	} else if (parse_time(optarg, &span.length, NULL) || suffix == 'e') {
+		cli_bad_value("give references, a time or a share, such as 100000, 30min or 10%%");
+	}
+	return span;
+}
+
+static bool take_cache_option(struct curve_request *request, int option)
+{
+	if (option == 'p') {
+		choose_policies(request);
+	} else if (option == 'R') {
+		request->replay = true;
+	} else if (option == 'u') {
+		request->warm_up = parse_span();
+	} else if (option == 'W') {
+		request->window = parse_span();
+		if (request->window.length <= 0)
+			cli_bad_value("a window cannot be empty");
+	} else if (option == 'T') {
+		request->target = cli_number();
+		if (request->target > 1)
+			cli_bad_value("a miss ratio is from 0 to 1, such as 0.05 or 5%%");
+	} else {
+		return false;
+	}
+	request->trace.timed = request->replay || request->warm_up.unit == SPAN_SECONDS ||
+			       request->window.unit == SPAN_SECONDS;
+	return true;
+}
+
 void curve_request_option(struct curve_request *request, int option)
 {
 	if (option == 's')
@@ -98,13 +173,22 @@ void curve_request_option(struct curve_request *request, int option)
 		choose_simd();
 	else if (option == 'N')
 		request->name = optarg;
-	else if (!trace_option(&request->trace, option))
+	else if (!take_cache_option(request, option) && !trace_option(&request->trace, option))
 		take_sampling_option(request, option);
+}
+
+/* Depths in bytes are counted between sizes that must be known from the start. */
+bool request_needs_simulation(const struct curve_request *request)
+{
+	return request->nr_policies > 1 || request->policies[0] != &policy_lru || request->replay ||
+	       request->window.unit ||
+	       (request->trace.sized &&
+		(request->shares.count || (request->target >= 0 && !request->sizes.count)));
 }
 
 void curve_request_check(const struct curve_request *request)
 {
-	bool has_sets = request->ways.count || request->nr_shapes;
+	bool has_sets = request_has_sets(request);
 
 	if (request->sample_rate < 1 && request->max_samples)
 		cli_usage_error("give --sample or --samples, not both");
@@ -114,6 +198,11 @@ void curve_request_check(const struct curve_request *request)
 		cli_usage_error("sets hold blocks of one size: give --block instead of --bytes");
 	if (request->nr_shapes && (request->sizes.count || request->ways.count))
 		cli_usage_error("give --shapes, or --sizes and --ways, not both");
+	if (has_sets && (request_needs_simulation(request) || request->shares.count))
+		cli_usage_error(
+			"set-associative caches are LRU, and take no --policy, --replay, --window or shares of the footprint");
+	if (request->estimates && request->warm_up.unit)
+		cli_usage_error("--estimates are for a cold start; leave out --warm-up");
 	if (request->estimates && !has_sets)
 		cli_usage_error("--estimates needs --ways or --shapes");
 }
@@ -153,7 +242,10 @@ static uint64_t default_memory_bytes(void)
 
 void curve_request_init(struct curve_request *request)
 {
-	*request = (struct curve_request){ .sample_rate = 1,
+	*request = (struct curve_request){ .policies = { &policy_lru },
+					   .nr_policies = 1,
+					   .target = -1,
+					   .sample_rate = 1,
 					   .set_groups = DEFAULT_SET_GROUPS,
 					   .threads = usable_cpus(),
 					   .max_memory_bytes = default_memory_bytes() };
@@ -162,5 +254,6 @@ void curve_request_init(struct curve_request *request)
 void curve_request_free(struct curve_request *request)
 {
 	free(request->sizes.values);
+	free(request->shares.values);
 	free(request->ways.values);
 }

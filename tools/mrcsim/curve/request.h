@@ -4,6 +4,7 @@
 #define MRCSIM_CURVE_REQUEST_H
 
 #include "mrcsim/curve/sizes.h"
+#include "mrcsim/sim/policy/policy.h"
 #include "mrcsim/trace/trace.h"
 
 #define MAX_SHAPES 1024U
@@ -16,11 +17,29 @@ struct set_geometry {
 	uint32_t ways;
 };
 
+/* A stretch of a trace. All zeroes is none. */
+struct span {
+	enum {
+		SPAN_NONE,
+		SPAN_REFERENCES,
+		SPAN_SECONDS,
+		SPAN_SHARE
+	} unit;
+	double length;
+};
+
 struct curve_request {
-	const char *path;
+	char *const *paths;
+	size_t nr_paths;
 	const char *name; /* NULL for the file's */
 	struct trace_options trace;
-	struct size_list sizes; /* empty to choose them */
+	struct size_list sizes, shares; /* both empty to choose them */
+
+	const struct policy *policies[POLICY_COUNT];
+	size_t nr_policies;
+	bool names_policies, replay;
+	struct span warm_up, window;
+	double target; /* a miss ratio; negative for none */
 
 	struct size_list ways; /* empty, like shapes, for a fully associative cache */
 	struct set_geometry shapes[MAX_SHAPES];
@@ -55,6 +74,14 @@ void curve_request_free(struct curve_request *request);
 
 /* Takes the option that cli_next() just returned. */
 void curve_request_option(struct curve_request *request, int option);
+
+static inline bool request_has_sets(const struct curve_request *request)
+{
+	return request->ways.count || request->nr_shapes;
+}
+
+/* Whether it asks for what the LRU stack cannot give, so that each point must be simulated. */
+bool request_needs_simulation(const struct curve_request *request);
 
 /* Rejects options that do not go together. */
 void curve_request_check(const struct curve_request *request);

@@ -19,4 +19,11 @@ struct size_list {
  */
 void size_list_option(struct size_list *list, uint64_t min, uint64_t max);
 
+/* The same, but items in per cent, such as "10%" or "1%..64%", go to @shares, in billionths. */
+void size_list_option_or_shares(struct size_list *list, struct size_list *shares);
+
+/* Makes @all of @sizes and of @shares of @footprint, in whole blocks. Returns 0 or -ENOMEM. */
+int size_list_with_shares(struct size_list *all, const struct size_list *sizes,
+			  const struct size_list *shares, uint64_t footprint, uint64_t block);
+
 #endif

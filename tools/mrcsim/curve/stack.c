@@ -1,9 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "base/util.h"
 #include "mrcsim/curve/stack.h"
+#include "mrcsim/sim/policy/tape.h"
 
 /* A followed key at the worst moment, while the sample's table is copied. */
 #define SAMPLED_KEY_BYTES 128U
+#define SIZED_SAMPLED_KEY_BYTES 192U
 /* The sample takes this part of the memory, because it is built while the exact stack stands. */
 #define SAMPLE_SHARE 8U
 /* Old and new low counts while they double. The high counts stay mostly untouched. */
@@ -12,7 +14,9 @@
 static int start_sampling(struct stack *stack)
 {
 	const struct curve_request *request = stack->request;
-	uint64_t fits = stack->memory_bytes / SAMPLED_KEY_BYTES / (stack->lru ? SAMPLE_SHARE : 1);
+	uint64_t fits = stack->memory_bytes /
+			(stack->sized ? SIZED_SAMPLED_KEY_BYTES : SAMPLED_KEY_BYTES) /
+			(stack->lru ? SAMPLE_SHARE : 1);
 	struct mrc_shards_config config = {
 		.rate = request->sample_rate,
 		.max_keys =
@@ -36,6 +40,7 @@ int stack_init(struct stack *stack, const struct curve_request *request, bool si
 {
 	*stack = (struct stack){ .request = request,
 				 .sized = sized,
+				 .has_changes = sized,
 				 .memory_bytes = memory_bytes,
 				 .exact_is_over = request->sample_rate < 1 };
 	if (sized && byte_hits_init(&stack->byte_hits, &request->sizes))
@@ -61,7 +66,7 @@ static int fail_memory(struct mrc_error *err)
 
 static bool has_room(const struct stack *stack, uint64_t keys)
 {
-	uint64_t bytes = mrc_lru_peak_bytes(keys, stack->sized) + keys * COUNT_BYTES_PER_KEY;
+	uint64_t bytes = mrc_lru_peak_bytes(keys, stack->has_changes) + keys * COUNT_BYTES_PER_KEY;
 
 	return keys <= MRC_LRU_MAX_KEYS &&
 	       bytes <= stack->memory_bytes - stack->memory_bytes / SAMPLE_SHARE;
@@ -74,6 +79,7 @@ int stack_stamp(void *context, void *data, struct mrc_error *err)
 	struct batch *batch = data;
 	uint32_t max_samples = stack->request->max_samples;
 
+	batch->changes = stack->has_changes |= batch->has_kinds;
 	if (!stack->exact_is_over) {
 		uint64_t keys = mrc_lru_keys(stack->lru);
 
@@ -84,36 +90,66 @@ int stack_stamp(void *context, void *data, struct mrc_error *err)
 	batch->sampled = stack->exact_is_over;
 	if (batch->sampled)
 		return 0;
-	if (mrc_lru_stamp(stack->lru, batch->keys, batch->count, batch->depths, &batch->ticket))
+	if ((batch->changes ? mrc_lru_stamp_changes : mrc_lru_stamp)(
+		    stack->lru, batch->keys, batch->count, batch->depths, &batch->ticket))
 		return fail_memory(err);
 	batch->distinct_keys = mrc_lru_keys(stack->lru);
 	return 0;
+}
+
+static int sample_part(struct stack *stack, const struct batch *batch, size_t from, size_t to)
+{
+	if (batch->changes)
+		return mrc_shards_access_changes(stack->shards, batch->keys + from,
+						 batch->sizes + from, to - from);
+	return mrc_shards_access(stack->shards, batch->keys + from, NULL, to - from);
 }
 
 static int count_sampled(struct stack *stack, const struct batch *batch)
 {
 	if (!stack->shards && start_sampling(stack))
 		return -ENOMEM;
-	return mrc_shards_access(stack->shards, batch->keys, stack->sized ? batch->sizes : NULL,
-				 batch->count);
+	if (batch->warm) {
+		if (sample_part(stack, batch, 0, batch->warm))
+			return -ENOMEM;
+		mrc_shards_age(stack->shards, 0);
+	}
+	return sample_part(stack, batch, batch->warm, batch->count);
 }
 
-static int count_sized(struct stack *stack, const struct batch *batch)
+static int count_depths(struct stack *stack, const uint32_t *depths, size_t count, uint64_t deepest)
+{
+	phases_add(&stack->phases, depths, count);
+	return mrc_hits_add(&stack->hits, depths, count, deepest);
+}
+
+static int count_changes(struct stack *stack, struct batch *batch)
 {
 	uint64_t depths[MRC_LRU_BATCH];
+	size_t count = 0;
 
-	if (mrc_lru_resolve_sized(stack->lru, &batch->ticket, batch->depths, batch->sizes, depths))
+	if (mrc_lru_resolve_changes(stack->lru, &batch->ticket, batch->depths, batch->sizes,
+				    depths))
 		return -ENOMEM;
-	byte_hits_add(&stack->byte_hits, depths, batch->count);
-	return 0;
+	for (size_t i = batch->warm; i < batch->count; i++) {
+		if (batch->sizes[i] == MRC_LRU_REMOVE)
+			continue;
+		if (stack->sized)
+			byte_hits_add(&stack->byte_hits, depths[i], batch->sizes[i]);
+		else
+			batch->depths[count++] = (uint32_t)depths[i];
+	}
+	return stack->sized ?
+		       0 :
+		       count_depths(stack, batch->depths, count, mrc_lru_footprint(stack->lru));
 }
 
 static int count_keys(struct stack *stack, struct batch *batch)
 {
 	if (mrc_lru_resolve(stack->lru, &batch->ticket, batch->depths))
 		return -ENOMEM;
-	phases_add(&stack->phases, batch->depths, batch->count);
-	return mrc_hits_add(&stack->hits, batch->depths, batch->count, batch->distinct_keys);
+	return count_depths(stack, batch->depths + batch->warm, batch->count - batch->warm,
+			    batch->distinct_keys);
 }
 
 int stack_count(void *context, void *data, struct mrc_error *err)
@@ -122,11 +158,18 @@ int stack_count(void *context, void *data, struct mrc_error *err)
 	struct batch *batch = data;
 	int rc;
 
-	stack->references += batch->count;
+	stack->references += batch->count - batch->warm;
+	for (size_t i = 0; batch->changes && i < batch->count; i++) {
+		bool deletes = batch->has_kinds && batch->kinds[i] == EVENT_DELETE;
+
+		stack->references -= deletes && i >= batch->warm;
+		if (!stack->sized)
+			batch->sizes[i] = deletes ? MRC_LRU_REMOVE : 1;
+	}
 	if (batch->sampled)
 		rc = count_sampled(stack, batch);
 	else
-		rc = stack->sized ? count_sized(stack, batch) : count_keys(stack, batch);
+		rc = batch->changes ? count_changes(stack, batch) : count_keys(stack, batch);
 	return rc ? fail_memory(err) : 0;
 }
 

@@ -7,6 +7,7 @@
 #include "mrc/hits.h"
 #include "mrc/lru.h"
 #include "mrc/shards.h"
+#include "mrcsim/curve/batch.h"
 #include "mrcsim/curve/byte_hits.h"
 #include "mrcsim/curve/phases.h"
 #include "mrcsim/curve/request.h"
@@ -17,27 +18,17 @@
 /* What the program takes besides its stacks and caches: libraries, buffers and the result. */
 #define OVERHEAD_BYTES ((uint64_t)14 << 20)
 
-struct batch {
-	uint64_t keys[MRC_LRU_BATCH];
-	uint32_t
-		depths[MRC_LRU_BATCH]; /* stamps until resolved; not for sized or sampled batches */
-	uint32_t sizes[MRC_LRU_BATCH]; /* of sized objects */
-	size_t count;
-	struct mrc_lru_ticket ticket;
-	uint64_t distinct_keys; /* up to and with this batch */
-	bool sampled;
-};
-
 struct stack {
 	const struct curve_request *request;
 	bool sized;
 	uint64_t memory_bytes; /* its share */
 
-	bool exact_is_over; /* stack_stamp()'s alone */
+	/* stack_stamp()'s alone. Changes are sizes or removals, which take a slower engine. */
+	bool exact_is_over, has_changes;
 	bool ran_out_of_memory;
 	struct mrc_lru *lru; /* NULL once sampled */
 
-	uint64_t references;
+	uint64_t references;	    /* after the warm-up */
 	struct mrc_hits hits;	    /* of the exact part, unless sized */
 	struct phases phases;	    /* likewise */
 	struct byte_hits byte_hits; /* of the exact part, if sized */

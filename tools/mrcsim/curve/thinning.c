@@ -46,6 +46,10 @@ void thinning_offer(struct thinning *thinning, const struct mrc_point *point)
 	thinning->max_slope = MIN(thinning->max_slope, (rise + tolerance) / run);
 	thinning->latest = *point;
 	thinning->has_latest = true;
+	if (thinning->target > 0 && point->miss_ratio <= thinning->target) {
+		thinning->target = 0;
+		keep(thinning, point);
+	}
 }
 
 int thinning_finish(struct thinning *thinning)

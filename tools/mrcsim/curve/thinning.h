@@ -8,6 +8,7 @@
 /* Start with the curve to append to, and zeroes. */
 struct thinning {
 	struct mrc_curve *curve;
+	double target;		 /* if above 0, the first point that misses no more is kept */
 	struct mrc_point latest; /* offered, and not yet kept */
 	bool has_latest;
 	double min_slope, max_slope; /* of the lines from the last kept point that suit all since */

@@ -277,7 +277,7 @@ int switch_pass_run(struct switch_pass *pass, const struct switch_request *reque
 	*pass = (struct switch_pass){ .request = request };
 	for (size_t i = 0; i < request->curve.nr_shapes && !options.block_bytes; i++)
 		options.block_bytes = request->curve.shapes[i].block;
-	r = trace_open(request->curve.path, &options, &pass->trace, err);
+	r = trace_open(request->curve.paths[0], &options, &pass->trace, err);
 	if (r >= 0)
 		r = mix_check_uncompacted(trace_info(pass->trace), err);
 	if (r >= 0)

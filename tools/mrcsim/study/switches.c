@@ -64,7 +64,8 @@ static bool parse(struct switch_request *request, struct output *output, int arg
 	}
 	cli_operands(argc, argv, 1, 1, "TRACE");
 	curve_request_check(&request->curve);
-	request->curve.path = argv[optind];
+	request->curve.paths = argv + optind;
+	request->curve.nr_paths = 1;
 	if (!request->intensity_count)
 		cli_usage_error("--intensity is missing");
 	if (csv && (output->json || (output->path && !strcmp(output->path, "-"))))
