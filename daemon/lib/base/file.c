@@ -2,7 +2,6 @@
 #include "base/file.h"
 
 #include <fcntl.h>
-#include <iconv.h>
 #include <libgen.h>
 #include <limits.h>
 #include <stdbool.h>
@@ -12,6 +11,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "base/decoder.h"
 #include "base/overwrite.h"
 #include "base/units.h"
 #include "base/util.h"
@@ -87,36 +87,23 @@ int file_read(int dirfd, const char *path, size_t limit, char **data, size_t *le
 	return ret;
 }
 
-/* By its mark, or else by the zero half of a first character that is ASCII. */
-static const char *utf16_kind(const unsigned char *bytes, size_t length)
-{
-	if (length < 2)
-		return NULL;
-	if ((bytes[0] == 0xff && bytes[1] == 0xfe) || (bytes[0] && !bytes[1]))
-		return "UTF-16LE";
-	if ((bytes[0] == 0xfe && bytes[1] == 0xff) || (!bytes[0] && bytes[1]))
-		return "UTF-16BE";
-	return NULL;
-}
-
-static int from_utf16(const char *name, const char *kind, char **text, size_t *length,
-		      struct mrc_error *err)
+static int from_wide(const char *name, const char *kind, char **text, size_t *length,
+		     struct mrc_error *err)
 {
 	size_t left = *length, room = *length / 2 * 3;
 	char *utf8 = malloc(room + 1), *from = *text, *to = utf8;
-	iconv_t converter;
+	struct decoder decoder;
+	struct mrc_error why;
 	bool broken;
 
 	if (!utf8)
 		return mrc_fail_memory(err);
-	converter = iconv_open("UTF-8", kind);
-	if (converter == (iconv_t)-1) {
+	if (decoder_open(&decoder, kind, &why)) {
 		free(utf8);
-		return mrc_fail(err, ENOTSUP, "%s: cannot convert %s; save it as UTF-8", name,
-				kind);
+		return mrc_fail(err, ENOTSUP, "%s: %s", name, why.text);
 	}
-	broken = iconv(converter, &from, &left, &to, &room) == (size_t)-1;
-	iconv_close(converter);
+	broken = !decoder_run(&decoder, &from, &left, &to, room, true);
+	decoder_close(&decoder);
 	if (broken) {
 		free(utf8);
 		return mrc_fail(err, EILSEQ, "%s: byte %zu: not valid %s text", name,
@@ -131,12 +118,13 @@ static int from_utf16(const char *name, const char *kind, char **text, size_t *l
 
 int text_decode(const char *name, char **text, size_t *length, struct mrc_error *err)
 {
-	const char *kind = utf16_kind((unsigned char *)*text, *length);
+	bool marked;
+	const char *kind = wide_encoding(*text, *length, &marked);
 	size_t from = 0, to = 0, line = 1;
 	char *bytes;
 	int ret;
 
-	if (kind && (ret = from_utf16(name, kind, text, length, err)))
+	if (kind && (ret = from_wide(name, kind, text, length, err)))
 		return ret;
 	bytes = *text;
 	while (*length - from >= 3 && !memcmp(bytes + from, "\xef\xbb\xbf", 3))

@@ -17,7 +17,7 @@ int file_read(int dirfd, const char *path, size_t limit, char **data, size_t *le
 
 /*
  * The same for a user's text, "-" being stdin. The result has no byte-order mark and no NUL, its
- * lines end in \n, and UTF-16 has become UTF-8.
+ * lines end in \n, and UTF-16 or UTF-32 has become UTF-8.
  */
 int text_read(const char *path, size_t limit, char **text, size_t *length, struct mrc_error *err);
 
