@@ -66,6 +66,49 @@ int csv_split(struct span line, char delimiter, struct span fields[CSV_MAX_COLUM
 	}
 }
 
+static bool may_separate(char character)
+{
+	return span_has(span_of(",;|\t \r\n"), character);
+}
+
+/* The quote that closes a field whose text starts at @at, if only a separator follows it. */
+static const char *find_closing_quote(const char *at, const char *end)
+{
+	while ((at = memchr(at, '"', (size_t)(end - at))) && at + 1 < end && at[1] == '"')
+		at += 2;
+	return at && (at + 1 == end || may_separate(at[1])) ? at : NULL;
+}
+
+/* This is needed before the delimiter is known, so any of the usual ones will do. */
+bool csv_next_row(struct span *rest, struct span *row)
+{
+	const char *end = rest->text + rest->length, *at = rest->text, *limit;
+	struct span line;
+
+	if (!span_next(rest, '\n', row))
+		return false;
+	limit = rest->length > CSV_MAX_QUOTED_BYTES ? rest->text + CSV_MAX_QUOTED_BYTES : end;
+	while ((at = memchr(at, '"', (size_t)(row->text + row->length - at)))) {
+		if (at++ > row->text && !may_separate(at[-2]))
+			continue;
+		at = at < limit ? find_closing_quote(at, limit) : NULL;
+		if (!at)
+			break;
+		for (at++; row->text + row->length < at && span_next(rest, '\n', &line);)
+			*row = span_join(*row, line);
+	}
+	return true;
+}
+
+size_t csv_count_lines(struct span text)
+{
+	size_t count = 0;
+
+	for (size_t i = 0; i < text.length; i++)
+		count += text.text[i] == '\n';
+	return count;
+}
+
 bool csv_is_empty(struct span line, char delimiter)
 {
 	for (size_t i = 0; i < line.length; i++)
@@ -202,7 +245,7 @@ struct csv_dialect csv_detect(struct span text, char delimiter)
 	size_t row = 0, lines;
 
 	for (struct span rest = text, line;
-	     sample.count < SAMPLE_LINES && span_next(&rest, '\n', &line);) {
+	     sample.count < SAMPLE_LINES && csv_next_row(&rest, &line);) {
 		if (!sample.count && line.length >= 5 && span_starts_with(line, "sep=")) {
 			dialect.delimiter = delimiter ? delimiter : line.text[4]; /* Excel's hint */
 		} else if (!csv_is_empty(line, ',') && !csv_is_empty(line, ';')) {
@@ -218,7 +261,6 @@ struct csv_dialect csv_detect(struct span text, char delimiter)
 		row++;
 	dialect.header = judge_header(&sample, row, &dialect);
 	dialect.start_bytes = (size_t)(sample.lines[row].text - text.text);
-	for (size_t i = 0; i < dialect.start_bytes; i++)
-		dialect.start_lines += text.text[i] == '\n';
+	dialect.start_lines = csv_count_lines((struct span){ text.text, dialect.start_bytes });
 	return dialect;
 }

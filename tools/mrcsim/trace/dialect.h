@@ -6,6 +6,8 @@
 #include "mrcsim/trace/span.h"
 
 #define CSV_MAX_COLUMNS 256U
+/* How far a quote may carry a row past the end of its first line. */
+#define CSV_MAX_QUOTED_BYTES ((size_t)32 << 10)
 
 enum csv_header {
 	CSV_HEADER_NO,
@@ -25,6 +27,10 @@ struct csv_dialect {
  * tab, semicolon, comma, bar and blanks.
  */
 struct csv_dialect csv_detect(struct span text, char delimiter);
+
+/* Take a row off @rest: a line, or more where a quoted field has line breaks. False at the end. */
+bool csv_next_row(struct span *rest, struct span *row);
+size_t csv_count_lines(struct span text);
 
 /*
  * Split a line into fields, without the blanks and quotes around them; a doubled quote inside stays

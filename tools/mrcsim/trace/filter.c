@@ -2,6 +2,7 @@
 #include <math.h>
 
 #include "mrcsim/trace/filter.h"
+#include "mrcsim/trace/times.h"
 #include "mrcsim/trace/words.h"
 
 static int parse_operations(struct trace_filter *filter, const char *list, struct mrc_error *err)
@@ -10,12 +11,13 @@ static int parse_operations(struct trace_filter *filter, const char *list, struc
 		word = span_trim(word);
 		if (span_is(word, "data"))
 			filter->operations |= TRACE_READ | TRACE_WRITE;
-		else if (span_among(word, "read write fetch other"))
+		else if (span_among(word, "read write delete fetch other"))
 			filter->operations |= trace_operation(word);
 		else
-			return mrc_fail(err, EDOM,
-					"--op: '%.*s' is not read, write, fetch, other or data",
-					SPAN_QUOTE(word));
+			return mrc_fail(
+				err, EDOM,
+				"--op: '%.*s' is not read, write, delete, fetch, other or data",
+				SPAN_QUOTE(word));
 	}
 	return filter->operations ? 0 : mrc_fail(err, EDOM, "--op: the list is empty");
 }
@@ -31,14 +33,20 @@ static int parse_processes(struct trace_filter *filter, const char *list, struct
 }
 
 static int parse_bound(struct trace_filter *filter, const char *option, const char *text,
-		       long double *time, struct mrc_error *err)
+		       struct time_bound *bound, struct mrc_error *err)
 {
+	enum time_kind kind;
+
 	if (!text)
 		return 0;
 	filter->by_time = true;
-	if (!trace_time(span_of(text), time))
-		return mrc_fail(err, EDOM, "%s: '%s' is not a number in the trace's unit of time",
-				option, text);
+	kind = trace_time(span_of(text), &bound->time);
+	bound->is_date = kind == TIME_DATE;
+	if (kind == TIME_BAD)
+		return mrc_fail(
+			err, EDOM,
+			"%s: '%s' is not a number in the trace's unit of time, or a date such as 2025-03-03T10:00:00Z",
+			option, text);
 	return 0;
 }
 
@@ -46,8 +54,8 @@ int trace_filter_init(struct trace_filter *filter, const struct trace_options *o
 		      struct mrc_error *err)
 {
 	*filter = (struct trace_filter){
-		.from_time = -INFINITY,
-		.until_time = INFINITY,
+		.from.time = -INFINITY,
+		.until.time = INFINITY,
 		.records_left = options->max_records ? options->max_records : UINT64_MAX,
 		.by_space = options->space,
 		.space = options->space && !strcmp(options->space, "system") ? TRACE_SYSTEM : 0,
@@ -58,8 +66,8 @@ int trace_filter_init(struct trace_filter *filter, const struct trace_options *o
 		return mrc_fail(err, EDOM, "--space: '%s' is not user or system", options->space);
 	if ((options->operations && parse_operations(filter, options->operations, err)) ||
 	    (options->processes && parse_processes(filter, options->processes, err)) ||
-	    parse_bound(filter, "--from-time", options->from_time, &filter->from_time, err) ||
-	    parse_bound(filter, "--until-time", options->until_time, &filter->until_time, err))
+	    parse_bound(filter, "--from-time", options->from_time, &filter->from, err) ||
+	    parse_bound(filter, "--until-time", options->until_time, &filter->until, err))
 		return -EDOM;
 	return 0;
 }

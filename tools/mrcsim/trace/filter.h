@@ -7,6 +7,11 @@
 
 #define FILTER_MAX_PROCESSES 256U
 
+struct time_bound {
+	long double time;
+	bool is_date; /* in seconds since 1970; otherwise in the trace's own unit */
+};
+
 struct trace_filter {
 	bool active;	    /* some record may be dropped */
 	uint8_t operations; /* 0 for all */
@@ -15,7 +20,7 @@ struct trace_filter {
 	bool by_space;
 	uint8_t space; /* TRACE_SYSTEM or 0 */
 	bool by_time;
-	long double from_time, until_time;
+	struct time_bound from, until;
 	uint64_t records_left;
 
 	uint8_t marks; /* of dropped records, for the next that is kept */
@@ -29,10 +34,11 @@ int trace_filter_init(struct trace_filter *filter, const struct trace_options *o
 /* Drop the unwanted of @count records, and return how many are left. */
 size_t trace_filter_apply(struct trace_filter *filter, struct trace_ref *refs, size_t count);
 
-/* Records do not carry their time, so parsers ask. */
-static inline bool trace_filter_keeps_time(struct trace_filter *filter, long double time)
+static inline bool trace_filter_keeps_time(struct trace_filter *filter, long double ticks,
+					   long double seconds)
 {
-	bool keeps = time >= filter->from_time && time < filter->until_time;
+	bool keeps = (filter->from.is_date ? seconds : ticks) >= filter->from.time &&
+		     (filter->until.is_date ? seconds : ticks) < filter->until.time;
 
 	filter->out_of_time += !keeps;
 	return keeps;

@@ -1,16 +1,19 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Choosing a trace's format. */
+#include <stdio.h>
+
+#include "mrcsim/trace/dialect.h"
 #include "mrcsim/trace/format.h"
 
 /* In the order of guessing: the more a format's content must satisfy, the earlier. */
 static const struct trace_format *const formats[] = {
-	&trace_compact,	 &trace_lackey, &trace_msr,   &trace_twitter, &trace_arc,
-	&trace_din,	 &trace_keys,	&trace_csv,   &trace_vscsi,   &trace_oracle_general,
-	&trace_champsim, &trace_u32,	&trace_u32be, &trace_u64,     &trace_u64be,
+	&trace_compact,	 &trace_fio,	  &trace_jsonl,	  &trace_redis,		 &trace_access_log,
+	&trace_squid,	 &trace_blkparse, &trace_ibm,	  &trace_lackey,	 &trace_msr,
+	&trace_twitter,	 &trace_alibaba,  &trace_tencent, &trace_systor,	 &trace_fio_latency,
+	&trace_cachelib, &trace_arc,	  &trace_din,	  &trace_perf,		 &trace_keys,
+	&trace_csv,	 &trace_lcs,	  &trace_vscsi,	  &trace_oracle_general, &trace_champsim,
+	&trace_u32,	 &trace_u32be,	  &trace_u64,	  &trace_u64be,
 };
-
-#define FORMAT_NAMES \
-	"u64, u32, u64be, u32be, keys, csv, msr, twitter, arc, oracle-general, vscsi, lackey, din, champsim and compact"
 
 struct span trace_sample(const struct trace *trace)
 {
@@ -86,7 +89,7 @@ static const struct trace_format *guess_text(const struct trace *trace,
 {
 	const struct trace_format *found = by_content(trace);
 
-	if (has_columns(trace->options))
+	if (found != &trace_jsonl && has_columns(&trace->options))
 		return &trace_csv;
 	if (found && found != &trace_keys)
 		return found;
@@ -95,53 +98,81 @@ static const struct trace_format *guess_text(const struct trace *trace,
 	return found ? found : &trace_csv;
 }
 
-static int guess(struct trace *trace)
+static const struct trace_format *guess_binary(const struct trace *trace,
+					       const struct trace_format *named)
 {
-	const struct trace_format *named = by_extension(trace->path), *found;
-	int rc;
+	const struct trace_format *found = by_content(trace);
+
+	if (named && !named->is_text && (!found || found->parse_keys))
+		return named;
+	return found ? found : named;
+}
+
+static int guess(struct trace *trace, const struct trace_format **ret_format)
+{
+	const struct trace_format *named = by_extension(trace->paths[trace->file]);
+	int rc = 0;
 
 	trace->info.guessed = true;
 	if ((!named || named->is_text) && trace_input_seems_text(&trace->input)) {
 		rc = trace_input_start_text(&trace->input, trace->err);
-		trace->format = guess_text(trace, named);
-		return rc;
+		*ret_format = guess_text(trace, named);
+	} else {
+		*ret_format = guess_binary(trace, named);
 	}
-	found = by_content(trace);
-	if (named && !named->is_text && (!found || found->parse_keys))
-		found = named;
-	if (!found && named)
-		found = named;
-	if (!found)
-		return mrc_fail(
-			trace->err, EINVAL,
-			"cannot tell the format of this binary data; give --format u64, u32, u64be, u32be, oracle-general, vscsi or champsim");
-	trace->format = found;
-	return 0;
+	return rc;
+}
+
+/* A later file may be too short to tell, and then csv or keys is only the last resort. */
+static bool contradicts(const struct trace_format *found, const struct trace_format *first)
+{
+	if (found == first)
+		return false;
+	if (found->is_text != first->is_text || first == &trace_keys)
+		return true;
+	return found != &trace_csv && found != &trace_keys && !found->parse_keys;
 }
 
 int trace_choose_format(struct trace *trace)
 {
-	const struct trace_options *options = trace->options;
+	const struct trace_options *options = &trace->options;
+	const struct trace_format *format = options->format ? by_name(options->format) : NULL;
 	int rc = options->raw ? 0 : refuse_bundle(trace);
 
-	if (!rc && !options->format)
-		rc = guess(trace);
-	if (rc)
+	if (!rc && !format)
+		rc = guess(trace, &format);
+	if (rc || (trace->input.is_text && trace_input_is_blank(&trace->input)))
 		return rc;
-	if (options->format)
-		trace->format = by_name(options->format);
-	if (has_columns(options) && trace->format != &trace_csv)
+	if (trace->format && format && contradicts(format, trace->format))
+		return mrc_fail(trace->err, EINVAL,
+				"it looks like %s, but %s is %s; --format reads all files one way",
+				format->name, trace->info.path, trace->format->name);
+	if (trace->format)
+		format = trace->format;
+	if (!format)
+		return mrc_fail(
+			trace->err, EINVAL,
+			"cannot tell the format of this binary data; give --format u64, u32, u64be, u32be, oracle-general, vscsi or champsim");
+	if (has_columns(options) && format != &trace_csv && format != &trace_jsonl)
 		return mrc_fail(trace->err, EDOM,
-				"columns can be chosen only in the format csv, not %s",
-				trace->format->name);
-	if (trace->format->is_text && !trace->input.is_text)
-		return trace_input_start_text(&trace->input, trace->err);
-	return 0;
+				"columns can be chosen only in the format csv or jsonl, not %s",
+				format->name);
+	if (format->is_text && !trace->input.is_text)
+		rc = trace_input_start_text(&trace->input, trace->err);
+	if (!format->is_text || !trace_input_is_blank(&trace->input))
+		trace->format = format;
+	return rc;
 }
 
 int trace_check_format(const char *name, struct mrc_error *err)
 {
-	if (name && !by_name(name))
-		return mrc_fail(err, EDOM, "--format: '%s' is not among " FORMAT_NAMES, name);
-	return 0;
+	char names[512];
+	int used = 0;
+
+	if (!name || by_name(name))
+		return 0;
+	for (size_t i = 0; i < ARRAY_SIZE(formats); i++)
+		used += snprintf(names + used, sizeof(names) - (size_t)used, "%s%s", i ? ", " : "",
+				 formats[ARRAY_SIZE(formats) - 1 - i]->name);
+	return mrc_fail(err, EDOM, "--format: '%s' is not among %s", name, names);
 }

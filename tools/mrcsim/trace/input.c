@@ -12,7 +12,8 @@ int trace_input_open(struct trace_input *input, const char *path, bool raw, stru
 {
 	int rc;
 
-	*input = (struct trace_input){ .buffer = calloc(1, INPUT_BYTES + INPUT_SLACK) };
+	*input = (struct trace_input){ .buffer = calloc(1, INPUT_BYTES + INPUT_SLACK),
+				       .capacity = INPUT_BYTES };
 	if (!input->buffer)
 		return mrc_fail_memory(err);
 	input->next = input->end = input->buffer;
@@ -22,11 +23,26 @@ int trace_input_open(struct trace_input *input, const char *path, bool raw, stru
 
 void trace_input_close(struct trace_input *input)
 {
-	if (input->wide)
-		iconv_close(input->converter);
+	decoder_close(&input->decoder);
 	free(input->wide);
 	free(input->buffer);
 	trace_source_close(input->source);
+	*input = (struct trace_input){ 0 };
+}
+
+int trace_input_grow(struct trace_input *input, struct mrc_error *err)
+{
+	char *buffer = calloc(1, 2 * input->capacity + INPUT_SLACK);
+	size_t kept = trace_input_length(input);
+
+	if (!buffer)
+		return mrc_fail_memory(err);
+	memcpy(buffer, input->next, kept);
+	free(input->buffer);
+	input->buffer = input->next = buffer;
+	input->end = buffer + kept;
+	input->capacity *= 2;
+	return 0;
 }
 
 static int fill_plain(struct trace_input *input, size_t room, struct mrc_error *err)
@@ -44,7 +60,6 @@ static int fill_plain(struct trace_input *input, size_t room, struct mrc_error *
 static int fill_wide(struct trace_input *input, size_t room, struct mrc_error *err)
 {
 	char *from = input->wide;
-	int cause = 0;
 
 	if (!input->wide_ended) {
 		size_t wanted = INPUT_BYTES - input->wide_bytes;
@@ -56,11 +71,10 @@ static int fill_wide(struct trace_input *input, size_t room, struct mrc_error *e
 		input->wide_ended = (size_t)got < wanted;
 		input->wide_bytes += (size_t)got;
 	}
-	if (iconv(input->converter, &from, &input->wide_bytes, &input->end, &room) == (size_t)-1)
-		cause = errno;
-	memmove(input->wide, from, input->wide_bytes);
-	if (cause == EILSEQ || (cause == EINVAL && input->wide_ended))
+	if (!decoder_run(&input->decoder, &from, &input->wide_bytes, &input->end, room,
+			 input->wide_ended))
 		input->flaw = "a character is not valid in the file's UTF-16 or UTF-32";
+	memmove(input->wide, from, input->wide_bytes);
 	input->ended = input->flaw || (input->wide_ended && !input->wide_bytes);
 	return 0;
 }
@@ -70,7 +84,9 @@ static void accept_text(struct trace_input *input, char *start)
 {
 	char *nul = memchr(start, '\0', (size_t)(input->end - start));
 
-	if (nul) {
+	if (input->keeps_nuls) {
+		input->has_nul = nul || memchr(input->next, '\0', (size_t)(start - input->next));
+	} else if (nul) {
 		input->end = nul;
 		input->ended = true;
 		input->flaw = "a NUL byte; the file is damaged, or is not text";
@@ -94,9 +110,9 @@ int trace_input_fill(struct trace_input *input, struct mrc_error *err)
 	input->next = input->buffer;
 	input->end = input->buffer + kept;
 	if (input->wide)
-		rc = fill_wide(input, INPUT_BYTES - kept, err);
+		rc = fill_wide(input, input->capacity - kept, err);
 	else
-		rc = fill_plain(input, INPUT_BYTES - kept, err);
+		rc = fill_plain(input, input->capacity - kept, err);
 	if (!rc && input->is_text)
 		accept_text(input, input->buffer + kept);
 	return rc;
@@ -125,15 +141,15 @@ static bool is_control(unsigned char byte)
 	       byte != DOS_END_OF_FILE;
 }
 
-/* Whether the start is ASCII in units of @width bytes with the character at @place, and has lines. */
-static bool is_wide_ascii(const struct trace_input *input, size_t width, size_t place)
+/* Whether the start is ASCII in units of two bytes, and has lines. */
+static bool is_wide_ascii(const struct trace_input *input)
 {
-	size_t length = MIN(trace_input_length(input), SNIFF_BYTES);
+	size_t length = MIN(trace_input_length(input), SNIFF_BYTES), place = !input->next[0];
 
 	for (size_t i = 0; i < length; i++) {
 		unsigned char byte = (unsigned char)input->next[i];
 
-		if (i % width == place ? is_control(byte) || byte >= 0x80 : byte != 0)
+		if (i % 2 == place ? is_control(byte) || byte >= 0x80 : byte != 0)
 			return false;
 	}
 	return memchr(input->next, '\n', length);
@@ -144,23 +160,26 @@ static bool starts_with(const struct trace_input *input, const char *mark, size_
 	return trace_input_length(input) >= bytes && !memcmp(input->next, mark, bytes);
 }
 
-/* NULL for ASCII and whatever extends it. The names without an order read the byte-order mark. */
-static const char *wide_encoding(const struct trace_input *input)
+/* Binary traces begin like unmarked UTF-16 too, so one character is not enough. */
+static const char *encoding_of(const struct trace_input *input)
 {
-	if (starts_with(input, "\xff\xfe\0\0", 4) || starts_with(input, "\0\0\xfe\xff", 4))
-		return "UTF-32";
-	if (starts_with(input, "\xff\xfe", 2) || starts_with(input, "\xfe\xff", 2))
-		return "UTF-16";
-	if (is_wide_ascii(input, 2, 0))
-		return "UTF-16LE";
-	return is_wide_ascii(input, 2, 1) ? "UTF-16BE" : NULL;
+	bool marked;
+	const char *encoding = wide_encoding(input->next, trace_input_length(input), &marked);
+
+	return marked || is_wide_ascii(input) ? encoding : NULL;
+}
+
+bool trace_input_is_blank(const struct trace_input *input)
+{
+	return input->ended && !input->flaw &&
+	       strspn(input->next, " \t\r\n") >= trace_input_length(input);
 }
 
 bool trace_input_seems_text(const struct trace_input *input)
 {
 	size_t length = MIN(trace_input_length(input), SNIFF_BYTES);
 
-	if (wide_encoding(input))
+	if (encoding_of(input))
 		return true;
 	for (size_t i = 0; i < length; i++)
 		if (is_control((unsigned char)input->next[i]))
@@ -174,10 +193,9 @@ static int start_converting(struct trace_input *input, const char *encoding, str
 
 	if (!wide)
 		return mrc_fail_memory(err);
-	input->converter = iconv_open("UTF-8", encoding);
-	if ((intptr_t)input->converter == -1) {
+	if (decoder_open(&input->decoder, encoding, err)) {
 		free(wide);
-		return mrc_fail(err, ENOTSUP, "this system cannot convert %s", encoding);
+		return -ENOTSUP;
 	}
 	input->wide_bytes = trace_input_length(input);
 	input->wide = memcpy(wide, input->next, input->wide_bytes);
@@ -188,7 +206,7 @@ static int start_converting(struct trace_input *input, const char *encoding, str
 
 int trace_input_start_text(struct trace_input *input, struct mrc_error *err)
 {
-	const char *encoding = wide_encoding(input);
+	const char *encoding = encoding_of(input);
 	int rc = encoding ? start_converting(input, encoding, err) : 0;
 	size_t length;
 

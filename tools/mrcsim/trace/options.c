@@ -1,5 +1,4 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "base/units.h"
 #include "mrcsim/trace/options.h"
 
 static uint64_t block_size(void)
@@ -20,6 +19,10 @@ static const char **text_of(struct trace_options *options, int option)
 		return &options->delimiter;
 	case TRACE_OPTION_HEADER:
 		return &options->header;
+	case TRACE_OPTION_TIME_UNIT:
+		return &options->time_unit;
+	case TRACE_OPTION_OP_WORDS:
+		return &options->operation_words;
 	case TRACE_OPTION_OP:
 		return &options->operations;
 	case TRACE_OPTION_PROCESS:
@@ -48,6 +51,14 @@ bool trace_option(struct trace_options *options, int option)
 		options->block_bytes = block_size();
 	else if (option == TRACE_OPTION_ADDRESS_UNIT)
 		options->address_unit_bytes = block_size();
+	else if (option == TRACE_OPTION_LENGTH_UNIT)
+		options->length_unit_bytes = block_size();
+	else if (option == TRACE_OPTION_HEX)
+		options->hex = true;
+	else if (option == TRACE_OPTION_SKIP_BAD_ROWS)
+		options->skip_bad_rows = true;
+	else if (option == TRACE_OPTION_OPTIONAL_FIELDS)
+		options->optional_fields = true;
 	else if (option == TRACE_OPTION_RAW)
 		options->raw = true;
 	else if (option == TRACE_OPTION_LIMIT)
@@ -62,22 +73,4 @@ int trace_fail(int rc, const struct mrc_error *err)
 	if (rc == -EDOM)
 		cli_usage_error("%s", err->text);
 	return cli_fail(err);
-}
-
-void trace_add_notes(json_t *doc, const struct trace *trace)
-{
-	const struct trace_info *info = trace_info(trace);
-
-	if (info->guessed)
-		json_add_note(doc,
-			      "The format of %s was guessed to be %s; --format overrides that.",
-			      info->path, info->format);
-	if (info->key_column)
-		json_add_note(doc, "The key was taken from the column '%s'; --key overrides that.",
-			      info->key_column);
-	if (trace_ignored_records(trace))
-		json_add_note(
-			doc,
-			"Left out as not being references: %s copy-back and invalidate records.",
-			format_count(trace_ignored_records(trace)).text);
 }

@@ -16,7 +16,13 @@ enum {
 	TRACE_OPTION_FORMAT = 0x1000,
 	TRACE_OPTION_BLOCK,
 	TRACE_OPTION_ADDRESS_UNIT,
+	TRACE_OPTION_LENGTH_UNIT,
+	TRACE_OPTION_TIME_UNIT,
+	TRACE_OPTION_HEX,
 	TRACE_OPTION_RAW,
+	TRACE_OPTION_SKIP_BAD_ROWS,
+	TRACE_OPTION_OPTIONAL_FIELDS,
+	TRACE_OPTION_OP_WORDS,
 	TRACE_OPTION_DELIMITER,
 	TRACE_OPTION_HEADER,
 	TRACE_OPTION_OP,
@@ -33,7 +39,13 @@ enum {
 	{ "format", required_argument, NULL, TRACE_OPTION_FORMAT }, \
 	{ "block", required_argument, NULL, TRACE_OPTION_BLOCK }, \
 	{ "address-unit", required_argument, NULL, TRACE_OPTION_ADDRESS_UNIT }, \
+	{ "length-unit", required_argument, NULL, TRACE_OPTION_LENGTH_UNIT }, \
+	{ "time-unit", required_argument, NULL, TRACE_OPTION_TIME_UNIT }, \
+	{ "hex", no_argument, NULL, TRACE_OPTION_HEX }, \
 	{ "raw", no_argument, NULL, TRACE_OPTION_RAW }, \
+	{ "skip-bad-rows", no_argument, NULL, TRACE_OPTION_SKIP_BAD_ROWS }, \
+	{ "optional-fields", no_argument, NULL, TRACE_OPTION_OPTIONAL_FIELDS }, \
+	{ "op-words", required_argument, NULL, TRACE_OPTION_OP_WORDS }, \
 	{ "delimiter", required_argument, NULL, TRACE_OPTION_DELIMITER }, \
 	{ "header", required_argument, NULL, TRACE_OPTION_HEADER }, \
 	{ "op", required_argument, NULL, TRACE_OPTION_OP }, \
@@ -49,6 +61,10 @@ enum {
 	{ "op-column", required_argument, NULL, TRACE_OPTION_COLUMN + TRACE_COLUMN_OPERATION }, \
 	{ "process-column", required_argument, NULL, TRACE_OPTION_COLUMN + TRACE_COLUMN_PROCESS }, \
 	{ "cpu-column", required_argument, NULL, TRACE_OPTION_COLUMN + TRACE_COLUMN_CPU }, \
+	{ "ttl-column", required_argument, NULL, TRACE_OPTION_COLUMN + TRACE_COLUMN_TTL }, \
+	{ "count-column", required_argument, NULL, TRACE_OPTION_COLUMN + TRACE_COLUMN_REPEATS }, \
+	{ "device-column", required_argument, NULL, TRACE_OPTION_COLUMN + TRACE_COLUMN_DEVICE }, \
+	{ "status-column", required_argument, NULL, TRACE_OPTION_COLUMN + TRACE_COLUMN_STATUS }, \
 	{ "space-column", required_argument, NULL, TRACE_OPTION_COLUMN + TRACE_COLUMN_SPACE }
 
 #define TRACE_OPTIONS_HELP \
@@ -76,8 +92,5 @@ bool trace_option(struct trace_options *options, int option);
 
 /* Reports a failure of the reader, as wrong usage if @rc is -EDOM, and returns the exit status. */
 int trace_fail(int rc, const struct mrc_error *err);
-
-/* Adds to @doc's notes what was guessed about the trace, and what was left out of it. */
-void trace_add_notes(json_t *doc, const struct trace *trace);
 
 #endif

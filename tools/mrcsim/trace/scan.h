@@ -42,6 +42,26 @@ ALWAYS_INLINE uint64_t scan_mask(const char *text, size_t length, char wanted)
 	return length < 64 ? mask & ((1ULL << length) - 1) : mask;
 }
 
+/* The same for any byte up to @highest: with '"', that is quotes, blanks and control characters. */
+ALWAYS_INLINE uint64_t scan_mask_up_to(const char *text, size_t length, char highest)
+{
+	uint64_t mask = 0;
+
+#ifdef __SSE2__
+#pragma GCC unroll 4
+	for (unsigned int i = 0; i < 64; i += 16) {
+		__m128i bytes = _mm_loadu_si128((const __m128i *)(text + i));
+		__m128i lower = _mm_min_epu8(bytes, _mm_set1_epi8(highest));
+
+		mask |= (uint64_t)_mm_movemask_epi8(_mm_cmpeq_epi8(bytes, lower)) << i;
+	}
+#else
+	for (unsigned int i = 0; i < 64; i++)
+		mask |= (uint64_t)((unsigned char)text[i] <= (unsigned char)highest) << i;
+#endif
+	return length < 64 ? mask & ((1ULL << length) - 1) : mask;
+}
+
 /* One to eight digits at once, so that the number's length causes no branch. */
 ALWAYS_INLINE bool scan_8_digits(const char *text, size_t length, uint64_t *value)
 {

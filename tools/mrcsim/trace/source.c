@@ -4,9 +4,10 @@
 #include <inttypes.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/stat.h>
 #include <unistd.h>
 #include <zlib.h>
+#include <zstd.h>
+#include <zstd_errors.h>
 
 #include "base/overwrite.h"
 #include "base/util.h"
@@ -17,7 +18,7 @@
 
 struct trace_source {
 	int fd;
-	uint64_t size_bytes, position_bytes;
+	uint64_t position_bytes;
 	bool ended;
 	/* Read from the file, and not yet handed on. */
 	unsigned char chunk[CHUNK_BYTES];
@@ -25,6 +26,7 @@ struct trace_source {
 
 	const struct codec *codec; /* NULL for plain data */
 	z_stream gzip;
+	ZSTD_DStream *zstd;
 	bool in_member;
 	struct archive *archive;
 };
@@ -33,15 +35,18 @@ struct codec {
 	const char *name;
 	const char *magic;
 	size_t magic_bytes;
-	int (*support)(struct archive *archive); /* NULL for gzip */
+	int (*support)(struct archive *archive); /* NULL for gzip and zstd */
 };
 
-/* gzip goes through zlib, because libarchive does not check its CRC and would pass on damage. */
+/*
+ * libarchive does not check gzip's CRC, and would pass on damage; nor does it take the long windows
+ * with which public traces are compressed by zstd. Those two go through their own libraries.
+ */
 static const struct codec codecs[] = {
 	{ "gzip", "\x1f\x8b\x08", 3, NULL },
 	{ "xz", "\xfd\x37zXZ\0", 6, archive_read_support_filter_xz },
-	{ "zstd", "\x28\xb5\x2f\xfd", 4, archive_read_support_filter_zstd },
-	{ "zstd", "\x50\x2a\x4d\x18", 4, archive_read_support_filter_zstd }, /* as pzstd starts */
+	{ "zstd", "\x28\xb5\x2f\xfd", 4, NULL },
+	{ "zstd", "\x50\x2a\x4d\x18", 4, NULL }, /* as pzstd starts */
 	{ "bzip2", "BZh91AY&SY", 10, archive_read_support_filter_bzip2 },
 	{ "bzip2", "BZh9\x17rE8P\x90", 10, archive_read_support_filter_bzip2 }, /* of nothing */
 	{ "lz4", "\x04\x22\x4d\x18", 4, archive_read_support_filter_lz4 },
@@ -139,6 +144,36 @@ static ssize_t read_gzip(struct trace_source *source, unsigned char *buffer, siz
 	return gzip->next_out - buffer;
 }
 
+static ssize_t read_zstd(struct trace_source *source, void *buffer, size_t size,
+			 struct mrc_error *err)
+{
+	ZSTD_outBuffer out = { .dst = buffer, .size = size };
+
+	while (out.pos < size) {
+		ssize_t waiting = fill_chunk(source);
+		ZSTD_inBuffer in = { source->chunk, source->chunk_length, source->chunk_used };
+		size_t before = out.pos, rc;
+
+		if (waiting < 0)
+			return fail_to_read(waiting, err);
+		if (!waiting && !source->in_member)
+			break;
+		rc = ZSTD_decompressStream(source->zstd, &out, &in);
+		source->chunk_used = in.pos;
+		if (ZSTD_getErrorCode(rc) == ZSTD_error_memory_allocation ||
+		    ZSTD_getErrorCode(rc) == ZSTD_error_frameParameter_windowTooLarge)
+			return mrc_fail(
+				err, ENOMEM,
+				"its zstd window is above 2 GiB, or above the memory there is");
+		if (ZSTD_isError(rc))
+			return fail_damaged(source, ZSTD_getErrorName(rc), err);
+		source->in_member = rc > 0;
+		if (source->in_member && !waiting && out.pos == before)
+			return fail_damaged(source, "it ends early", err);
+	}
+	return (ssize_t)out.pos;
+}
+
 static ssize_t read_archive(struct trace_source *source, unsigned char *buffer, size_t size,
 			    struct mrc_error *err)
 {
@@ -162,6 +197,8 @@ ssize_t trace_source_read(struct trace_source *source, void *buffer, size_t size
 		return read_plain(source, buffer, size, err);
 	if (source->archive)
 		return read_archive(source, buffer, size, err);
+	if (source->zstd)
+		return read_zstd(source, buffer, size, err);
 	return read_gzip(source, buffer, size, err);
 }
 
@@ -184,6 +221,14 @@ static int start_codec(struct trace_source *source, struct mrc_error *err)
 	struct archive_entry *entry;
 	int rc;
 
+	if (!strcmp(source->codec->name, "zstd")) {
+		source->zstd = ZSTD_createDStream();
+		if (!source->zstd)
+			return mrc_fail_memory(err);
+		ZSTD_DCtx_setParameter(source->zstd, ZSTD_d_windowLogMax,
+				       ZSTD_dParam_getBounds(ZSTD_d_windowLogMax).upperBound);
+		return 0;
+	}
 	if (!source->codec->support)
 		return inflateInit2(&source->gzip, GZIP_WINDOW) == Z_OK ? 0 : mrc_fail_memory(err);
 	source->archive = archive_read_new();
@@ -219,7 +264,6 @@ static const struct codec *find_codec(const struct trace_source *source)
 
 static int start(struct trace_source *source, bool raw, struct mrc_error *err)
 {
-	struct stat status;
 	ssize_t got;
 
 	if (source->fd < 0)
@@ -228,8 +272,6 @@ static int start(struct trace_source *source, bool raw, struct mrc_error *err)
 		return mrc_fail(err, EINVAL, "it is a terminal; name a file, or pipe a trace in");
 	if (overwrite_note_input(source->fd, err))
 		return -EDOM;
-	if (!fstat(source->fd, &status) && S_ISREG(status.st_mode))
-		source->size_bytes = (uint64_t)status.st_size;
 	/* Hints; each fails harmlessly on the other kind of file. */
 	posix_fadvise(source->fd, 0, 0, POSIX_FADV_SEQUENTIAL);
 	fcntl(source->fd, F_SETPIPE_SZ, 1 << 20);
@@ -267,16 +309,13 @@ void trace_source_close(struct trace_source *source)
 		return;
 	if (source->archive)
 		archive_read_free(source->archive);
+	else if (source->zstd)
+		ZSTD_freeDStream(source->zstd);
 	else if (source->codec)
 		inflateEnd(&source->gzip);
 	if (source->fd >= 0)
 		close(source->fd);
 	free(source);
-}
-
-uint64_t trace_source_size_bytes(const struct trace_source *source)
-{
-	return source->size_bytes;
 }
 
 uint64_t trace_source_position_bytes(const struct trace_source *source)

@@ -20,8 +20,7 @@ void trace_source_close(struct trace_source *source);
 ssize_t trace_source_read(struct trace_source *source, void *buffer, size_t size,
 			  struct mrc_error *err);
 
-/* Of the file itself. The size of a pipe is 0. */
-uint64_t trace_source_size_bytes(const struct trace_source *source);
+/* In the file itself. */
 uint64_t trace_source_position_bytes(const struct trace_source *source);
 
 #endif

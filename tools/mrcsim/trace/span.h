@@ -46,6 +46,57 @@ static inline bool span_starts_with(struct span span, const char *prefix)
 	return span.length >= strlen(prefix) && !memcmp(span.text, prefix, strlen(prefix));
 }
 
+static inline bool span_has(struct span span, char character)
+{
+	return span.length && memchr(span.text, character, span.length);
+}
+
+static inline bool span_contains(struct span span, const char *text)
+{
+	return span.length && memmem(span.text, span.length, text, strlen(text));
+}
+
+static inline bool span_equals(struct span one, struct span other)
+{
+	return one.length == other.length &&
+	       (!one.length || !memcmp(one.text, other.text, one.length));
+}
+
+/* From the start of @first to the end of @last, which lie in one text. */
+static inline struct span span_join(struct span first, struct span last)
+{
+	return (struct span){ first.text, (size_t)(last.text + last.length - first.text) };
+}
+
+/* Take @character off the start of @rest, if it is there. */
+static inline bool span_take(struct span *rest, char character)
+{
+	if (!rest->length || rest->text[0] != character)
+		return false;
+	*rest = span_from(*rest, 1);
+	return true;
+}
+
+/* Take the text up to a closing quote off @rest, and that quote. A backslash escapes one byte. */
+static inline bool span_take_quoted(struct span *rest, struct span *text)
+{
+	size_t at = 0;
+
+	while (at < rest->length && rest->text[at] != '"')
+		at += rest->text[at] == '\\' ? 2 : 1;
+	if (at >= rest->length)
+		return false;
+	*text = (struct span){ rest->text, at };
+	*rest = span_from(*rest, at + 1);
+	return true;
+}
+
+/* Without the byte-order mark that a line has where files were joined. */
+static inline struct span span_without_mark(struct span line)
+{
+	return span_starts_with(line, "\xef\xbb\xbf") ? span_from(line, 3) : line;
+}
+
 /* In any case. */
 static inline bool span_is(struct span span, const char *word)
 {
@@ -71,6 +122,15 @@ static inline bool span_next_word(struct span *rest, struct span *word)
 	while (word->length < rest->length && !is_blank(rest->text[word->length]))
 		word->length++;
 	*rest = span_from(*rest, word->length);
+	return word->length;
+}
+
+static inline bool span_last_word(struct span *rest, struct span *word)
+{
+	*rest = span_trim(*rest);
+	*word = span_from(*rest, rest->length);
+	for (; rest->length && !is_blank(rest->text[rest->length - 1]); rest->length--)
+		*word = (struct span){ word->text - 1, word->length + 1 };
 	return word->length;
 }
 

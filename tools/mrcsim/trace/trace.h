@@ -9,6 +9,7 @@
 #ifndef MRCSIM_TRACE_H
 #define MRCSIM_TRACE_H
 
+#include <jansson.h>
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
@@ -35,6 +36,8 @@
 /* The size of an object in a record that does not give it: the last known size stands. */
 #define TRACE_SIZE_UNKNOWN UINT64_MAX
 #define TRACE_MAX_SIZE (UINT64_C(1) << 44)
+/* The time to live of a write that leaves the key's expiry as it was, as redis's INCR does. */
+#define TRACE_TTL_KEEP UINT32_MAX
 
 struct trace_ref {
 	uint64_t address; /* a byte address or a key; once split, the block's number or the key */
@@ -59,6 +62,9 @@ enum trace_column {
 	TRACE_COLUMN_CPU,
 	TRACE_COLUMN_SPACE,
 	TRACE_COLUMN_TTL,
+	TRACE_COLUMN_REPEATS,
+	TRACE_COLUMN_DEVICE,
+	TRACE_COLUMN_STATUS,
 	TRACE_COLUMN_COUNT
 };
 
@@ -66,34 +72,39 @@ enum trace_column {
 struct trace_options {
 	const char *format;	     /* NULL to guess */
 	uint64_t block_bytes;	     /* 0 for the format's own */
-	uint64_t address_unit_bytes; /* what an address or offset counts, if not bytes */
+	uint64_t address_unit_bytes; /* what an address or offset counts; 0 to find out */
+	bool hex;		     /* addresses are hexadecimal, with or without 0x */
 	bool sized;		     /* keys are whole objects, and their sizes are needed */
 	bool timed;		     /* times and times to live are needed, if the trace has them */
 	bool raw;		     /* never decompress */
+	bool skip_bad_rows;	     /* of text; a note counts them */
 
-	/* For csv. */
-	const char *columns[TRACE_COLUMN_COUNT]; /* each a name, or a number from 1 */
+	/* For tables: csv and jsonl. */
+	const char *columns[TRACE_COLUMN_COUNT]; /* each "none", or names or numbers from 1 */
+	uint64_t length_unit_bytes;		 /* what a size counts; 0 to find out */
+	const char *time_unit;			 /* "s", "ms", "us" or "ns"; NULL to find out */
+	const char *operation_words;		 /* as in "0=read,1=write" */
 	const char *delimiter;			 /* NULL to detect */
 	const char *header;			 /* "yes", "no", or NULL to detect */
+	bool optional_fields;			 /* rows may differ in length */
 
 	/* Filters. */
-	const char *operations;		    /* list of read, write, fetch, other and data */
+	const char *operations;		    /* list of read, write, delete, fetch, other and data */
 	const char *processes;		    /* list of numbers or names */
 	const char *space;		    /* "user" or "system" */
-	const char *from_time, *until_time; /* numbers in the trace's own unit */
+	const char *from_time, *until_time; /* dates, or numbers in the trace's own unit */
 	uint64_t max_records;		    /* stop after keeping this many */
 };
 
 struct trace_compaction;
 
 struct trace_info {
-	const char *path; /* for messages */
+	const char *path; /* of the first file, for messages */
 	const char *name; /* the file's name up to its first dot */
 	const char *format;
-	bool guessed;		/* the format was; tell the user */
-	const char *key_column; /* the csv column that was taken for the key unasked, or NULL */
-	uint64_t block_bytes;	/* 0 if each key is one object; at least a compacted trace's unit */
-	uint64_t file_bytes;	/* 0 for a pipe */
+	bool guessed;	      /* the format was; tell the user */
+	uint64_t block_bytes; /* 0 if each key is one object; at least a compacted trace's unit */
+	uint64_t file_bytes;  /* of all files; 0 if one is a pipe */
 	bool has_sizes, has_times, has_operations, has_processes, has_cpus;
 	bool has_ttls;
 	bool may_delete;			   /* false promises that no TRACE_DELETE comes */
@@ -102,10 +113,13 @@ struct trace_info {
 
 struct trace;
 
-/* "-" is standard input. -EDOM means that the options are at fault, and not the file. */
+/*
+ * "-" is standard input. -EDOM means that the options are at fault, and not the file. The options'
+ * strings must outlive the trace.
+ */
 int trace_open(const char *path, const struct trace_options *options, struct trace **ret_trace,
 	       struct mrc_error *err);
-/* Several files, one after another, as one trace. @paths and the options' strings must outlive it. */
+/* Several files, one after another, as one trace. @paths must outlive it. */
 int trace_open_all(char *const *paths, size_t count, const struct trace_options *options,
 		   struct trace **ret_trace, struct mrc_error *err);
 void trace_close(struct trace *trace);
@@ -115,8 +129,8 @@ const struct trace_info *trace_info(const struct trace *trace);
 /* How much of the file has been read, for a progress bar. */
 uint64_t trace_position_bytes(const struct trace *trace);
 
-/* Records that are not references (Dinero's copy-back and invalidate), so far. */
-uint64_t trace_ignored_records(const struct trace *trace);
+/* Adds to @doc's notes what was guessed about the trace, and what was left out of it so far. */
+void trace_add_notes(json_t *doc, const struct trace *trace);
 
 /* The records as they stand, with byte addresses, for callers that need several block sizes. */
 ssize_t trace_read(struct trace *trace, struct trace_ref *refs, size_t max, struct mrc_error *err);

@@ -1,11 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <ctype.h>
-#include <math.h>
-#include <stdlib.h>
 
 #define XXH_INLINE_ALL
 #include <xxhash.h>
 
+#include "base/util.h"
 #include "mrcsim/trace/trace.h"
 #include "mrcsim/trace/words.h"
 
@@ -51,51 +50,95 @@ uint8_t trace_scsi_operation(unsigned int command)
 	return TRACE_OTHER;
 }
 
-/* Up to eight characters as one number in lower case, for comparing. */
-ALWAYS_INLINE uint64_t pack(const char *text, size_t length)
-{
-	uint64_t packed = 0;
+static const struct {
+	uint8_t operation;
+	const char *words;
+	const char *codes; /* which mean nothing as a part of a longer name */
+} operations[] = {
+	{ TRACE_READ, "read get gets gat gats mget hget load head lookup pread", "l ld rd" },
+	{ TRACE_WRITE,
+	  "write set mset hset setex store put post patch copy add replace cas append prepend incr decr insert update pwrite",
+	  "s st wr" },
+	{ TRACE_DELETE, "delete del remove erase unlink purge invalidate discard trim unmap", "" },
+	{ TRACE_FETCH, "fetch ifetch", "i" },
+	{ TRACE_READ | TRACE_WRITE, "modify", "m" },
+	{ TRACE_OTHER, "other options", "" },
+};
 
-#pragma GCC unroll 8
-	for (size_t i = 0; i < length; i++)
-		packed = packed << 8 | (unsigned char)text[i] | 0x20;
-	return packed;
+/* blktrace's RWBS: perhaps F for a flush, then R, W or D, then flags such as S for synchronous. */
+static uint8_t rwbs_operation(struct span word)
+{
+	if (word.length > 1 && toupper((unsigned char)word.text[0]) == 'F')
+		word = span_from(word, 1);
+	if (!word.length || word.length > 4)
+		return 0;
+	/* In lower case, "des" or "web" would pass. */
+	for (size_t i = 1; i < word.length; i++)
+		if (!span_has(span_of(word.length == 2 ? "ABEFMSams" : "ABEFMS"), word.text[i]))
+			return 0;
+	switch (toupper((unsigned char)word.text[0])) {
+	case 'R':
+		return TRACE_READ;
+	case 'W':
+		return TRACE_WRITE;
+	case 'D':
+		return TRACE_DELETE;
+	default:
+		return 0;
+	}
 }
 
-#define IS(word) (packed == pack(word, sizeof(word) - 1))
-
-/* The words of block traces, memory traces, memcached, HTTP and blktrace, and SCSI's codes. */
-uint8_t trace_operation(struct span word)
+static uint8_t scsi_word_operation(struct span word)
 {
-	uint64_t packed = word.length <= 8 ? pack(word.text, word.length) : 0;
-
-	if (IS("read") || IS("r") || IS("get") || IS("gets") || IS("load") || IS("l") || IS("rs") ||
-	    IS("ra") || IS("rm") || IS("head") || IS("28") || IS("08") || IS("88") || IS("a8"))
+	if (has_hex_prefix(word))
+		word = span_from(word, 2);
+	if (span_among(word, "08 28 a8 88"))
 		return TRACE_READ;
-	if (IS("write") || IS("w") || IS("set") || IS("store") || IS("s") || IS("put") ||
-	    IS("ws") || IS("wm") || IS("post") || IS("add") || IS("replace") || IS("cas") ||
-	    IS("append") || IS("prepend") || IS("incr") || IS("decr") || IS("insert") ||
-	    IS("update") || IS("2a") || IS("0a") || IS("8a") || IS("aa"))
-		return TRACE_WRITE;
-	if (IS("fetch") || IS("i") || IS("ifetch"))
-		return TRACE_FETCH;
-	if (IS("modify") || IS("m"))
-		return TRACE_READ | TRACE_WRITE;
-	if (IS("delete") || IS("del") || IS("discard") || IS("trim") || IS("d"))
-		return TRACE_DELETE;
-	if (IS("other"))
-		return TRACE_OTHER;
+	return span_among(word, "0a 2a aa 8a") ? TRACE_WRITE : 0;
+}
+
+/* In a name such as GET_LEASE, REST.GET.OBJECT or getChunkData, the first known word decides. */
+uint8_t trace_operation(struct span name)
+{
+	uint8_t operation;
+
+	for (size_t i = 0; i < ARRAY_SIZE(operations); i++)
+		if (span_among(name, operations[i].words) || span_among(name, operations[i].codes))
+			return operations[i].operation;
+	if ((operation = rwbs_operation(name)) || (operation = scsi_word_operation(name)))
+		return operation;
+	for (struct span word; trace_next_name_part(&name, &word);)
+		for (size_t i = 0; i < ARRAY_SIZE(operations); i++)
+			if (span_among(word, operations[i].words))
+				return operations[i].operation;
 	return 0;
 }
 
-bool trace_time(struct span text, long double *time)
+static bool is_name_byte(char byte)
 {
-	char copy[64], *end;
+	return byte & 0x80 || isalnum(byte);
+}
 
-	if (!text.length || text.length >= sizeof(copy))
-		return false;
-	memcpy(copy, text.text, text.length);
-	copy[text.length] = '\0';
-	*time = strtold(copy, &end);
-	return !*end && isfinite(*time);
+bool trace_next_name_part(struct span *rest, struct span *part)
+{
+	while (rest->length && !is_name_byte(rest->text[0]))
+		*rest = span_from(*rest, 1);
+	*part = (struct span){ rest->text, 0 };
+	while (part->length < rest->length && is_name_byte(rest->text[part->length])) {
+		const unsigned char *at = (const unsigned char *)rest->text + part->length;
+
+		/* A capital after a small letter starts a word, except in KiB. */
+		if (part->length && islower(at[-1]) && isupper(at[0]) &&
+		    !(at[-1] == 'i' && at[0] == 'B' && part->length == 2))
+			break;
+		part->length++;
+	}
+	*rest = span_from(*rest, part->length);
+	return part->length;
+}
+
+bool trace_status_gives_size(uint64_t status)
+{
+	return status == 200 || status == 203 || status == 300 || status == 301 || status == 302 ||
+	       status == 307 || status == 308 || status == 404 || status == 410;
 }

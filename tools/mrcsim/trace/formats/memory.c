@@ -45,11 +45,10 @@ ALWAYS_INLINE bool scan_access(struct span text, uint8_t operation, struct trace
 /* A reference whose blanks an editor changed, or that follows output with no newline of its own. */
 static bool scan_untidy_access(struct span line, struct trace_ref *ref)
 {
-	struct span access = { line.text + line.length, 0 };
+	struct span access;
 	uint8_t operation;
 
-	for (; line.length && !is_blank(line.text[line.length - 1]); line.length--)
-		access = (struct span){ access.text - 1, access.length + 1 };
+	span_last_word(&line, &access);
 	line = span_trim(line);
 	if (!line.length || (line.length > 1 && access.length < LACKEY_MIN_DIGITS + 2))
 		return false;
@@ -185,18 +184,13 @@ ALWAYS_INLINE size_t scan_din(struct span line, struct trace_ref *ref)
 
 ALWAYS_INLINE int parse_din_line(struct trace *trace, struct span line, struct trace_ref *ref)
 {
-	if (!scan_din(line, ref)) {
-		line = span_trim(line);
-		if (!line.length || line.text[0] == '#')
-			return 0;
-		return trace_bad_line(
-			trace,
-			"'%.*s' is neither a label 0 to 5 and a hexadecimal address, nor one of r w i m c v, an address and a size",
-			SPAN_QUOTE(line));
-	}
+	if (!scan_din(line, ref))
+		return trace_odd_line(
+			trace, line,
+			"a label 0 to 5 and a hexadecimal address, or one of r w i m c v, an address and a size");
 	if (!trace_scale_address(trace, &ref->address))
 		return trace_bad_line(trace, "the address is too large for its unit");
-	trace->ignored += ref->operation == DIN_COMMAND;
+	trace->tally[TALLY_CACHE_COMMANDS] += ref->operation == DIN_COMMAND;
 	return ref->operation != DIN_COMMAND;
 }
 
@@ -235,6 +229,7 @@ const struct trace_format trace_din = {
 	.block_bytes = 64,
 	.has_sizes = true,
 	.has_operations = true,
+	.takes_address_unit = true,
 	.recognise = recognise_din,
 	.parse = parse_din,
 };

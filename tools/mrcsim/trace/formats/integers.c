@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Binary traces of bare integers. */
-#include "mrcsim/trace/records.h"
+#include "mrcsim/trace/formats/records.h"
 
 /* Fewer numbers than this say too little about their width. */
 #define MIN_GUESS_BYTES 256U
@@ -129,6 +129,7 @@ static bool recognise_u32be(struct span start)
 #define INTEGER_FORMAT(kind, read)                                                \
 	const struct trace_format trace_##kind = { .name = #kind,                 \
 						   .extensions = #kind,           \
+						   .takes_address_unit = true,    \
 						   .recognise = recognise_##kind, \
 						   .parse = parse_integers,       \
 						   .parse_keys = (read) }

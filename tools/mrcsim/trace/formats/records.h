@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /* Reading binary traces of fixed-size records. */
-#ifndef MRCSIM_TRACE_RECORDS_H
-#define MRCSIM_TRACE_RECORDS_H
+#ifndef MRCSIM_TRACE_FORMATS_RECORDS_H
+#define MRCSIM_TRACE_FORMATS_RECORDS_H
 
 #include "mrcsim/trace/format.h"
 #include "mrcsim/trace/scan.h"

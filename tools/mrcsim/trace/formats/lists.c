@@ -2,14 +2,12 @@
 /* Text traces that list keys: keys, arc and compact. */
 #include <inttypes.h>
 
-#include "mrcsim/trace/rows.h"
+#include "mrcsim/trace/table/table.h"
 
 static __attribute__((noinline)) int parse_odd_key(struct trace *trace, struct span line,
 						   struct trace_ref *ref)
 {
-	if (span_starts_with(line, "\xef\xbb\xbf")) /* where files were joined */
-		line = span_from(line, 3);
-	line = span_trim(line);
+	line = span_trim(span_without_mark(line));
 	if (line.length >= 2 && line.text[0] == '"' && line.text[line.length - 1] == '"')
 		line = span_trim((struct span){ line.text + 1, line.length - 2 });
 	if (!line.length || (line.length == 1 && line.text[0] == '*'))
@@ -19,10 +17,11 @@ static __attribute__((noinline)) int parse_odd_key(struct trace *trace, struct s
 				      SPAN_QUOTE(line));
 	if (!trace->info.block_bytes)
 		ref->address = trace_key(line);
-	else if (!scan_number(line, &ref->address) || !trace_scale_address(trace, &ref->address))
+	else if (!(trace->hex ? scan_hex(line, &ref->address) : scan_number(line, &ref->address)) ||
+		 !trace_scale_address(trace, &ref->address))
 		return trace_bad_line(
-			trace, "'%.*s' is not an address, in decimal or after 0x, as --block needs",
-			SPAN_QUOTE(line));
+			trace, "'%.*s' is not an address in %s, as --block needs", SPAN_QUOTE(line),
+			trace->hex ? "hexadecimal" : "decimal, after 0x or with --hex");
 	return 1;
 }
 
@@ -31,7 +30,7 @@ ALWAYS_INLINE int parse_key(struct trace *trace, struct span line, struct trace_
 	uint64_t key;
 
 	*ref = (struct trace_ref){ .operation = TRACE_READ };
-	if (!trace_plain_number(line, &key) || !trace_scale_address(trace, &key))
+	if (trace->hex || !trace_plain_number(line, &key) || !trace_scale_address(trace, &key))
 		return parse_odd_key(trace, line, ref);
 	ref->address = key;
 	return 1;
@@ -42,6 +41,21 @@ static ssize_t parse_keys(struct trace *trace, struct trace_ref *refs)
 	return parse_lines(trace, refs, parse_key);
 }
 
+static int open_keys(struct trace *trace)
+{
+	struct span rest = trace_sample(trace), line;
+	double lines = 0, with_letters = 0;
+
+	if (!trace->info.block_bytes || trace->hex || trace->has_parsed)
+		return 0;
+	for (; lines < TABLE_SAMPLE_ROWS && trace_next_sample_line(&rest, &line); lines++)
+		with_letters += trace_is_bare_hex(line);
+	trace->hex = with_letters && with_letters >= lines * MIN_HEX_SHARE;
+	if (trace->hex)
+		trace_note(trace, "The addresses were read as hexadecimal.");
+	return 0;
+}
+
 /* Under a header that says "key" it is csv of one column. Any other first line is a key. */
 static bool recognise_keys(struct span start)
 {
@@ -50,14 +64,16 @@ static bool recognise_keys(struct span start)
 
 	span_next(&rest, '\n', &first);
 	return dialect.columns == 1 &&
-	       (dialect.header != CSV_HEADER_YES || !trace_is_key_name(first));
+	       (dialect.header != CSV_HEADER_YES || !table_is_key_name(first));
 }
 
 const struct trace_format trace_keys = {
 	.name = "keys",
 	.extensions = "keys",
 	.is_text = true,
+	.takes_address_unit = true,
 	.recognise = recognise_keys,
+	.open = open_keys,
 	.parse = parse_keys,
 };
 
@@ -73,14 +89,8 @@ ALWAYS_INLINE int parse_arc_line(struct trace *trace, struct span line, struct t
 {
 	uint64_t first, count;
 
-	if (!scan_arc(line, &first, &count)) {
-		line = span_trim(line);
-		if (!line.length || line.text[0] == '#')
-			return 0;
-		return trace_bad_line(trace,
-				      "'%.*s' is not a first block, a count and two more fields",
-				      SPAN_QUOTE(line));
-	}
+	if (!scan_arc(line, &first, &count))
+		return trace_odd_line(trace, line, "a first block, a count and two more fields");
 	if (!trace_scale_address(trace, &first) || !trace_scale_address(trace, &count) ||
 	    count > UINT32_MAX)
 		return trace_bad_line(trace, "the request '%.*s' is too large", SPAN_QUOTE(line));
@@ -116,6 +126,7 @@ const struct trace_format trace_arc = {
 	.extensions = "lis arc",
 	.is_text = true,
 	.address_unit_bytes = SECTOR_BYTES,
+	.takes_address_unit = true,
 	.recognise = recognise_arc,
 	.parse = parse_arc,
 };
@@ -136,8 +147,9 @@ static int open_compact(struct trace *trace)
 	trace->lines++;
 	if (trace_compaction_parse_header(header, &trace->compaction, trace->err))
 		return trace_bad_line(trace, "%s", trace->err ? trace->err->text : "");
-	if (trace->filter.active || trace->options->address_unit_bytes)
-		return mrc_fail(trace->err, EDOM, "a compacted trace takes no filter and no unit");
+	if (trace->filter.active || trace->options.address_unit_bytes || trace->nr_paths > 1)
+		return mrc_fail(trace->err, EDOM,
+				"a compacted trace takes no filter, no unit and no other file");
 	trace->info.compaction = &trace->compaction;
 	trace->address_unit_bytes = trace_compaction_unit_bytes(&trace->compaction);
 	trace->info.block_bytes = MAX(trace->info.block_bytes, trace->address_unit_bytes);
@@ -160,10 +172,10 @@ static ssize_t parse_compact(struct trace *trace, struct trace_ref *refs)
 	uint64_t promised = trace_compaction_values(&trace->compaction);
 	ssize_t count = parse_lines(trace, refs, parse_compact_line);
 
-	if (!count && trace->parsed != promised)
+	if (!count && trace->records != promised)
 		return trace_bad_line(trace,
 				      "%" PRIu64 " values end here, but the header has %" PRIu64,
-				      trace->parsed, promised);
+				      trace->records, promised);
 	return count;
 }
 
