@@ -21,9 +21,9 @@ measure() {{
     name=$1; shift
     start "$@"
     # A busy host leaves the guest few rounds, so the measurement is then repeated for longer.
-    for seconds in 4 16 64; do
+    for seconds in 8 24 64; do
         mrcctl curve $options --duration $seconds --pid $job -o "out/$name" >/dev/null || continue
-        grep -Eq '"hits": *[0-9]{{3}}' "out/$name" && break
+        grep -Eq '"hits": *([2-9][0-9]{{2}}|[0-9]{{4}})' "out/$name" && break
     done
     kill $job
 }}
@@ -51,7 +51,7 @@ MORE = {
         {BUILD}/tests/debugger "$(ls /proc/$job/task | sort -n | tail -n 1)" >out/debugger
         kill $client $job
         mrcctl run --json --level cache --budget 40% -o out/children -- sh -c '
-            {LINELOOP} --lines 32 --seconds 4 & {LINELOOP} --lines 32 --seconds 4; wait' >/dev/null
+            {LINELOOP} --lines 32 --seconds 8 & {LINELOOP} --lines 32 --seconds 8; wait' >/dev/null
     """,
 }
 
@@ -110,13 +110,11 @@ def fixture_results(tmp_path_factory):
 
 
 def check(curve, true_lines):
-    """The size is right, within the curve's own error where a busy host has left few rounds."""
+    """With 200 hits the size has a standard error of 8%."""
     true_size = true_lines * LINE_BYTES
-    tolerance = max(0.25, 2 * curve["watchpoints"]["size_error"])
     assert (curve["source"], curve["block"]) == ("lines", LINE_BYTES)
-    assert tolerance < 1
-    assert curve["footprint"] == pytest.approx(true_size, rel=tolerance)
-    assert size_at(curve, 0.1) > true_size / 3
+    assert curve["footprint"] == pytest.approx(true_size, rel=0.3), curve["watchpoints"]
+    assert size_at(curve, 0.1) > true_size / 2
 
 
 @pytest.mark.parametrize("name, lines", [(name, lines) for cases in CASES.values()
@@ -130,8 +128,8 @@ def test_children_add_up(results):
 
 
 def test_a_debugger_gets_the_registers(results):
-    """It asks every 20 ms, and the daemon should notice it within 0.1 s on an idle host."""
-    assert results["debugger"]["refusals"] < 500
+    """It asks every 20 ms, and the daemon should notice it within 0.1 s. A busy host gets 1 s."""
+    assert results["debugger"]["refusals"] < 50
 
 
 def test_the_confined_service_measures_and_yields_to_gdb(tmp_path):

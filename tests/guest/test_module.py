@@ -27,7 +27,7 @@ for suite in {" ".join(suite.stem for suite in SUITES)}; do
     CK_VERBOSITY=silent CK_TAP_LOG_FILE_NAME=- build/tests/kmod/$suite
 done
 step brief mrcctl run --json -- build/tests/paced --size=64M --seconds=1 --huge
-seconds=4s step zipf curve_of {" ".join(ZIPF.command())}
+seconds=10s step zipf curve_of {" ".join(ZIPF.command())}
 step abuse sh -c 'tests/kmod/abuse 3 10 2>&1; echo status=$?'
 step unload unload_while_measuring
 step fallback mrcctl run --json -- build/tests/paced --size=8M --seconds=1
@@ -70,11 +70,11 @@ def test_a_brief_program_in_huge_pages(output):
 
 
 def test_a_running_program_has_its_true_curve(output):
-    """The bounds leave room for 4 s on a busy host; `make bench-accuracy` holds the targets."""
+    """To the 2% that the manual claims for a measurement of 10 s."""
     curve = json.loads(step(output, "zipf"))
     score = paced.score(ZIPF, curve)
     assert curve["source"] == "kmod"
-    assert score.error < 0.04
+    assert score.error < 0.02
     assert score.footprint_ratio == pytest.approx(1, abs=0.15)
     assert curve["sampler"]["kernel_memory"] <= MIB
 
