@@ -35,6 +35,13 @@ static inline double clock_seconds(clockid_t clock)
 	return (double)now.tv_sec + (double)now.tv_nsec / 1e9;
 }
 
+static inline struct timespec timespec_of(double seconds)
+{
+	time_t whole = (time_t)seconds;
+
+	return (struct timespec){ whole, (long)((seconds - (double)whole) * 1e9) };
+}
+
 /* A well-mixed bijection on 64 bits (the constants are those of SplitMix64). */
 static inline uint64_t mix64(uint64_t x)
 {

@@ -125,95 +125,69 @@ static void parse_locks(struct mix_request *request)
 	}
 }
 
-static void parse_cache_option(struct mix_options *o, int option)
+static void parse_plan(struct mix_options *o, bool many)
+{
+	if (o->plan_path)
+		cli_bad_value("only one file can be given; --plans takes a list of plans in one");
+	o->plan_path = optarg;
+	o->many_plans = many;
+}
+
+static void parse_option(struct mix_options *o, int option)
 {
 	static const char *const organisations[] = { "unified", "hash-rehash", "split-code",
 						     "split-system" };
-	struct mix_config *config = &o->sim.config;
-
-	switch (option) {
-	case 'b':
-		o->sim.load.sub_block_bytes = sim_size();
-		break;
-	case 'g':
-		config->organisation =
-			(enum mix_organisation)cli_choice(organisations, ARRAY_SIZE(organisations));
-		break;
-	case 'v':
-		o->request.private_caches = true;
-		break;
-	case 'B':
-		config->bus = true;
-		break;
-	case 'S':
-		o->sim.load.sharing = MIX_SHARE_ALL;
-		break;
-	case 'r':
-		config->repartition_period = sim_references(1);
-		break;
-	case 'a':
-		config->ageing = sim_share();
-		break;
-	}
-}
-
-static void parse_order_option(struct mix_options *o, int option)
-{
 	static const char *const ends[] = { "last", "first" };
 	struct mix_config *config = &o->sim.config;
 
-	switch (option) {
-	case 'q':
+	if (option == 'b')
+		o->sim.load.sub_block_bytes = sim_size();
+	else if (option == 'g')
+		config->organisation =
+			(enum mix_organisation)cli_choice(organisations, ARRAY_SIZE(organisations));
+	else if (option == 'v')
+		o->request.private_caches = true;
+	else if (option == 'B')
+		config->bus = true;
+	else if (option == 'S')
+		o->sim.load.sharing = MIX_SHARE_ALL;
+	else if (option == 'r')
+		config->repartition_period = sim_references(1);
+	else if (option == 'a')
+		config->ageing = sim_share();
+	else if (option == 'q')
 		parse_quanta(&o->request);
-		break;
-	case 'R':
+	else if (option == 'R')
 		config->order.random_turns = true;
-		break;
-	case 'c':
+	else if (option == 'c')
 		config->order.cpus = (uint32_t)cli_count(1, MIX_MAX_CPUS);
-		break;
-	case 'w':
+	else if (option == 'w')
 		parse_weights(&o->request);
-		break;
-	case 'p':
-	case 'P':
-		if (o->plan_path)
-			cli_bad_value(
-				"only one file can be given; --plans takes a list of plans in one");
-		o->plan_path = optarg;
-		o->many_plans = option == 'P';
-		break;
-	case 'm':
+	else if (option == 'p' || option == 'P')
+		parse_plan(o, option == 'P');
+	else if (option == 'm')
 		o->request.miss_cost = cli_number();
-		break;
-	case 'i':
+	else if (option == 'i')
 		config->flush_chance = sim_share();
-		config->flush_at_marks = true;
-		break;
-	case 'u':
+	else if (option == 'u')
 		config->order.until = (enum mix_until)cli_choice(ends, ARRAY_SIZE(ends));
-		break;
-	case 'n':
-		config->order.until = MIX_UNTIL_COUNT;
+	else if (option == 'n')
 		config->order.references = sim_references(1);
-		break;
-	}
-}
-
-static void parse_result_option(struct mix_options *o, int option)
-{
-	if (option == 'W')
-		o->sim.config.warm_up = sim_references(0);
+	else if (option == 'W')
+		config->warm_up = sim_references(0);
 	else if (option == 'k')
 		o->request.breakdown = true;
 	else if (option == 'x')
-		o->sim.config.half_lives = true;
+		config->half_lives = true;
 	else if (option == 't')
-		o->sim.config.sample_period = sim_references(1);
+		config->sample_period = sim_references(1);
 	else if (option == 'e')
 		o->seeds = cli_count(1, SEEDS_MAX);
 	else if (option == 'l')
 		parse_locks(&o->request);
+	config->flush_at_marks |= option == 'i';
+	if (option == 'n')
+		config->order.until = MIX_UNTIL_COUNT;
 }
 
 static void parse(struct mix_options *o, int argc, char **argv)
@@ -224,11 +198,8 @@ static void parse(struct mix_options *o, int argc, char **argv)
 	o->sim.config.ageing = 0.5;
 	o->request.miss_cost = NAN;
 	o->seeds = 1;
-	while ((option = sim_next(argc, argv, options, &o->sim)) != -1) {
-		parse_cache_option(o, option);
-		parse_order_option(o, option);
-		parse_result_option(o, option);
-	}
+	while ((option = sim_next(argc, argv, options, &o->sim)) != -1)
+		parse_option(o, option);
 	cli_operands(argc, argv, 1, MIX_MAX_JOBS, "TRACE");
 	if (!o->sim.size_count && !o->plan_path)
 		cli_usage_error("--size is missing");

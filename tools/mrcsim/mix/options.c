@@ -8,6 +8,7 @@
 #include <strings.h>
 #include <unistd.h>
 
+#include "base/file.h"
 #include "base/units.h"
 #include "mrcsim/curve/sizes.h"
 
@@ -132,6 +133,24 @@ void sim_add_notes(const struct mix_workload *workload, json_t *doc)
 		json_add_note(doc, "%s", json_string_value(note));
 }
 
+int sim_save(const char *path, void (*print)(FILE *stream, const void *data), const void *data,
+	     struct mrc_error *err)
+{
+	size_t length = 0;
+	char *text = NULL;
+	FILE *stream = open_memstream(&text, &length);
+	int r;
+
+	if (!stream)
+		return mrc_fail_memory(err);
+	print(stream, data);
+	r = ferror(stream);
+	r = fclose(stream) || r ? mrc_fail_memory(err) :
+				  file_replace(path, text, length, 0666, err);
+	free(text);
+	return r;
+}
+
 json_t *sim_cache_json(const struct mix_workload *workload, const struct mix_config *config)
 {
 	json_t *doc = json_object();
@@ -177,8 +196,13 @@ int sim_run_study(const struct sim_study *study, const void *options, const stru
 	struct mrc_error err;
 	int r = sim_load_all(&workload, operands, sim, &err);
 
-	if (r >= 0)
-		r = study->add_runs(options, &workload, runs, &err);
+	for (size_t i = 0; r >= 0 && i < sim->size_count; i++) {
+		struct mix_config config = sim->config;
+
+		config.size = sim->sizes[i];
+		json_array_append_new(runs, sim_cache_json(&workload, &config));
+		r = study->measure(options, &workload, config, json_array_get(runs, i), &err);
+	}
 	doc = sim_gather(study->format, runs, sim->many_sizes);
 	sim_add_notes(&workload, doc);
 	if (r >= 0 && study->conclude)

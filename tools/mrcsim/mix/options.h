@@ -71,6 +71,10 @@ int sim_load_all(struct mix_workload *workload, char *const *operands,
 		 const struct sim_options *sim, struct mrc_error *err);
 void sim_add_notes(const struct mix_workload *workload, json_t *doc);
 
+/* Replaces the file at @path, whole or not at all, by what @print makes of @data. */
+int sim_save(const char *path, void (*print)(FILE *stream, const void *data), const void *data,
+	     struct mrc_error *err);
+
 /* A new document that says which cache was simulated. */
 json_t *sim_cache_json(const struct mix_workload *workload, const struct mix_config *config);
 
@@ -84,9 +88,9 @@ int sim_finish(int r, const struct mrc_error *err, const struct output *output, 
 /* A command that loads its traces, and simulates them at each size. */
 struct sim_study {
 	const char *format;
-	/* Appends a run for each size. */
-	int (*add_runs)(const void *options, const struct mix_workload *workload, json_t *runs,
-			struct mrc_error *err);
+	/* Adds to @run what it finds at the size of @config. */
+	int (*measure)(const void *options, const struct mix_workload *workload,
+		       struct mix_config config, json_t *run, struct mrc_error *err);
 	/* Optional: adds to the document what holds for all sizes. */
 	int (*conclude)(const void *options, const struct mix_workload *workload, json_t *doc,
 			struct mrc_error *err);

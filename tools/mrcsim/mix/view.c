@@ -7,7 +7,6 @@
 #include "mrcsim/mix/run.h"
 #include "mrcsim/mix/words.h"
 #include "view/chart.h"
-#include "view/table.h"
 
 static void print_heading(FILE *stream, const json_t *run)
 {
@@ -30,10 +29,8 @@ static void print_heading(FILE *stream, const json_t *run)
 
 static void add_job_row(struct table *table, const char *name, const json_t *job)
 {
-	table_cell(table, "%s", name);
-	table_cell(table, "%s", count_of(job, "references").text);
-	table_cell(table, "%s", count_of(job, "misses").text);
-	table_cell(table, "%s", percent_of(job, "miss_ratio").text);
+	add_cells(table, name, count_of(job, "references").text, count_of(job, "misses").text,
+		  percent_of(job, "miss_ratio").text);
 }
 
 static void print_jobs(FILE *stream, const json_t *run)
@@ -58,8 +55,7 @@ static void print_jobs(FILE *stream, const json_t *run)
 		table_cell(table, "%s", "");
 	if (divided)
 		table_cell(table, "%s", "");
-	fputc('\n', stream);
-	table_print(stream, table);
+	print_below(stream, table);
 	fputc('\n', stream);
 }
 
@@ -95,33 +91,28 @@ static void print_costs(FILE *stream, const json_t *run)
 
 static void print_breakdown(FILE *stream, const json_t *breakdown)
 {
-	static const char *const parts[] = { "user", "system", "interference" };
+	static const char *const causes[] = { "user", "system", "interference" };
 	struct table *table = table_new("Part|>Of all references|>Of all misses|>Miss ratio alone");
 	const json_t *row;
 	size_t i;
 
-	for (i = 0; i < ARRAY_SIZE(parts); i++) {
-		row = json_object_get(breakdown, parts[i]);
-		table_cell(table, "%s", parts[i]);
-		table_cell(table, "%s", percent_of(row, "miss_ratio").text);
-		table_cell(table, "%s", percent_of(row, "share").text);
-		table_cell(table, "%s", percent_of(row, "inherent_miss_ratio").text);
+	for (i = 0; i < ARRAY_SIZE(causes); i++) {
+		row = json_object_get(breakdown, causes[i]);
+		add_cells(table, causes[i], percent_of(row, "miss_ratio").text,
+			  percent_of(row, "share").text,
+			  percent_of(row, "inherent_miss_ratio").text);
 	}
-	fputc('\n', stream);
-	table_print(stream, table);
+	print_below(stream, table);
 	fputc('\n', stream);
 	term_paragraph(
 		stream,
 		"The system makes %s of the references, and changes the miss ratio by %s of itself.",
 		percent_of(breakdown, "system_share").text, percent_of(breakdown, "increase").text);
 	table = table_new(">Window|>Blocks|>User alone");
-	json_array_foreach(json_object_get(breakdown, "working_sets"), i, row) {
-		table_cell(table, "%s", count_of(row, "window").text);
-		table_cell(table, "%s", number_of(row, "blocks").text);
-		table_cell(table, "%s", number_of(row, "user_blocks").text);
-	}
-	fputc('\n', stream);
-	table_print(stream, table);
+	json_array_foreach(json_object_get(breakdown, "working_sets"), i, row)
+		add_cells(table, count_of(row, "window").text, number_of(row, "blocks").text,
+			  number_of(row, "user_blocks").text);
+	print_below(stream, table);
 }
 
 static void print_bus(FILE *stream, const json_t *bus)
@@ -140,13 +131,10 @@ static void print_bus(FILE *stream, const json_t *bus)
 	for (size_t i = 0; i < ARRAY_SIZE(effects); i++) {
 		const json_t *effect = json_object_get(bus, effects[i][0]);
 
-		table_cell(table, "%s", effects[i][1]);
-		table_cell(table, "%s", number_of(effect, "with").text);
-		table_cell(table, "%s", number_of(effect, "without").text);
-		table_cell(table, "%s", percent_of(effect, "share").text);
+		add_cells(table, effects[i][1], number_of(effect, "with").text,
+			  number_of(effect, "without").text, percent_of(effect, "share").text);
 	}
-	fputc('\n', stream);
-	table_print(stream, table);
+	print_below(stream, table);
 }
 
 static void print_lengths(FILE *stream, const char *headings, const json_t *lengths)
@@ -161,8 +149,7 @@ static void print_lengths(FILE *stream, const char *headings, const json_t *leng
 	}
 	table_cell(table, "mean %s", number_of(lengths, "mean").text);
 	table_cell(table, "%s", count_of(lengths, "count").text);
-	fputc('\n', stream);
-	table_print(stream, table);
+	print_below(stream, table);
 }
 
 static void print_switching(FILE *stream, const json_t *switching)
@@ -178,8 +165,7 @@ static void print_switching(FILE *stream, const json_t *switching)
 		table_cell(table, "%zu", i + 1);
 		table_cell(table, "%s", format_count((uint64_t)json_integer_value(count)).text);
 	}
-	fputc('\n', stream);
-	table_print(stream, table);
+	print_below(stream, table);
 	fputc('\n', stream);
 	if (json_has(switching, "half_life"))
 		term_paragraph(
@@ -220,20 +206,6 @@ static void print_timeline(FILE *stream, const json_t *run)
 	fputc('\n', stream);
 	chart_print(stream, &chart);
 	free(points);
-}
-
-static void print_studies(FILE *stream, const json_t *run)
-{
-	if (json_has(run, "breakdown"))
-		print_breakdown(stream, json_object_get(run, "breakdown"));
-	if (json_has(run, "bus"))
-		print_bus(stream, json_object_get(run, "bus"));
-	if (json_has(run, "switching"))
-		print_switching(stream, json_object_get(run, "switching"));
-	if (json_has(run, "locks"))
-		print_lengths(stream, ">Accesses by one CPU|>Streaks",
-			      json_object_get(run, "locks"));
-	print_timeline(stream, run);
 }
 
 struct column {
@@ -297,5 +269,14 @@ void mix_print(FILE *stream, const json_t *doc)
 	print_heading(stream, doc);
 	print_jobs(stream, doc);
 	print_costs(stream, doc);
-	print_studies(stream, doc);
+	if (json_has(doc, "breakdown"))
+		print_breakdown(stream, json_object_get(doc, "breakdown"));
+	if (json_has(doc, "bus"))
+		print_bus(stream, json_object_get(doc, "bus"));
+	if (json_has(doc, "switching"))
+		print_switching(stream, json_object_get(doc, "switching"));
+	if (json_has(doc, "locks"))
+		print_lengths(stream, ">Accesses by one CPU|>Streaks",
+			      json_object_get(doc, "locks"));
+	print_timeline(stream, doc);
 }

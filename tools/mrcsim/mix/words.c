@@ -42,3 +42,15 @@ struct words ways_of(const json_t *object)
 		snprintf(words.text, sizeof(words.text), "%.30s ways", format_count(ways).text);
 	return words;
 }
+
+void add_cell_list(struct table *table, const char *const *texts)
+{
+	while (*texts)
+		table_cell(table, "%s", *texts++);
+}
+
+void print_below(FILE *stream, struct table *table)
+{
+	fputc('\n', stream);
+	table_print(stream, table);
+}

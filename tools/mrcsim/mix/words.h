@@ -5,6 +5,7 @@
 
 #include "base/json.h"
 #include "base/units.h"
+#include "view/table.h"
 
 struct words count_of(const json_t *object, const char *key);
 struct words number_of(const json_t *object, const char *key);
@@ -16,5 +17,11 @@ struct words size_of(const json_t *doc, const json_t *object, const char *key);
 
 /* "8 ways", "direct-mapped" or "fully associative", by the field "ways". */
 struct words ways_of(const json_t *object);
+
+/* Fills the next cells of @table with these texts. */
+#define add_cells(table, ...) add_cell_list(table, (const char *const[]){ __VA_ARGS__, NULL })
+void add_cell_list(struct table *table, const char *const *texts);
+/* As table_print(), after an empty line. */
+void print_below(FILE *stream, struct table *table);
 
 #endif

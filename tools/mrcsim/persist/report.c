@@ -2,8 +2,7 @@
 #include "mrcsim/persist/report.h"
 
 #include "base/term.h"
-#include "base/units.h"
-#include "view/table.h"
+#include "mrcsim/mix/words.h"
 
 #define PROGRAMS_SHOWN 12
 
@@ -28,11 +27,9 @@ static void print_programs(FILE *stream, const json_t *programs)
 	for (size_t i = 0; i < MIN(count, PROGRAMS_SHOWN); i++) {
 		const json_t *program = json_array_get(programs, i);
 
-		table_cell(table, "%s", json_get_text(program, "name"));
-		table_cell(table, "%s", format_count(json_get_count(program, "runs")).text);
-		table_cell(table, "%s", format_count(json_get_count(program, "pages")).text);
-		table_cell(table, "%s", format_percent(json_get_number(program, "overhead")).text);
-		table_cell(table, "%s", json_get_text(program, "class"));
+		add_cells(table, json_get_text(program, "name"), count_of(program, "runs").text,
+			  count_of(program, "pages").text, percent_of(program, "overhead").text,
+			  json_get_text(program, "class"));
 	}
 	table_print(stream, table);
 	if (count > PROGRAMS_SHOWN)
@@ -63,8 +60,7 @@ static void add_rows(struct table *table, const json_t *doc, const char *label, 
 	for (size_t policy = 0; policy_name(doc, policy); policy++) {
 		const json_t *result;
 
-		table_cell(table, "%s", policy ? "" : label);
-		table_cell(table, "%s", policy_name(doc, policy));
+		add_cells(table, policy ? "" : label, policy_name(doc, policy));
 		for (size_t size = 0; (result = result_at(doc, size, policy)); size++) {
 			if (program >= 0)
 				result = json_array_get(json_object_get(result, "programs"),

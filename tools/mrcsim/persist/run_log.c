@@ -7,6 +7,7 @@
 #include <string.h>
 
 #include "base/file.h"
+#include "base/record.h"
 #include "base/units.h"
 #include "mrcsim/trace/dialect.h"
 
@@ -193,15 +194,9 @@ static int read_run(const struct layout *layout, const struct span *fields, stru
 	ret = find_program(log, name, &run.program, err);
 	if (ret)
 		return ret;
-	/* The array is full whenever its length is a power of two. */
-	if (!(log->nr_runs & (log->nr_runs - 1))) {
-		void *runs = reallocarray(log->runs, MAX(2 * log->nr_runs, 1), sizeof(run));
-
-		if (!runs)
-			return mrc_fail_memory(err);
-		log->runs = runs;
-	}
-	log->runs[log->nr_runs++] = run;
+	if (!list_append(log, runs))
+		return mrc_fail_memory(err);
+	log->runs[log->nr_runs - 1] = run;
 	return 0;
 }
 

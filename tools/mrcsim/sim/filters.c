@@ -4,18 +4,20 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
-int filters_init(struct filters *filters, const struct trace_compaction *settings, FILE *output,
+int filters_init(struct filters *filters, const struct trace_compaction *settings,
 		 struct mrc_error *err)
 {
-	*filters = (struct filters){ .compaction = *settings, .output = output };
-	if (!settings->filter_sets)
-		return 0;
-	filters->lines = calloc(settings->filter_sets, sizeof(*filters->lines));
-	return filters->lines ? 0 : mrc_fail_memory(err);
+	*filters = (struct filters){ .compaction = *settings };
+	filters->output = open_memstream(&filters->text, &filters->length);
+	filters->lines = calloc(settings->filter_sets + 1, sizeof(*filters->lines));
+	return filters->output && filters->lines ? 0 : mrc_fail_memory(err);
 }
 
 void filters_free(struct filters *filters)
 {
+	if (filters->output)
+		fclose(filters->output);
+	free(filters->text);
 	free(filters->lines);
 	for (size_t level = 0; level < TRACE_COMPACTION_LEVELS; level++)
 		blockmap_free(&filters->windows[level]);
@@ -26,7 +28,7 @@ static bool hits_filter(struct filters *filters, uint64_t word)
 {
 	struct filter_line *line;
 
-	if (!filters->lines)
+	if (!filters->compaction.filter_sets)
 		return false;
 	line = &filters->lines[word % filters->compaction.filter_sets];
 	if (line->valid && line->word == word)

@@ -15,14 +15,16 @@ struct filter_line {
 
 struct filters {
 	struct trace_compaction compaction; /* the settings, and the counts so far */
-	FILE *output;
+	FILE *output;			    /* gathers the compacted trace in `text` */
+	char *text;
+	size_t length;
 	struct filter_line *lines;
 	struct blockmap
 		windows[TRACE_COMPACTION_LEVELS]; /* for each blocking size, what was emitted */
 };
 
-/* Each value that passes both is printed to @output, on a line. Free them even after a failure. */
-int filters_init(struct filters *filters, const struct trace_compaction *settings, FILE *output,
+/* Each value that passes both is printed to `output`, on a line. Free them even after a failure. */
+int filters_init(struct filters *filters, const struct trace_compaction *settings,
 		 struct mrc_error *err);
 void filters_free(struct filters *filters);
 

@@ -5,22 +5,17 @@
 #include <math.h>
 #include <stdlib.h>
 
+#include "base/record.h"
 #include "base/util.h"
 #include "mrcsim/sim/machine.h"
 
 static int end_granule(struct word_trace *trace, struct mrc_error *err)
 {
-	if (trace->granules == trace->capacity) {
-		size_t capacity = 2 * trace->capacity + 64;
-		uint64_t *ends = reallocarray(trace->granule_ends, capacity, sizeof(*ends));
+	uint64_t *end = list_grow(&trace->granule_ends, &trace->granules, sizeof(*end));
 
-		if (!ends)
-			return mrc_fail_memory(err);
-		trace->granule_ends = ends;
-		trace->capacity = capacity;
-	}
-	trace->granule_ends[trace->granules++] = trace->words.jobs->count;
-	return 0;
+	if (end)
+		*end = trace->words.jobs->count;
+	return end ? 0 : mrc_fail_memory(err);
 }
 
 /* Words are numbered from their unit's number, so that blocks fall as they do in the simulator. */
@@ -141,7 +136,7 @@ static int take_census(const struct word_trace *trace, struct census *each, stru
 		}
 		count_words(each, words, count);
 	}
-	/* Ids were given in order of appearance, so those of a trailing part granule come last. */
+	/* Ids were given in order of appearance, so those of a last, incomplete granule come last. */
 	for (count = 0; r >= 0 && count < map->count && seen_in[count]; count++)
 		words[count] = map->blocks[count];
 	if (r >= 0)

@@ -16,7 +16,7 @@ struct word_trace {
 	uint64_t references;
 	struct mix_workload words; /* one job, whose blocks are words */
 	uint64_t *granule_ends;	   /* in that job, for each whole granule */
-	size_t granules, capacity;
+	size_t granules;
 };
 
 int word_trace_visit(void *word_trace, const struct mix_workload *workload,

@@ -6,8 +6,6 @@
 #include "mrcsim/mix/options.h"
 #include "mrcsim/mix/words.h"
 #include "mrcsim/sim/filters.h"
-#include "mrcsim/study/draft.h"
-#include "view/table.h"
 
 #define BATCH_RECORDS 1024
 #define WORD_BYTES_MAX 4096
@@ -122,21 +120,12 @@ static int filter_trace(struct filters *filters, struct trace *trace, struct mrc
 }
 
 /* The header comes first, but is known last. */
-static int save(const struct trace_compaction *compaction, struct draft *values, const char *path,
-		struct mrc_error *err)
+static void print_trace(FILE *stream, const void *data)
 {
-	struct draft file = { 0 };
-	int r = draft_flush(values, err);
+	const struct filters *filters = data;
 
-	if (r >= 0)
-		r = draft_open(&file, err);
-	if (r >= 0) {
-		trace_compaction_write_header(compaction, file.stream);
-		fwrite(values->text, 1, values->length, file.stream);
-		r = draft_save(&file, path, err);
-	}
-	draft_free(&file);
-	return r;
+	trace_compaction_write_header(&filters->compaction, stream);
+	fwrite(filters->text, 1, filters->length, stream);
 }
 
 static void describe(const struct trace_compaction *compaction, json_t *doc)
@@ -161,15 +150,11 @@ static void print_compaction(FILE *stream, const json_t *doc)
 {
 	struct table *table = table_new("Stage|>References|>Share kept");
 
-	table_cell(table, "trace");
-	table_cell(table, "%s", count_of(doc, "references").text);
-	table_cell(table, "%s", "");
-	table_cell(table, "cache filter");
-	table_cell(table, "%s", count_of(doc, "filtered").text);
-	table_cell(table, "%s", percent_of(doc, "cache_filter_ratio").text);
-	table_cell(table, "block filter");
-	table_cell(table, "%s", count_of(doc, "emitted").text);
-	table_cell(table, "%s", percent_of(doc, "block_filter_ratio").text);
+	add_cells(table, "trace", count_of(doc, "references").text, "");
+	add_cells(table, "cache filter", count_of(doc, "filtered").text,
+		  percent_of(doc, "cache_filter_ratio").text);
+	add_cells(table, "block filter", count_of(doc, "emitted").text,
+		  percent_of(doc, "block_filter_ratio").text);
 	table_print(stream, table);
 	fputc('\n', stream);
 	term_paragraph(
@@ -186,23 +171,20 @@ static void print_compaction(FILE *stream, const json_t *doc)
 static int compact(const struct compact_options *o, struct trace *trace, json_t *doc,
 		   struct mrc_error *err)
 {
-	struct filters filters = { 0 };
-	struct draft values;
-	int r = draft_open(&values, err);
+	struct filters filters;
+	int r = filters_init(&filters, &o->settings, err);
 
-	if (r >= 0)
-		r = filters_init(&filters, &o->settings, values.stream, err);
 	if (r >= 0)
 		r = filter_trace(&filters, trace, err);
 	if (r >= 0 && o->path)
-		r = save(&filters.compaction, &values, o->path, err);
+		r = fflush(filters.output) ? mrc_fail_memory(err) :
+					     sim_save(o->path, print_trace, &filters, err);
 	if (r >= 0)
 		describe(&filters.compaction, doc);
 	trace_add_notes(doc, trace);
 	if (!o->path)
 		json_add_note(doc, "Nothing was saved: --write FILE does that.");
 	filters_free(&filters);
-	draft_free(&values);
 	return r;
 }
 

@@ -5,7 +5,6 @@
 #include "base/term.h"
 #include "mrcsim/mix/words.h"
 #include "mrcsim/study/model.h"
-#include "view/table.h"
 
 static const struct {
 	const char *key, *name, *remedy;
@@ -33,8 +32,7 @@ static void print_parameters(FILE *stream, const json_t *traces)
 		for (size_t key = 0; key < ARRAY_SIZE(keys); key++)
 			table_cell(table, "%s", number_of(trace, keys[key]).text);
 	}
-	fputc('\n', stream);
-	table_print(stream, table);
+	print_below(stream, table);
 	fputc('\n', stream);
 }
 
@@ -68,17 +66,12 @@ static void print_run(FILE *stream, const json_t *run)
 	else
 		term_paragraph(stream, "%s, %s:", size_of(run, run, "size").text,
 			       ways_of(run).text);
-	for (size_t i = 0; i < ARRAY_SIZE(causes); i++) {
-		table_cell(table, "%s", causes[i].name);
-		table_cell(table, "%s",
-			   percent_of(json_object_get(run, "model"), causes[i].key).text);
-		table_cell(table, "%s",
-			   percent_of(json_object_get(run, "simulated"), causes[i].key).text);
-		table_cell(table, "%s",
-			   percent_of(json_object_get(run, "steady"), causes[i].key).text);
-	}
-	fputc('\n', stream);
-	table_print(stream, table);
+	for (size_t i = 0; i < ARRAY_SIZE(causes); i++)
+		add_cells(table, causes[i].name,
+			  percent_of(json_object_get(run, "model"), causes[i].key).text,
+			  percent_of(json_object_get(run, "simulated"), causes[i].key).text,
+			  percent_of(json_object_get(run, "steady"), causes[i].key).text);
+	print_below(stream, table);
 	fputc('\n', stream);
 	print_verdict(stream, run);
 }

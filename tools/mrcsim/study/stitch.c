@@ -6,7 +6,6 @@
 #include "base/term.h"
 #include "mrcsim/mix/options.h"
 #include "mrcsim/mix/words.h"
-#include "mrcsim/study/draft.h"
 #include "mrcsim/study/warming.h"
 
 /* The halves of two neighbouring samples in which a block appears. */
@@ -124,25 +123,10 @@ static int add_joins(const struct mix_workload *workload, json_t *doc, struct mr
 	return 0;
 }
 
-/* The miss ratio if each sample, of those that @turns plays, starts with an empty cache. */
-static int set_separate(const struct mix_workload *workload, struct mix_config config, json_t *run,
-			struct mrc_error *err)
+static int measure(const void *options UNUSED, const struct mix_workload *workload,
+		   struct mix_config config, json_t *run, struct mrc_error *err)
 {
-	struct mix_counts counts;
-	int r;
-
-	config.scheme = MIX_PURGE;
-	config.warm_up = 0;
-	r = mix_count(workload, &config, &counts, err);
-	json_set_number(run, "separate_cold_start", mix_ratio(counts.misses, counts.references));
-	return r;
-}
-
-static int add_runs(const void *options, const struct mix_workload *workload, json_t *runs,
-		    struct mrc_error *err)
-{
-	const struct stitch_options *o = options;
-	struct mix_config config = o->sim.config;
+	struct mix_counts counts = { 0 };
 	struct mix_turns turns = { 0 };
 	int r = 0;
 
@@ -150,16 +134,14 @@ static int add_runs(const void *options, const struct mix_workload *workload, js
 	config.order.cpus = 1;
 	for (uint32_t job = 0; r >= 0 && job < workload->job_count; job++)
 		r = warming_add_stretch(&turns, job, 0, workload->jobs[job].count, err);
-	for (size_t i = 0; r >= 0 && i < o->sim.size_count; i++) {
-		json_t *run;
-
-		config.size = o->sim.sizes[i];
-		run = sim_cache_json(workload, &config);
+	if (r >= 0)
 		r = warming_measure(workload, &config, false, run, err);
-		if (r >= 0)
-			r = set_separate(workload, config, run, err);
-		json_array_append_new(runs, run);
-	}
+	/* Again, with an empty cache at the start of each sample. */
+	config.scheme = MIX_PURGE;
+	config.warm_up = 0;
+	if (r >= 0)
+		r = mix_count(workload, &config, &counts, err);
+	json_set_number(run, "separate_cold_start", mix_ratio(counts.misses, counts.references));
 	mix_turns_free(&turns);
 	return r;
 }
@@ -174,21 +156,14 @@ static void print_reference(FILE *stream, const struct mix_workload *workload, u
 		ref & MIX_SYSTEM ? "system" : "user");
 }
 
-static int write_trace(const struct mix_workload *workload, const char *path, struct mrc_error *err)
+static void print_trace(FILE *stream, const void *data)
 {
-	struct draft draft;
-	int r = draft_open(&draft, err);
+	const struct mix_workload *workload = data;
 
-	if (r < 0)
-		return r;
-	fputs("address,op,pid,space\n", draft.stream);
-	for (const struct mix_job *job = workload->jobs; job < workload->jobs + workload->job_count;
-	     job++)
-		for (uint64_t i = 0; i < job->count; i++)
-			print_reference(draft.stream, workload, job->refs[i]);
-	r = draft_save(&draft, path, err);
-	draft_free(&draft);
-	return r;
+	fputs("address,op,pid,space\n", stream);
+	for (uint32_t job = 0; job < workload->job_count; job++)
+		for (uint64_t i = 0; i < workload->jobs[job].count; i++)
+			print_reference(stream, workload, workload->jobs[job].refs[i]);
 }
 
 static void print_joins(FILE *stream, const json_t *doc)
@@ -198,14 +173,10 @@ static void print_joins(FILE *stream, const json_t *doc)
 	const json_t *join;
 	size_t i;
 
-	json_array_foreach(json_object_get(doc, "joins"), i, join) {
-		table_cell(table, "%s", json_get_text(join, "from"));
-		table_cell(table, "%s", json_get_text(join, "to"));
-		table_cell(table, "%s", count_of(join, "within_from").text);
-		table_cell(table, "%s", count_of(join, "within_to").text);
-		table_cell(table, "%s", count_of(join, "common").text);
-		table_cell(table, "%s", number_of(join, "similarity").text);
-	}
+	json_array_foreach(json_object_get(doc, "joins"), i, join)
+		add_cells(table, json_get_text(join, "from"), json_get_text(join, "to"),
+			  count_of(join, "within_from").text, count_of(join, "within_to").text,
+			  count_of(join, "common").text, number_of(join, "similarity").text);
 	table_print(stream, table);
 	fputc('\n', stream);
 }
@@ -218,8 +189,8 @@ static void print_runs(FILE *stream, const json_t *doc)
 	for (size_t i = 0; i < MAX(json_array_size(runs), 1); i++) {
 		const json_t *run = runs ? json_array_get(runs, i) : doc;
 
-		table_cell(table, "%s", size_of(run, run, "size").text);
-		table_cell(table, "%s", percent_of(run, "separate_cold_start").text);
+		add_cells(table, size_of(run, run, "size").text,
+			  percent_of(run, "separate_cold_start").text);
 		warming_cells(table, run);
 	}
 	table_print(stream, table);
@@ -250,12 +221,12 @@ static int conclude(const void *options, const struct mix_workload *workload, js
 	if (workload->block_bytes)
 		json_add_note(doc, "Read %s with --block %" PRIu64 ".", path,
 			      workload->block_bytes);
-	return write_trace(workload, path, err);
+	return sim_save(path, print_trace, workload, err);
 }
 
 static int stitch_main(int argc, char **argv)
 {
-	static const struct sim_study study = { "mrc-stitch", add_runs, conclude, print_stitch };
+	static const struct sim_study study = { "mrc-stitch", measure, conclude, print_stitch };
 	static struct stitch_options o;
 
 	parse(&o, argc, argv);

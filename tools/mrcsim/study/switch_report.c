@@ -76,7 +76,7 @@ static int sample_causes(const struct view *view, const struct target *targets, 
 	return r;
 }
 
-static struct causes parts_at(const struct view *view, struct target target)
+static struct causes causes_at(const struct view *view, struct target target)
 {
 	const struct switch_study *study = view->study;
 	uint64_t depth = study->shards && target.depth ?
@@ -129,14 +129,14 @@ static bool is_wanted(const struct view *view, size_t index)
 
 	return request->sizes.count || request->nr_shapes || !index ||
 	       study->shapes[index - 1].ways != study->shapes[index].ways ||
-	       parts_at(view, shape_target(study, index - 1)).base > view->first_touches;
+	       causes_at(view, shape_target(study, index - 1)).base > view->first_touches;
 }
 
 static void add_shapes(const struct view *view, json_t *shapes)
 {
 	for (size_t i = 0; i < view->study->shape_count; i++) {
 		const struct set_geometry *shape = &view->study->shapes[i];
-		struct causes causes = parts_at(view, shape_target(view->study, i));
+		struct causes causes = causes_at(view, shape_target(view->study, i));
 		struct mrc_point point = point_of(view, shape->size, causes);
 		json_t *entry;
 
@@ -170,12 +170,13 @@ static int choose_sizes(const struct view *view, struct mrc_curve *chosen)
 		struct target target = {
 			(uint64_t)fmin((double)depth * (double)view->line_size, 0x1p62), 0, depth
 		};
-		struct causes causes = parts_at(view, target);
+		struct causes causes = causes_at(view, target);
 		struct mrc_point point;
 
 		if (view->study->shards) /* count what missed, since the hits of a sample swing */
-			causes.base -= parts_at(view, (struct target){ .depth = 1ULL << 62 }).base -
-				       view->first_touches;
+			causes.base -=
+				causes_at(view, (struct target){ .depth = 1ULL << 62 }).base -
+				view->first_touches;
 		point = point_of(view, target.size, causes);
 		thinning_offer(&thinning, &point);
 		if (depth >= octave) /* the causes go on changing where their sum is flat */
@@ -268,7 +269,7 @@ static json_t *curve_json(const struct switch_pass *pass, const struct view *vie
 	json_t *doc = NULL;
 
 	for (size_t i = 0; causes && i < count; i++)
-		causes[i] = parts_at(view, targets[i]);
+		causes[i] = causes_at(view, targets[i]);
 	if (causes && (!view->study->shards || sample_causes(view, targets, count, causes) >= 0))
 		doc = curve_from_causes(pass, view, targets, causes, count);
 	free(targets);

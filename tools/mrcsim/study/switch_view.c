@@ -6,7 +6,6 @@
 #include "mrcsim/mix/words.h"
 #include "mrcsim/study/switch_report.h"
 #include "view/chart.h"
-#include "view/table.h"
 
 #define ROWS_MAX 16
 
@@ -74,9 +73,9 @@ static void add_row(struct table *table, const json_t *curve, const json_t *row)
 					    "miss_ratio" };
 
 	table_cell(table, "%g", json_get_number(curve, "intensity"));
-	table_cell(table, "%s", size_of(curve, row, "size").text);
-	table_cell(table, "%s", count_of(json_has(row, "block") ? row : curve, "block").text);
-	table_cell(table, "%s", json_has(row, "ways") ? count_of(row, "ways").text : "all");
+	add_cells(table, size_of(curve, row, "size").text,
+		  count_of(json_has(row, "block") ? row : curve, "block").text,
+		  json_has(row, "ways") ? count_of(row, "ways").text : "all");
 	for (size_t i = 0; i < ARRAY_SIZE(keys); i++)
 		table_cell(table, "%s", percent_of(row, keys[i]).text);
 	table_cell(table, "%s", number_of(row, "rise_to_capacity").text);

@@ -10,7 +10,6 @@
 #include "mrcsim/mix/words.h"
 #include "mrcsim/study/warming.h"
 #include "view/chart.h"
-#include "view/table.h"
 
 #define WINDOWS_MAX 1000
 
@@ -125,22 +124,19 @@ static int summarise(json_t *run, const json_t *samples, struct mrc_error *err)
 	return r < 0 ? r : set_mean(run, samples, "miss_ratio", "error", err);
 }
 
-static int add_run(const struct transients_options *o, const struct mix_workload *workload,
-		   uint64_t size, json_t *runs, struct mrc_error *err)
+static int measure(const void *options, const struct mix_workload *workload,
+		   struct mix_config config, json_t *run, struct mrc_error *err)
 {
-	struct mix_config config = o->sim.config;
-	json_t *samples = json_array(), *run;
+	const struct transients_options *o = options;
+	json_t *samples = json_array();
 	int r = 0;
 
-	config.size = size;
-	run = sim_cache_json(workload, &config);
 	for (uint32_t job = 0; job < workload->job_count; job++)
 		for (uint64_t window = 0; r >= 0 && window < o->windows; window++)
 			r = add_sample(o, workload, config, job, window, samples, err);
 	if (r >= 0)
 		r = summarise(run, samples, err);
 	json_object_set_new(run, "samples", samples);
-	json_array_append_new(runs, run);
 	return r;
 }
 
@@ -177,8 +173,7 @@ static void print_samples(FILE *stream, const json_t *run)
 		print_cold_misses(stream,
 				  json_object_get(json_array_get(samples, 0), "cold_misses"));
 	json_array_foreach(samples, i, sample) {
-		table_cell(table, "%s", json_get_text(sample, "name"));
-		table_cell(table, "%s", count_of(sample, "start").text);
+		add_cells(table, json_get_text(sample, "name"), count_of(sample, "start").text);
 		warming_cells(table, sample);
 	}
 	table_print(stream, table);
@@ -216,31 +211,18 @@ static void print_transients(FILE *stream, const json_t *doc)
 	}
 	table = table_new(">Size|>Cold start|>Warm start|>+/-|>Warm samples");
 	json_array_foreach(json_object_get(doc, "runs"), i, run) {
-		table_cell(table, "%s", size_of(run, run, "size").text);
-		table_cell(table, "%s", percent_of(run, "cold_start").text);
-		table_cell(table, "%s", percent_of(run, "warm_start").text);
-		table_cell(table, "%s", percent_of(run, "warm_start_error").text);
+		add_cells(table, size_of(run, run, "size").text, percent_of(run, "cold_start").text,
+			  percent_of(run, "warm_start").text,
+			  percent_of(run, "warm_start_error").text);
 		table_cell(table, "%s of %zu", count_of(run, "warm_samples").text,
 			   json_array_size(json_object_get(run, "samples")));
 	}
 	table_print(stream, table);
 }
 
-static int add_runs(const void *options, const struct mix_workload *workload, json_t *runs,
-		    struct mrc_error *err)
-{
-	const struct transients_options *o = options;
-	int r = 0;
-
-	for (size_t i = 0; r >= 0 && i < o->sim.size_count; i++)
-		r = add_run(o, workload, o->sim.sizes[i], runs, err);
-	return r;
-}
-
 static int transients_main(int argc, char **argv)
 {
-	static const struct sim_study study = { "mrc-transients", add_runs, NULL,
-						print_transients };
+	static const struct sim_study study = { "mrc-transients", measure, NULL, print_transients };
 	static struct transients_options o;
 
 	parse(&o, argc, argv);

@@ -125,12 +125,10 @@ int warming_measure(const struct mix_workload *workload, const struct mix_config
 
 void warming_cells(struct table *table, const json_t *doc)
 {
-	table_cell(table, "%s", count_of(doc, "references").text);
-	table_cell(table, "%s", percent_of(doc, "cold_start").text);
-	table_cell(table, "%s", count_of(doc, "warm_up").text);
-	table_cell(table, "%s",
-		   json_get_bool(doc, "warm") ? json_get_text(doc, "warmed_by") : "not warm");
-	table_cell(table, "%s", percent_of(doc, "warm_start").text);
+	add_cells(table, count_of(doc, "references").text, percent_of(doc, "cold_start").text,
+		  count_of(doc, "warm_up").text,
+		  json_get_bool(doc, "warm") ? json_get_text(doc, "warmed_by") : "not warm",
+		  percent_of(doc, "warm_start").text);
 }
 
 void warming_check_scheme(const struct mix_config *config)

@@ -41,10 +41,7 @@ struct lines_sampler {
 
 static struct timespec time_after(double seconds)
 {
-	double when = clock_seconds(CLOCK_MONOTONIC) + seconds;
-
-	return (struct timespec){ .tv_sec = (time_t)when,
-				  .tv_nsec = (long)((when - floor(when)) * 1e9) };
+	return timespec_of(clock_seconds(CLOCK_MONOTONIC) + seconds);
 }
 
 static double traps_cost(const struct lines_sampler *sampler)
@@ -72,7 +69,7 @@ static double nap(struct lines_sampler *sampler, double seconds, double progress
 	struct timespec until = time_after(fmin(seconds, fmin(longest, CHECK_SECONDS)));
 	double before = progress;
 
-	pthread_cond_timedwait(&sampler->wake, &sampler->lock, &until);
+	pthread_cond_clockwait(&sampler->wake, &sampler->lock, CLOCK_MONOTONIC, &until);
 	progress = lines_target_progress(&sampler->target);
 	if (progress <= before ||
 	    clock_seconds(CLOCK_MONOTONIC) - sampler->checked_at > CHECK_SECONDS)
@@ -175,16 +172,9 @@ static void lock(struct lines_sampler *sampler)
 /* Signals are for the event loop. */
 static int start_thread(struct lines_sampler *sampler)
 {
-	pthread_condattr_t attr;
-	sigset_t all;
-	sigset_t before;
+	sigset_t all, before;
 	int result;
 
-	pthread_mutex_init(&sampler->lock, NULL);
-	pthread_condattr_init(&attr);
-	pthread_condattr_setclock(&attr, CLOCK_MONOTONIC);
-	pthread_cond_init(&sampler->wake, &attr);
-	pthread_condattr_destroy(&attr);
 	sigfillset(&all);
 	pthread_sigmask(SIG_SETMASK, &all, &before);
 	result = pthread_create(&sampler->thread, NULL, run, sampler);
@@ -203,9 +193,9 @@ int lines_sampler_start(const struct lines_tuning *tuning, double trap_seconds,
 		free(sampler);
 		return mrc_fail_memory(err);
 	}
-	sampler->tuning = *tuning;
-	sampler->pace.budget.share = tuning->budget;
-	sampler->pace.lenient = tuning->lenient;
+	pthread_mutex_init(&sampler->lock, NULL);
+	pthread_cond_init(&sampler->wake, NULL);
+	lines_sampler_tune(sampler, tuning);
 	sampler->trap_seconds = trap_seconds;
 	result = start_thread(sampler);
 	if (result != 0) {

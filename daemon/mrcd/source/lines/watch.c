@@ -86,7 +86,7 @@ static int explain(int code, struct mrc_error *err)
 	case ENOMEM:
 		return mrc_fail(
 			err, code,
-			"cannot watch another thread: each takes 5 descriptors and 8 KiB of locked memory; raise those limits of mrcd");
+			"cannot watch another thread: each takes 6 descriptors and 8 KiB of locked memory; raise those limits of mrcd");
 	default:
 		return mrc_fail(err, code, "cannot open a hardware watchpoint: %s", strerror(code));
 	}

@@ -28,9 +28,8 @@ struct sweeper {
 static void *sweep(void *data)
 {
 	struct sweeper *sweeper = data;
-	struct timespec start = { .tv_sec = (time_t)sweeper->start };
+	struct timespec start = timespec_of(sweeper->start);
 
-	start.tv_nsec = (long)((sweeper->start - (double)start.tv_sec) * 1e9);
 	/* Refused in a confined service; then the job only gets less of its CPU. */
 	(void)pthread_setschedparam(pthread_self(), SCHED_FIFO,
 				    &(struct sched_param){ .sched_priority = 1 });
