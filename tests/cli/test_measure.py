@@ -52,14 +52,16 @@ def test_curve_follows_theory(pattern, tmp_path):
 
 @pytest.mark.parametrize("may_flush", [True, False])
 def test_a_loop_that_fits_the_tlb_is_seen(may_flush, tmp_path, monkeypatch):
-    if not may_flush:
-        monkeypatch.setenv("MRCD_NO_FLUSH", "1")
+    monkeypatch.setenv("MRCD_NO_FLUSH", "1")
     with paced.running(paced.Workload("cyclic", 4 * MIB, rate=1e6)) as process:
-        curve = measure_then_interrupt(tmp_path, process.pid, 1.5)
+        curve = measure_then_interrupt(tmp_path, process.pid, 1.5, *["--flush-tlb"] * may_flush)
     assert curve["need"] > 3.8 * MIB and 3.8 * MIB < curve["footprint"] < 6 * MIB
-    # The loop takes a millisecond. Pages left in the TLB would trickle in over many.
-    assert curve["floor"] > 3.8 * MIB or curve["points"][0]["miss_rate"] > 2e4 or any(
-        "seen late" in note for note in curve["notes"])
+    # Without a flush, the curve must own that it cannot be trusted at this size.
+    assert (curve.get("least_trusted_size", 0) > 4 * MIB) != may_flush
+    assert ("seen late" in json.dumps(curve)) != may_flush
+    if may_flush:
+        # The loop takes a millisecond. Pages left in the TLB would trickle in over many.
+        assert curve["floor"] > 3.8 * MIB or curve["points"][0]["miss_rate"] > 2e4
 
 
 def test_workers_on_one_mapping_count_it_once(tmp_path):
