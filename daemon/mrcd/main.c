@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+#include <malloc.h>
 #include <signal.h>
 #include <string.h>
 #include <sys/resource.h>
@@ -11,8 +12,11 @@
 #include "base/paths.h"
 #include "base/units.h"
 #include "core/plugin.h"
+#include "core/registry.h"
 
-#define TICK_SECONDS 1.0
+#define TICK_USEC 1000000
+/* For the last curves to be read and saved. It is what a stuck target adds to stopping. */
+#define STOP_SECONDS 15.0
 
 struct program {
 	struct daemon daemon;
@@ -21,12 +25,14 @@ struct program {
 	const char *metrics;
 	bool check_only, bound;
 	int client_fd;
-	sd_event_source *tick;
+	sd_event *event;
+	struct strand *strand;
+	struct task *reload;
 };
 
 static int load_config(struct program *program, struct mrc_error *err)
 {
-	struct config *config = &program->daemon.config;
+	struct config loaded = { 0 }, *config = &loaded;
 	int ret;
 
 	/* The system's settings are not those of a daemon that serves one command. */
@@ -35,47 +41,64 @@ static int load_config(struct program *program, struct mrc_error *err)
 				  err);
 	else
 		ret = config_parse("", "", config, err);
+	if (ret)
+		return ret;
 	if (program->metrics)
 		snprintf(config->metrics_listen, sizeof(config->metrics_listen), "%s",
 			 program->metrics);
-	if (!ret)
-		log_info("a target may take %s of one core, and all watches %s",
-			 format_percent(config->target_budget).text,
-			 format_percent(config->total_budget).text);
-	return ret;
-}
-
-static int on_reload(sd_event_source *source UNUSED, const struct signalfd_siginfo *info UNUSED,
-		     void *data)
-{
-	struct program *program = data;
-	struct mrc_error err;
-
-	sd_notifyf(0, "RELOADING=1\nMONOTONIC_USEC=%.0f", clock_seconds(CLOCK_MONOTONIC) * 1e6);
-	if (load_config(program, &err)) {
-		log_error("%s; the old settings stay in force", err.text);
-	} else {
-		monitors_reconfigure(&program->daemon);
-		plugins_call(reload, &program->daemon);
-	}
-	sd_notify(0, "READY=1");
+	pthread_mutex_lock(&program->daemon.lock);
+	config_free(&program->daemon.config);
+	program->daemon.config = loaded;
+	pthread_mutex_unlock(&program->daemon.lock);
+	monitors_reconfigure(&program->daemon);
+	log_info("a target may take %s of one core, and all watches %s",
+		 format_percent(config->target_budget).text,
+		 format_percent(config->total_budget).text);
 	return 0;
 }
 
-static int on_tick(sd_event_source *source UNUSED, uint64_t usec UNUSED, void *data)
+static void reload(void *program)
 {
-	struct program *program = data;
+	struct mrc_error err;
 
-	plugins_call(tick, &program->daemon);
-	monitors_tick(&program->daemon);
-	return daemon_timer(&program->daemon, &program->tick, TICK_SECONDS, on_tick, program);
+	sd_notifyf(0, "RELOADING=1\nMONOTONIC_USEC=%.0f", clock_seconds(CLOCK_MONOTONIC) * 1e6);
+	if (load_config(program, &err))
+		log_error("%s; the old settings stay in force", err.text);
+	else
+		plugins_reload();
+	sd_notify(0, "READY=1");
+}
+
+static int on_reload(sd_event_source *source UNUSED, const struct signalfd_siginfo *info UNUSED,
+		     void *task)
+{
+	task_wake(task);
+	return 0;
+}
+
+static int on_tick(sd_event_source *source, uint64_t usec UNUSED, void *daemon)
+{
+	workers_poll();
+	plugins_tick();
+	monitors_tick(daemon);
+	server_tick();
+	sd_event_source_set_time_relative(source, TICK_USEC);
+	return sd_event_source_set_enabled(source, SD_EVENT_ONESHOT);
+}
+
+static int on_tasks(sd_event_source *source UNUSED, int fd UNUSED, uint32_t events UNUSED,
+		    void *data UNUSED)
+{
+	workers_poll();
+	return 0;
 }
 
 static int make_loop(struct program *program)
 {
-	sd_event **event = &program->daemon.event;
+	static const struct peer root;
+	sd_event **event = &program->event;
+	int ret, tasks_fd = workers_start();
 	sigset_t handled;
-	int ret;
 
 	sigemptyset(&handled);
 	sigaddset(&handled, SIGHUP);
@@ -83,13 +106,22 @@ static int make_loop(struct program *program)
 	sigaddset(&handled, SIGTERM);
 	sigprocmask(SIG_BLOCK, &handled, NULL);
 	signal(SIGPIPE, SIG_IGN);
+	signal(SIGXFSZ, SIG_IGN);
+	if (tasks_fd < 0)
+		return tasks_fd;
+	program->strand = strand_new(&root, WORK_CHORE);
+	if (!program->strand || !(program->reload = task_new(program->strand, reload, program)))
+		return -ENOMEM;
 	if ((ret = sd_event_default(event)) < 0 ||
 	    (ret = sd_event_add_signal(*event, NULL, SIGINT, NULL, NULL)) < 0 ||
 	    (ret = sd_event_add_signal(*event, NULL, SIGTERM, NULL, NULL)) < 0 ||
-	    (ret = sd_event_add_signal(*event, NULL, SIGHUP, on_reload, program)) < 0 ||
+	    (ret = sd_event_add_signal(*event, NULL, SIGHUP, on_reload, program->reload)) < 0 ||
+	    (ret = sd_event_add_io(*event, NULL, tasks_fd, EPOLLIN, on_tasks, NULL)) < 0 ||
+	    (ret = sd_event_add_time_relative(*event, NULL, CLOCK_MONOTONIC, 0, TICK_USEC / 20,
+					      on_tick, &program->daemon)) < 0 ||
 	    (ret = sd_event_set_watchdog(*event, !program->daemon.is_private)) < 0)
 		return ret;
-	return daemon_timer(&program->daemon, &program->tick, 0, on_tick, program);
+	return server_start(&program->daemon, *event);
 }
 
 static int open_socket(struct program *program, struct mrc_error *err)
@@ -97,7 +129,7 @@ static int open_socket(struct program *program, struct mrc_error *err)
 	int fd = SD_LISTEN_FDS_START;
 
 	if (program->daemon.is_private)
-		return server_serve(&program->daemon, program->client_fd, err);
+		return server_serve(program->client_fd, err);
 	if (sd_listen_fds(true) > 0) {
 		if (sd_is_socket_unix(fd, SOCK_STREAM, 1, NULL, 0) <= 0)
 			return mrc_fail(err, EINVAL, "the socket passed in is not a Unix listener");
@@ -108,7 +140,7 @@ static int open_socket(struct program *program, struct mrc_error *err)
 		program->bound = true;
 		log_info("listening on %s", program->socket_path);
 	}
-	return server_listen(&program->daemon, fd, err);
+	return server_listen(fd, err);
 }
 
 /* Each process that is followed takes three descriptors. */
@@ -120,6 +152,17 @@ static void raise_file_limit(void)
 		return;
 	limit.rlim_cur = limit.rlim_max;
 	setrlimit(RLIMIT_NOFILE, &limit);
+}
+
+/* Calls that are under way may start monitors, so they end first. */
+static bool stop_work(struct daemon *daemon)
+{
+	double deadline = clock_seconds(CLOCK_MONOTONIC) + STOP_SECONDS;
+
+	server_stop();
+	workers_stop(STOP_SECONDS / 3);
+	monitors_stop_client(daemon, NULL);
+	return workers_stop(deadline - clock_seconds(CLOCK_MONOTONIC));
 }
 
 static int serve(struct program *program, struct mrc_error *err)
@@ -135,13 +178,18 @@ static int serve(struct program *program, struct mrc_error *err)
 		return ret;
 	plugins_start(daemon);
 	sd_notify(0, "READY=1");
-	ret = sd_event_loop(daemon->event);
+	ret = sd_event_loop(program->event);
 	sd_notify(0, "STOPPING=1");
 	if (program->bound)
 		unlink(program->socket_path);
-	server_stop();
-	monitors_stop_client(daemon, NULL);
+	if (!stop_work(daemon)) {
+		log_warning("stopping without the last curves of targets that do not answer");
+		plugins_call(flush, daemon);
+		_exit(EXIT_SUCCESS);
+	}
+	plugins_call(flush, daemon);
 	plugins_stop(daemon);
+	server_free();
 	return ret < 0 ? mrc_fail(err, -ret, "the event loop failed: %s", strerror(-ret)) : 0;
 }
 
@@ -200,14 +248,18 @@ static int run(int argc, char **argv)
 	if (!daemon->state_dir)
 		daemon->state_dir =
 			geteuid() || daemon->is_private ? user_state_dir() : SYSTEM_STATE_DIR;
-	TAILQ_INIT(&daemon->monitors);
+	/* Each arena keeps what its threads have freed, and a large block should go back at once. */
+	mallopt(M_ARENA_MAX, 1);
+	mallopt(M_MMAP_THRESHOLD, 128 * KIB);
+	daemon_init(daemon);
 	ret = load_config(&program, &err);
 	if (!ret && !program.check_only)
 		ret = serve(&program, &err);
 	if (ret)
 		log_error("%s", err.text);
-	sd_event_source_disable_unref(program.tick);
-	sd_event_unref(daemon->event);
+	task_free(program.reload);
+	strand_free(program.strand);
+	sd_event_unref(program.event);
 	config_free(&daemon->config);
 	return ret ? EXIT_FAILURE : EXIT_SUCCESS;
 }

@@ -2,6 +2,7 @@
 """The profile store under kills, a full disk, damage, other releases and other daemons."""
 
 import contextlib
+import json
 import random
 import shutil
 import sqlite3
@@ -112,12 +113,6 @@ def execute(path, statement):
         db.executescript(statement)
 
 
-def change_a_digit(path):
-    data = path.read_bytes()
-    assert b" 875 " in data
-    path.write_bytes(data.replace(b" 875 ", b" 876 "))
-
-
 HARMS = {
     "newer": lambda path: execute(path, "PRAGMA user_version = 2"),
     "garbage": lambda path: path.write_bytes(random.Random(1).randbytes(10000)),
@@ -125,7 +120,6 @@ HARMS = {
     "zeroed": lambda path: path.write_bytes(path.read_bytes()[:8192].ljust(80000, b"\0")),
     "no table": lambda path: execute(path, "DROP TABLE curves"),
     "foreign": lambda path: execute(path, "PRAGMA application_id = 7"),
-    "digit": change_a_digit,
 }
 
 
@@ -141,6 +135,25 @@ def test_a_bad_store_is_set_aside_unchanged(harm, tmp_path):
     profiles(tmp_path, "import", export)
     assert aside.name in profiles(tmp_path).stdout
     assert aside.read_bytes() == harmed
+
+
+@pytest.mark.parametrize("rows, shown", [("period = 0", "last peak"), ("period = 3600", "too low"), ("1", None)])
+def test_a_bad_digit_costs_only_its_row(tmp_path, rows, shown):
+    job = exported_profile("job", 8)
+    job["history"] += exported_profile("job", 8, age=7200)["history"][:1]
+    profiles(tmp_path, "import", write_export(tmp_path / "in", [job, exported_profile("other", 4)]))
+    spared = f"start != {job['history'][2]['start']} OR period != 3600" if shown else "1"
+    execute(tmp_path / "profiles.db", f"""UPDATE curves SET curve = replace(curve, ' 875 ', ' 876 ')
+        WHERE {rows} AND ({spared}) AND profile = (SELECT row FROM profiles WHERE program = 'job')""")
+
+    since = ("--since", "5h") if shown == "too low" else ()
+    done = profiles(tmp_path, "show", "--json", *since, "job", status=0 if shown else 1)
+    assert "damaged" in done.stdout + done.stderr and (shown or "") in done.stdout
+    assert '"miss_rate": 876' not in done.stdout
+    assert footprints(tmp_path) == {"job": 8, "other": 4} and not list(tmp_path.glob("*.damaged-*"))
+    backup = profiles(tmp_path, "export")
+    assert "damaged" in backup.stdout + backup.stderr and " 876 " not in backup.stdout
+    assert len(json.loads(backup.stdout)["profiles"]) == (2 if shown else 1)
 
 
 def test_measuring_goes_on(tmp_path):

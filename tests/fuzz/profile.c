@@ -6,39 +6,39 @@
 #include "tests/fuzz/support/fuzz.h"
 
 /* What the store writes and cannot read back is lost. */
-static void store_and_load(const struct snapshot *snapshot)
+static void store_and_load(const struct curve *snapshot)
 {
 	json_t *packed = snapshot_pack(snapshot);
-	struct snapshot loaded;
+	struct curve loaded;
 	struct mrc_error err;
 
 	if (snapshot_unpack(packed, &loaded, &err)) {
 		fprintf(stderr, "cannot read back a stored curve: %s\n", err.text);
 		abort();
 	}
-	json_decref(snapshot_to_document(&loaded));
-	snapshot_free(&loaded);
+	json_decref(curve_encode(&loaded));
+	curve_free(&loaded);
 	json_decref(packed);
 }
 
 static void combine(const json_t *profile)
 {
 	const json_t *entry = json_array_get(json_object_get(profile, "history"), 0);
-	struct snapshot latest = { 0 }, peak = { 0 };
+	struct curve latest = { 0 }, peak = { 0 };
 	struct mrc_error err;
 
 	if (snapshot_unpack(json_object_get(profile, "curve"), &latest, &err))
 		abort();
 	store_and_load(&latest);
 	if (!snapshot_unpack(json_object_get(entry, "curve"), &peak, &err)) {
-		(void)mrc_curve_difference(&latest.curve, &peak.curve);
+		(void)mrc_curve_difference(&latest.mrc, &peak.mrc);
 		if (!snapshot_average(&latest, &peak, 0.3) && !snapshot_peak(&peak, &latest)) {
 			store_and_load(&latest);
 			store_and_load(&peak);
 		}
 	}
-	snapshot_free(&latest);
-	snapshot_free(&peak);
+	curve_free(&latest);
+	curve_free(&peak);
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)

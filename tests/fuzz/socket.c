@@ -9,6 +9,7 @@
 
 #include "api/api.h"
 #include "core/plugin.h"
+#include "core/registry.h"
 #include "core/source.h"
 #include "host/cgroup.h"
 #include "host/unit.h"
@@ -122,9 +123,16 @@ static int remove_entry(const char *path, const struct stat *file UNUSED, int ki
 	return remove(path);
 }
 
+static void stop_monitors(const void *client)
+{
+	monitors_stop_client(&state, client);
+	if (!workers_stop(60))
+		abort();
+}
+
 static void stop(void)
 {
-	monitors_stop_client(&state, NULL);
+	stop_monitors(NULL);
 	plugins_stop(&state);
 	nftw(state_dir, remove_entry, 4, FTW_DEPTH | FTW_PHYS);
 }
@@ -132,20 +140,19 @@ static void stop(void)
 static void start(void)
 {
 	log_set_level(LOG_EMERG);
-	TAILQ_INIT(&state.monitors);
-	config_defaults(&state.config);
+	daemon_init(&state);
 	state.config.store_size = 1; /* the least, so that it fills */
-	if (!mkdtemp(state_dir) || sd_event_default(&state.event) < 0 || atexit(stop))
+	if (!mkdtemp(state_dir) || workers_start() < 0 || atexit(stop))
 		abort();
 	plugins_start(&state);
 }
 
 static void restore_watches(void)
 {
-	monitors_stop_client(&state, &state);
+	stop_monitors(&state);
 	if (state.nr_monitors == WATCHES)
 		return;
-	monitors_stop_client(&state, NULL);
+	stop_monitors(NULL);
 	state.last_monitor_id = 0;
 	require("{\"method\": \"io.mrcd.Monitor.Watch\", \"parameters\": {\"level\": \"cache\","
 		" \"target\": {\"pid\": 1}, \"budget\": 0.01}}");
@@ -157,7 +164,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
 	json_t *reply;
 
-	if (!state.event)
+	if (!state.last_monitor_id)
 		start();
 	restore_watches();
 	reply = request((const char *)data, size);

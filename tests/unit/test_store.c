@@ -57,7 +57,6 @@ static void record(struct sighting s)
 		.subject = { SUBJECT_PROGRAM, s.name, "memory", s.owner },
 		.whole_run = s.whole_run,
 	};
-	json_t *doc;
 
 	for (uint64_t i = 0; i <= 64; i++) {
 		struct mrc_point point = { .size = curve.footprint * i / 64,
@@ -66,9 +65,8 @@ static void record(struct sighting s)
 		ck_assert_int_eq(mrc_curve_append(&curve, &point), 0);
 	}
 	mrc_curve_set_name(&curve, s.name);
-	observation.curve = doc = curve_to_json(&curve);
+	observation.curve = &(struct curve){ .mrc = curve };
 	ck_assert_msg(!store_record(&store, &observation, 1, START + s.time, &err), "%s", err.text);
-	json_decref(doc);
 	mrc_curve_free(&curve);
 }
 
@@ -81,19 +79,17 @@ struct recalled {
 static struct recalled recall(uid_t viewer, const char *name, int64_t since, int64_t time)
 {
 	struct selector selector = { .viewer = viewer, .name = name };
-	json_t *doc = NULL;
-	int status = store_fetch(&store, &selector, (double)since, START + time, &doc, &err);
-	const json_t *remembered = json_object_get(doc, "remembered");
+	struct curve curve;
+	int status = store_fetch(&store, &selector, (double)since, START + time, &curve, &err);
 	struct recalled result = {
 		.status = status,
-		.mib = json_get_count(doc, "footprint") / MIB,
-		.runs = json_get_count(remembered, "runs"),
-		.rate = json_get_number(json_array_get(json_object_get(doc, "points"), 0),
-					"miss_rate"),
-		.age = json_get_number(remembered, "age_seconds"),
+		.mib = curve.mrc.footprint / MIB,
+		.runs = curve.remembered.runs,
+		.rate = status ? 0 : curve.mrc.points[0].miss_rate,
+		.age = curve.remembered.age_seconds,
 	};
 
-	json_decref(doc);
+	curve_free(&curve);
 	return result;
 }
 
@@ -162,12 +158,14 @@ START_TEST(users_see_only_their_own)
 	record((struct sighting){ "job", 100, 1000, 10, .owner = ALICE });
 	ck_assert_int_eq(recall(BOB, "job", 0, 0).status, -ENOENT);
 	ck_assert_int_eq(store_remove(&store, BOB, names, &ids, &err), -ENOENT);
-	ck_assert_uint_eq(recall(0, "job", 0, 0).mib, 100);
+	ck_assert_int_eq(recall(0, "job", 0, 0).status, -ENOENT);
+	ck_assert_uint_eq(recall(0, strdupa(strrchr(err.text, ' ') + 1), 0, 0).mib, 100);
 
 	record((struct sighting){ "job", 7, 1000, 10, .owner = BOB });
 	ck_assert_uint_eq(recall(ALICE, "job", 0, 0).mib, 100);
 	ck_assert_uint_eq(recall(BOB, "job", 0, 0).mib, 7);
-	ck_assert_int_eq(recall(0, "job", 0, 0).status, -ENOTUNIQ);
+	record((struct sighting){ "job", 30, 1000, 10, .owner = 0 });
+	ck_assert_uint_eq(recall(0, "job", 0, 0).mib, 30);
 	json_decref(names);
 	close_store();
 }

@@ -155,7 +155,7 @@ void journal_path(const struct journal_dir *dir, enum slot slot, char *ret_path)
 
 static const char *boot_id(void)
 {
-	static char id[64];
+	static _Thread_local char id[64];
 	char *text;
 
 	if (!id[0] && !kfile_read("/proc/sys/kernel/random", "boot_id", &text)) {

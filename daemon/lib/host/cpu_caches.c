@@ -55,7 +55,7 @@ static struct cpu_cache find_cache(int level)
 
 const struct cpu_cache *cpu_cache(int level)
 {
-	static struct cpu_cache caches[2];
+	static _Thread_local struct cpu_cache caches[2];
 	struct cpu_cache *cache = &caches[level == 3];
 
 	if (!cache->ways)

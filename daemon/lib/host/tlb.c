@@ -2,6 +2,8 @@
 #include "host/tlb.h"
 
 #include <fcntl.h>
+#include <pthread.h>
+#include <stdatomic.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
@@ -31,7 +33,7 @@ static bool file_has(const char *path, const char *words, bool if_unreadable)
 
 bool tlb_flush_is_harmless(void)
 {
-	static int harmless = -1;
+	static atomic_int harmless = -1;
 
 	/* A kernel with soft-dirty bits marks each new mapping "sd". */
 	if (harmless < 0)
@@ -58,16 +60,21 @@ static void touch(const volatile char *start, size_t count, size_t stride)
 
 static const volatile char *small, *huge;
 
-void tlb_prepare(void)
+static void prepare(void)
 {
-	if (small)
-		return;
 	small = map_zeroes(SMALL_PAGES * SMALL_PAGE, MADV_NOHUGEPAGE);
 	/* Without the huge zero page, reading would allocate. */
 	if (small && file_has(THP_SETTINGS "use_zero_page", "1", false))
 		huge = map_zeroes((HUGE_PAGES + 1) * HUGE_PAGE, MADV_HUGEPAGE);
 	touch(huge, HUGE_PAGES, HUGE_PAGE);
 	touch(small, SMALL_PAGES, SMALL_PAGE);
+}
+
+void tlb_prepare(void)
+{
+	static pthread_once_t once = PTHREAD_ONCE_INIT;
+
+	pthread_once(&once, prepare);
 }
 
 bool tlb_crowd_out(const cpu_set_t *cpus)

@@ -6,6 +6,8 @@
 #include <fcntl.h>
 #include <fnmatch.h>
 #include <limits.h>
+#include <pthread.h>
+#include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -17,7 +19,13 @@
 #include "base/file.h"
 
 #define APPLICATION_ID 0x6d726364 /* "mrcd" */
-#define BUSY_TIMEOUT_MS 10000
+#define PATIENCE_SECONDS 10.0
+/* A writer that waits keeps new readers out, so it waits only briefly, and then tries again. */
+#define BUSY_TIMEOUT_MS 10
+#define RETRY_MS 100
+/* Removing a profile needs room for a journal of its pages, and of those that move into them. */
+#define RESERVE_SUFFIX "-reserve"
+#define RESERVE_BYTES_MAX ((off_t)2 << 20)
 #define STRINGIFY(x) #x
 #define TEXT_OF(x) STRINGIFY(x)
 
@@ -43,10 +51,14 @@ static const char schema[] =
 							   "PRAGMA user_version = " TEXT_OF(
 								   DATABASE_VERSION) ";";
 
+/* Threads queue here, where a writer gets its turn. SQLite's own locks know no order. */
+static pthread_rwlock_t turns = PTHREAD_RWLOCK_WRITER_NONRECURSIVE_INITIALIZER_NP;
+
 struct database {
 	char *dir;
 	char *path;
 	database_report *report;
+	double patience_seconds;
 
 	sqlite3 *sqlite;
 	ino_t inode; /* of the file that is open */
@@ -64,6 +76,7 @@ struct database *database_new(const char *dir, database_report *report)
 	if (!db)
 		return NULL;
 	db->report = report;
+	db->patience_seconds = PATIENCE_SECONDS;
 	db->dir = strdup(dir);
 	/* SQLite would take a relative path that starts with "file:" for a URI. */
 	if (!db->dir ||
@@ -94,6 +107,23 @@ void database_free(struct database *db)
 const char *database_dir(const struct database *db)
 {
 	return db->dir;
+}
+
+void database_set_patience(struct database *db, double seconds)
+{
+	db->patience_seconds = seconds;
+}
+
+void database_tell(const struct database *db, const char *format, ...)
+{
+	char message[PATH_MAX + 400];
+	va_list args;
+
+	va_start(args, format);
+	vsnprintf(message, sizeof(message), format, args);
+	va_end(args);
+	if (db->report)
+		db->report(message);
 }
 
 static int fail(struct database *db, int code, const char *unusable, const char *cause)
@@ -258,7 +288,7 @@ static void begin(struct database *db, enum database_access access)
 		close_file(db);
 	if (!db->sqlite)
 		open_file(db);
-	run_script(db, access == DATABASE_WRITE ? "BEGIN IMMEDIATE" : "BEGIN");
+	run_script(db, access == DATABASE_READ ? "BEGIN" : "BEGIN EXCLUSIVE");
 	if (!check_version(db))
 		return;
 	/* A reader cannot wait to become a writer, and another daemon may get there first. */
@@ -304,7 +334,7 @@ static bool lock_briefly(int fd)
 static bool set_aside(struct database *db)
 {
 	int dir_fd = open(db->dir, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-	char name[96], message[PATH_MAX + 400];
+	char name[96];
 	bool gone;
 
 	if (dir_fd < 0)
@@ -312,12 +342,11 @@ static bool set_aside(struct database *db)
 	gone = lock_briefly(dir_fd);
 	if (gone && !file_was_replaced(db)) {
 		gone = !rename_file(db, dir_fd, name, sizeof(name));
-		snprintf(
-			message, sizeof(message),
-			"the profile store %s is %s (%s): it was set aside as %s, and a new one begun",
-			db->path, db->unusable, db->cause, name);
-		if (gone && db->report)
-			db->report(message);
+		if (gone)
+			database_tell(
+				db,
+				"the profile store %s is %s (%s): it was set aside as %s, and a new one begun",
+				db->path, db->unusable, db->cause, name);
 	}
 	close(dir_fd);
 	return gone;
@@ -351,23 +380,69 @@ static int attempt(struct database *db, enum database_access access, database_wo
 
 	db->failure = 0;
 	db->unusable = NULL;
+	if (access == DATABASE_READ)
+		pthread_rwlock_rdlock(&turns);
+	else
+		pthread_rwlock_wrlock(&turns);
 	begin(db, access);
 	if (!db->failure)
 		ret = work(db, context, err);
 	run_script(db, ret < 0 ? "ROLLBACK" : "COMMIT");
+	if (db->failure)
+		close_file(db); /* which rolls back */
+	pthread_rwlock_unlock(&turns);
 	if (!db->failure)
 		return ret;
-	close_file(db); /* which rolls back */
 	return mrc_fail(err, -db->failure, "cannot %s the profile store %s: %s",
-			access == DATABASE_WRITE ? "write to" : "read", db->path, db->cause);
+			access == DATABASE_READ ? "read" : "write to", db->path, db->cause);
+}
+
+/* Grows a file of no content, or with @release removes it. Returns whether it did. */
+static bool keep_reserve(const struct database *db, bool release)
+{
+	char path[PATH_MAX];
+	struct stat store, reserve;
+	off_t bytes;
+	bool grown;
+	int fd;
+
+	if (snprintf(path, sizeof(path), "%s" RESERVE_SUFFIX, db->path) >= (int)sizeof(path) ||
+	    stat(db->path, &store))
+		return false;
+	if (release)
+		return !unlink(path);
+	bytes = MIN(store.st_size + store.st_size / 8, RESERVE_BYTES_MAX);
+	if (!stat(path, &reserve) && reserve.st_size >= bytes)
+		return false;
+	fd = open(path, O_WRONLY | O_CREAT | O_NOFOLLOW | O_CLOEXEC, 0600);
+	if (fd < 0)
+		return false;
+	grown = !fallocate(fd, 0, 0, bytes);
+	close(fd);
+	return grown;
 }
 
 int database_transact(struct database *db, enum database_access access, database_work *work,
 		      void *context, struct mrc_error *err)
 {
-	int ret = attempt(db, access, work, context, err);
+	double deadline = clock_seconds(CLOCK_MONOTONIC) + db->patience_seconds;
+	bool renewed = false, released = false;
+	int ret;
 
-	if (db->failure && (db->unusable ? set_aside(db) : file_was_replaced(db)))
+	for (;;) {
 		ret = attempt(db, access, work, context, err);
+		if (db->failure == -EBUSY && clock_seconds(CLOCK_MONOTONIC) < deadline)
+			sqlite3_sleep(RETRY_MS);
+		else if (db->failure == -ENOSPC && access == DATABASE_SHRINK && !released &&
+			 keep_reserve(db, true))
+			released = true;
+		else if (db->failure && !renewed &&
+			 (db->unusable ? set_aside(db) : file_was_replaced(db)))
+			renewed = true;
+		else
+			break;
+	}
+	if (access != DATABASE_READ && (!ret || released))
+		keep_reserve(db, false);
 	return ret;
 }

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
  * The store's SQLite file: opening, its schema, transactions, and setting a bad one aside.
- * Any number of daemons may use one file at once.
+ * Any number of daemons and threads may use one file at once, each through a `struct database`.
  */
 #ifndef STORE_DATABASE_H
 #define STORE_DATABASE_H
@@ -17,11 +17,14 @@
 
 struct database;
 
-/* Called with one sentence whenever a file has been set aside. */
+/* Called with one sentence whenever something stored has been lost, or set aside. */
 typedef void database_report(const char *message);
 
 /* Touches no file yet. Returns NULL when out of memory. */
 struct database *database_new(const char *dir, database_report *report);
+/* How long a transaction waits for other programs' locks before it is -EBUSY. At first, 10 s. */
+void database_set_patience(struct database *db, double seconds);
+void database_tell(const struct database *db, const char *format, ...) PRINTF(2, 3);
 void database_free(struct database *db);
 const char *database_dir(const struct database *db);
 
@@ -30,7 +33,8 @@ void database_note_set_aside(const struct database *db, json_t *doc);
 
 enum database_access {
 	DATABASE_READ,
-	DATABASE_WRITE
+	DATABASE_WRITE,
+	DATABASE_SHRINK, /* a write that may use up the space kept in reserve */
 };
 
 typedef int database_work(struct database *db, void *context, struct mrc_error *err);

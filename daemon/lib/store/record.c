@@ -45,14 +45,14 @@ static bool replaces(const struct observation *observation, const struct mrc_cur
 }
 
 static int update_latest(struct database *db, const struct observation *observation,
-			 const struct snapshot *seen, struct profile *profile,
-			 struct snapshot *latest)
+			 const struct curve *seen, struct profile *profile, struct curve *latest)
 {
-	double seconds = seen->curve.elapsed, weight;
+	double seconds = seen->mrc.elapsed, weight;
 	int ret;
 
-	if (replaces(observation, &latest->curve, &seen->curve)) {
-		snapshot_free(latest);
+	if (replaces(observation, &latest->mrc, &seen->mrc) ||
+	    (curve_is_unsettled(latest) && seen->settled)) {
+		curve_free(latest);
 		profile->runs = 0;
 		profile->seconds = 0;
 	}
@@ -60,22 +60,22 @@ static int update_latest(struct database *db, const struct observation *observat
 	ret = snapshot_average(latest, seen, weight > 0 ? seconds / (weight + seconds) : 1);
 	profile->runs++;
 	profile->seconds += seconds;
-	profile->footprint = latest->curve.footprint;
+	profile->footprint = latest->mrc.footprint;
 	return ret ? ret : curve_save(db, profile->row, PERIOD_LATEST, 0, latest);
 }
 
 static int update_peak(struct database *db, const struct profile *profile, int64_t period,
-		       int64_t periods_kept, const struct snapshot *snapshot)
+		       int64_t periods_kept, const struct curve *snapshot)
 {
 	int64_t start = profile->updated / period * period;
-	struct snapshot peak;
-	int ret = curve_load(db, profile->row, period, start, &peak);
+	struct curve peak;
+	int ret = curve_load(db, profile, period, start, &peak);
 
 	if (!ret)
 		ret = snapshot_peak(&peak, snapshot);
 	if (!ret)
 		ret = curve_save(db, profile->row, period, start, &peak);
-	snapshot_free(&peak);
+	curve_free(&peak);
 	sql_run(db, "DELETE FROM curves WHERE profile = ?1 AND period = ?2 AND start < ?3",
 		SQL_INT(profile->row), SQL_INT(period), SQL_INT(start - periods_kept * period));
 	return ret;
@@ -90,20 +90,20 @@ static void name_profile(struct profile *profile, const char *name)
 }
 
 static int record_one(const struct recording *recording, const struct observation *observation,
-		      const struct snapshot *seen)
+		      const struct curve *seen)
 {
 	struct database *db = recording->store->db;
-	struct snapshot latest = { 0 };
+	struct curve latest = { 0 };
 	/* The highest of many short runs would be their noise. */
-	const struct snapshot *for_history = is_short(&seen->curve) ? &latest : seen;
+	const struct curve *for_history = is_short(&seen->mrc) ? &latest : seen;
 	struct profile profile;
 	int ret = 0;
 
 	profile_init(db, &observation->subject, &profile);
 	if (profile_load(db, &profile)) {
-		ret = curve_load(db, profile.row, PERIOD_LATEST, 0, &latest);
+		ret = curve_load(db, &profile, PERIOD_LATEST, 0, &latest);
 	} else {
-		name_profile(&profile, seen->curve.name);
+		name_profile(&profile, seen->mrc.name);
 		profile_create(db, &profile);
 	}
 	profile.updated = recording->now;
@@ -115,7 +115,7 @@ static int record_one(const struct recording *recording, const struct observatio
 		ret = update_peak(db, &profile, PERIOD_DAY, DAYS_KEPT, for_history);
 	if (!ret)
 		profile_save(recording->store, &profile);
-	snapshot_free(&latest);
+	curve_free(&latest);
 	return ret;
 }
 
@@ -126,16 +126,16 @@ static int record_all(UNUSED struct database *db, void *context, struct mrc_erro
 
 	for (size_t i = 0; i < recording->count && !ret; i++) {
 		const struct observation *observation = &recording->observations[i];
-		struct snapshot seen;
+		struct curve seen;
 
-		ret = snapshot_from_document(observation->curve, &seen, err);
+		ret = snapshot_of(observation->curve, &seen, err);
 		if (ret)
 			return ret;
 		ret = record_one(recording, observation, &seen);
 		if (ret)
-			mrc_error_set(err, "cannot add to the profile of %s: %s", seen.curve.name,
+			mrc_error_set(err, "cannot add to the profile of %s: %s", seen.mrc.name,
 				      strerror(-ret));
-		snapshot_free(&seen);
+		curve_free(&seen);
 	}
 	return ret;
 }

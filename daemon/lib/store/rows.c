@@ -41,6 +41,11 @@ bool is_admin(const struct store *store, uid_t uid)
 	return !uid || uid == store->admin;
 }
 
+bool is_own(const struct store *store, uid_t viewer, uid_t owner)
+{
+	return viewer == owner || (is_admin(store, viewer) && is_admin(store, owner));
+}
+
 struct sql_value viewer_value(const struct store *store, uid_t viewer)
 {
 	return is_admin(store, viewer) ? SQL_INT(-1) : SQL_INT(viewer);
@@ -125,10 +130,16 @@ static int select_by_name(const struct store *store, const struct selector *sele
 			  " AND (id = ?2 OR program = ?2) ORDER BY id = ?2 DESC, updated DESC",
 			  viewer_value(store, selector->viewer), SQL_TEXT(selector->name));
 	char ids[NAMES_SHOWN * (PROFILE_ID_SIZE + 2)] = "";
+	struct profile row, foreign = { 0 };
 	size_t count = 0;
 
 	while (sql_next_row(store->db, query)) {
-		profile_from_row(query, profile);
+		profile_from_row(query, &row);
+		if (strcmp(row.id, selector->name) && !is_own(store, selector->viewer, row.owner)) {
+			foreign = foreign.row ? foreign : row;
+			continue;
+		}
+		*profile = row;
 		if (++count <= NAMES_SHOWN)
 			snprintf(strchr(ids, '\0'), PROFILE_ID_SIZE + 2, "%s%s", *ids ? ", " : "",
 				 profile->id);
@@ -136,13 +147,18 @@ static int select_by_name(const struct store *store, const struct selector *sele
 			break;
 	}
 	sqlite3_finalize(query);
+	if (!count && foreign.row)
+		return mrc_fail(
+			err, ENOENT,
+			"you have no profile named %s. User %u has one, and can have put anything in it; to use that, give its id, %s",
+			selector->name, foreign.owner, foreign.id);
 	if (!count)
 		return mrc_fail(err, ENOENT, "no profile is named %s; 'mrcctl profiles' lists them",
 				selector->name);
 	if (count > 1)
 		return mrc_fail(
 			err, ENOTUNIQ,
-			"%zu profiles are named %s, for other builds, arguments or users; give one of their ids, the latest first: %s%s",
+			"%zu profiles are named %s, for other builds or arguments; give one of their ids, the latest first: %s%s",
 			count, selector->name, ids, count > NAMES_SHOWN ? ", ..." : "");
 	return 0;
 }
@@ -261,54 +277,82 @@ static void checksum(const char *text, char sum[SHA256_DIGEST_STRING_LENGTH])
 	sum[CHECKSUM_DIGITS] = '\0';
 }
 
-int curve_from_row(struct database *db, sqlite3_stmt *query, struct snapshot *snapshot)
+int curve_from_row(sqlite3_stmt *query, struct curve *snapshot)
 {
 	char sum[SHA256_DIGEST_STRING_LENGTH];
 	struct mrc_error err;
 	json_t *packed;
 	int ret;
 
-	*snapshot = (struct snapshot){ 0 };
+	*snapshot = (struct curve){ 0 };
 	checksum(sql_text(query, 0), sum);
 	if (strcmp(sum, sql_text(query, 1)) != 0)
-		return database_damaged(db, "a curve fails its checksum");
+		return -EBADMSG;
 	packed = json_loads(sql_text(query, 0), 0, NULL);
 	if (!packed)
 		return -ENOMEM; /* it is the text that was written */
 	ret = snapshot_unpack(packed, snapshot, &err);
 	json_decref(packed);
-	return ret && ret != -ENOMEM ? database_damaged(db, err.text) : ret;
+	return ret && ret != -ENOMEM ? -EBADMSG : ret;
 }
 
-int curve_load(struct database *db, int64_t row, int64_t period, int64_t start,
-	       struct snapshot *snapshot)
+int curve_load_latest(struct database *db, const struct profile *profile, struct curve *snapshot,
+		      struct mrc_error *err)
+{
+	sqlite3_stmt *query =
+		sql_query(db,
+			  "SELECT " CURVE_COLUMNS ", period FROM curves WHERE profile = ?1"
+			  " ORDER BY period > 0, start DESC, period",
+			  SQL_INT(profile->row));
+	int ret = -EBADMSG;
+
+	*snapshot = (struct curve){ 0 };
+	while (ret == -EBADMSG && sql_next_row(db, query))
+		ret = curve_from_row(query, snapshot);
+	if (!ret && sqlite3_column_int64(query, 2) != PERIOD_LATEST)
+		notes_add(
+			&snapshot->notes,
+			"The latest curve of %s is damaged in the store; this is the last peak of its history.",
+			profile->id);
+	sqlite3_finalize(query);
+	if (ret == -EBADMSG)
+		return mrc_fail(
+			err, EBADMSG,
+			"the profile %s is damaged in the store, and the others are not affected; measure it again, or remove it",
+			profile->id);
+	return ret ? mrc_fail_memory(err) : 0;
+}
+
+int curve_load(struct database *db, const struct profile *profile, int64_t period, int64_t start,
+	       struct curve *snapshot)
 {
 	sqlite3_stmt *query = sql_query(db,
 					"SELECT " CURVE_COLUMNS " FROM curves"
 					" WHERE profile = ?1 AND period = ?2 AND start = ?3",
-					SQL_INT(row), SQL_INT(period), SQL_INT(start));
+					SQL_INT(profile->row), SQL_INT(period), SQL_INT(start));
 	int ret = 0;
 
-	*snapshot = (struct snapshot){ 0 };
+	*snapshot = (struct curve){ 0 };
 	if (sql_next_row(db, query))
-		ret = curve_from_row(db, query, snapshot);
-	else if (period == PERIOD_LATEST)
-		ret = database_damaged(db, "a profile has lost its curve");
+		ret = curve_from_row(query, snapshot);
 	sqlite3_finalize(query);
-	return ret;
+	if (ret == -EBADMSG)
+		database_tell(db, "a curve of the profile %s was damaged, and is begun anew",
+			      profile->id);
+	return ret == -EBADMSG ? 0 : ret;
 }
 
 int curve_save(struct database *db, int64_t row, int64_t period, int64_t start,
-	       const struct snapshot *snapshot)
+	       const struct curve *snapshot)
 {
 	json_t *packed = snapshot_pack(snapshot);
 	char sum[SHA256_DIGEST_STRING_LENGTH], *text;
-	struct snapshot again;
+	struct curve again;
 	struct mrc_error err;
 	/* Sums of absurd numbers can overflow. Once written, that would read as damage. */
 	int ret = snapshot_unpack(packed, &again, &err);
 
-	snapshot_free(&again);
+	curve_free(&again);
 	text = ret ? NULL : json_dumps(packed, JSON_COMPACT | JSON_STYLE);
 	json_decref(packed);
 	if (!text)

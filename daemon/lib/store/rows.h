@@ -33,6 +33,8 @@ void profile_from_row(sqlite3_stmt *query, struct profile *profile);
 /* For "WHERE " VISIBLE, with viewer_value() as the first value. */
 #define VISIBLE "(?1 < 0 OR owner = ?1)"
 struct sql_value viewer_value(const struct store *store, uid_t viewer);
+/* Whether a plain name may stand for a profile of @owner. */
+bool is_own(const struct store *store, uid_t viewer, uid_t owner);
 bool is_admin(const struct store *store, uid_t uid);
 
 /* database_transact() for work that makes a document, which is handed on only after success. */
@@ -53,12 +55,15 @@ void profile_delete(struct database *db, int64_t row);
 void profile_save(const struct store *store, const struct profile *profile);
 
 #define CURVE_COLUMNS "curve, checksum"
-/* Reads those columns, the first two of the row. A failure makes the store damaged. */
-int curve_from_row(struct database *db, sqlite3_stmt *query, struct snapshot *snapshot);
-/* Leaves @snapshot empty if there is no such curve. */
-int curve_load(struct database *db, int64_t row, int64_t period, int64_t start,
-	       struct snapshot *snapshot);
+/* Reads those columns, the first two of the row. -EBADMSG if they are damaged. */
+int curve_from_row(sqlite3_stmt *query, struct curve *snapshot);
+/* The latest curve or, if that is damaged, the last peak that is whole. Else -EBADMSG, and @err. */
+int curve_load_latest(struct database *db, const struct profile *profile, struct curve *snapshot,
+		      struct mrc_error *err);
+/* For a curve that is about to be written anew: leaves @snapshot empty if it is absent or damaged. */
+int curve_load(struct database *db, const struct profile *profile, int64_t period, int64_t start,
+	       struct curve *snapshot);
 int curve_save(struct database *db, int64_t row, int64_t period, int64_t start,
-	       const struct snapshot *snapshot);
+	       const struct curve *snapshot);
 
 #endif

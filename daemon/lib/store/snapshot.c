@@ -8,37 +8,39 @@
 #include "mrc/combine.h"
 
 #define POINTS_MAX 128
-#define DETAILS_MAX 32
+#define DETAILS_MAX 48
 #define DETAIL_NAME_MAX 40
+#define SETTLED_WITHIN 0.05
 #define NOTES_MAX 8
 #define NOTE_BYTES_MAX 500
 
 /*
- * Fields that the curve holds, or that describe one process, one reply or the host, and not the
+ * Fields that follow from the rest, or describe one process, one reply or the host, and not the
  * program. Advice must not count on swap that was free some other day.
  */
 static const char *const not_details[] = {
-	"version", "block", "elapsed",	  "floor",     "footprint",    "first_touch_rate", "need",
-	"target",  "parts", "remembered", "processes", "cost_seconds", "swap_available",   "limit",
+	"need",		  "target",
+	"parts",	  "remembered",
+	"processes",	  "cost_seconds",
+	"swap_available", "limit",
+	"advised_size",	  "advised_size_with_swap",
+	"outlook",	  NULL,
+};
+static const char *const header[] = {
+	"format",  "version", "name",	   "source",	       "unit",	 "block",      "clock",
+	"elapsed", "floor",   "footprint", "first_touch_rate", "policy", "unmeasured", NULL,
 };
 
-/* In "memory". A limit below these can kill the job, so the highest of all runs is kept. */
-static const char *const memory_details[] = { "resident", "peak_resident", "anonymous",
-					      "mapped_files" };
-
-void snapshot_free(struct snapshot *snapshot)
+static bool is_among(const char *key, const char *const *keys)
 {
-	mrc_curve_free(&snapshot->curve);
-	json_decref(snapshot->details);
-	snapshot->details = NULL;
+	while (*keys && strcmp(key, *keys))
+		keys++;
+	return *keys;
 }
 
 static bool is_detail(const char *key)
 {
-	for (size_t i = 0; i < ARRAY_SIZE(not_details); i++)
-		if (!strcmp(key, not_details[i]))
-			return false;
-	return true;
+	return !is_among(key, not_details);
 }
 
 static void keep_number(json_t *details, const char *key, json_t *value)
@@ -61,7 +63,7 @@ static void keep_group(json_t *details, const char *name, json_t *group)
 	json_decref(numbers);
 }
 
-/* Numbers only: a command line or a neighbour's name cannot hide in one. */
+/* The header, the notes and numbers: a command line or a neighbour's name cannot hide in those. */
 static json_t *pick_details(const json_t *doc)
 {
 	json_t *details = json_object(), *value;
@@ -69,7 +71,9 @@ static json_t *pick_details(const json_t *doc)
 	size_t i;
 
 	json_object_foreach((json_t *)doc, key, value) {
-		if (is_detail(key) && json_is_object(value))
+		if (is_among(key, header))
+			json_object_set(details, key, value);
+		else if (is_detail(key) && json_is_object(value))
 			keep_group(details, key, value);
 		else
 			keep_number(details, key, value);
@@ -80,50 +84,25 @@ static json_t *pick_details(const json_t *doc)
 	return details;
 }
 
-int snapshot_from_document(const json_t *doc, struct snapshot *snapshot, struct mrc_error *err)
+json_t *snapshot_pack(const struct curve *snapshot)
 {
-	int ret;
-
-	snapshot->details = NULL;
-	ret = curve_from_json(doc, &snapshot->curve, err);
-	if (ret)
-		return ret;
-	snapshot->curve.counted = false;
-	mrc_curve_finish(&snapshot->curve);
-	snapshot->details = pick_details(doc);
-	if (!snapshot->details || mrc_curve_thin(&snapshot->curve, POINTS_MAX)) {
-		snapshot_free(snapshot);
-		return mrc_fail_memory(err);
-	}
-	return 0;
-}
-
-json_t *snapshot_to_document(const struct snapshot *snapshot)
-{
-	json_t *doc = curve_to_json(&snapshot->curve);
-
-	json_object_update_missing_new(doc, json_deep_copy(snapshot->details));
-	return doc;
-}
-
-json_t *snapshot_pack(const struct snapshot *snapshot)
-{
-	struct snapshot header = *snapshot;
+	struct curve pointless = *snapshot;
 	char points[POINTS_MAX * 64] = "";
+	json_t *whole, *packed;
 	size_t length = 0;
-	json_t *packed;
 
-	for (size_t i = 0; i < snapshot->curve.nr_points; i++) {
-		const struct mrc_point *p = &snapshot->curve.points[i];
+	for (size_t i = 0; i < snapshot->mrc.nr_points; i++) {
+		const struct mrc_point *p = &snapshot->mrc.points[i];
 
 		length += (size_t)snprintf(points + length, sizeof(points) - length,
 					   "%s%" PRIu64 " %.7g %.3g", i ? "," : "", p->size,
 					   p->miss_rate, p->error);
 	}
-	header.curve.nr_points = 0;
-	packed = snapshot_to_document(&header);
-	json_object_del(packed, "need");
-	json_object_del(packed, "knees");
+	pointless.mrc.nr_points = 0;
+	pointless.parts.present = false;
+	whole = curve_encode(&pointless);
+	packed = whole ? pick_details(whole) : NULL;
+	json_decref(whole);
 	json_set_text(packed, "points", points);
 	return packed;
 }
@@ -151,82 +130,133 @@ static json_t *unpack_points(const char *text)
 	return points;
 }
 
-int snapshot_unpack(const json_t *packed, struct snapshot *snapshot, struct mrc_error *err)
+int snapshot_unpack(const json_t *packed, struct curve *snapshot, struct mrc_error *err)
 {
-	json_t *doc = json_copy((json_t *)packed);
+	json_t *doc = pick_details(packed);
 	int ret;
 
-	*snapshot = (struct snapshot){ 0 };
+	*snapshot = (struct curve){ 0 };
 	if (json_object_set_new(doc, "points", unpack_points(json_get_text(packed, "points"))))
 		ret = mrc_fail(err, EINVAL,
 			       "\"points\" must be a text of 1 to %d times \"SIZE RATE ERROR\"",
 			       POINTS_MAX);
 	else
-		ret = snapshot_from_document(doc, snapshot, err);
+		ret = curve_decode(doc, snapshot, err);
 	json_decref(doc);
+	if (!ret)
+		mrc_curve_finish(&snapshot->mrc);
 	return ret;
 }
 
-static bool can_combine(const struct snapshot *a, const struct snapshot *b)
+int snapshot_of(const struct curve *curve, struct curve *snapshot, struct mrc_error *err)
 {
-	return a->curve.nr_points && mrc_curves_alike(&a->curve, &b->curve);
-}
+	struct curve thinned = *curve;
+	json_t *packed = NULL;
+	int ret;
 
-static int replace(struct snapshot *snapshot, const struct snapshot *newer)
-{
-	snapshot_free(snapshot);
-	snapshot->details = json_incref(newer->details);
-	return mrc_curve_copy(&snapshot->curve, &newer->curve);
-}
-
-static void keep_highest_memory(json_t *details, json_t *older)
-{
-	json_t *memory = json_object_get(details, "memory");
-
-	if (!memory)
-		json_object_set(details, "memory", older);
-	for (size_t i = 0; memory && i < ARRAY_SIZE(memory_details); i++) {
-		const char *key = memory_details[i];
-
-		if (json_get_number(older, key) > json_get_number(memory, key))
-			json_object_set(memory, key, json_object_get(older, key));
+	*snapshot = (struct curve){ 0 };
+	thinned.mrc = (struct mrc_curve){ 0 };
+	if (!mrc_curve_copy(&thinned.mrc, &curve->mrc)) {
+		thinned.mrc.counted = false;
+		mrc_curve_finish(&thinned.mrc);
+		packed = mrc_curve_thin(&thinned.mrc, POINTS_MAX) ? NULL : snapshot_pack(&thinned);
 	}
+	ret = packed ? snapshot_unpack(packed, snapshot, err) : mrc_fail_memory(err);
+	json_decref(packed);
+	mrc_curve_free(&thinned.mrc);
+	return ret;
 }
 
-/* After the curves have been combined, the rest follows the newer one. */
-static int finish_combining(struct snapshot *snapshot, const struct snapshot *newer)
+static bool can_combine(const struct curve *a, const struct curve *b)
 {
-	json_t *details = json_deep_copy(newer->details);
-	double wall_seconds = json_get_number(details, "wall_seconds");
-
-	if (!details)
-		return -ENOMEM;
-	if (wall_seconds > 0 && newer->curve.elapsed > 0)
-		json_set_number(details, "wall_seconds",
-				wall_seconds * snapshot->curve.elapsed / newer->curve.elapsed);
-	keep_highest_memory(details, json_object_get(snapshot->details, "memory"));
-	json_decref(snapshot->details);
-	snapshot->details = details;
-	memcpy(snapshot->curve.source, newer->curve.source, sizeof(newer->curve.source));
-	return mrc_curve_thin(&snapshot->curve, POINTS_MAX);
+	return a->mrc.nr_points && mrc_curves_alike(&a->mrc, &b->mrc);
 }
 
-int snapshot_average(struct snapshot *sum, const struct snapshot *newer, double share)
+static int replace(struct curve *snapshot, const struct curve *newer)
+{
+	curve_free(snapshot);
+	return curve_copy(snapshot, newer);
+}
+
+/* A limit below these can kill the job, so the highest of all runs is kept. */
+static void keep_highest_memory(struct curve_memory *memory, const struct curve_memory *older)
+{
+	memory->present |= older->present;
+	memory->has_anonymous |= older->has_anonymous;
+	memory->resident = MAX(memory->resident, older->resident);
+	memory->peak_resident = MAX(memory->peak_resident, older->peak_resident);
+	memory->anonymous = MAX(memory->anonymous, older->anonymous);
+	memory->locked = MAX(memory->locked, older->locked);
+	memory->hugetlb = MAX(memory->hugetlb, older->hugetlb);
+	memory->mapped_files = MAX(memory->mapped_files, older->mapped_files);
+	memory->page_cache = MAX(memory->page_cache, older->page_cache);
+}
+
+/*
+ * After the points have been combined, the rest follows the newer one. Whether the result has
+ * settled is as for @decisive, which is one of the two.
+ */
+static int finish_combining(struct curve *snapshot, const struct curve *newer,
+			    const struct curve *decisive)
+{
+	struct curve result;
+	struct mrc_curve spare;
+
+	if (curve_copy(&result, newer))
+		return -ENOMEM;
+	if (newer->mrc.elapsed > 0)
+		result.wall_seconds *= snapshot->mrc.elapsed / newer->mrc.elapsed;
+	keep_highest_memory(&result.memory, &snapshot->memory);
+	result.unmeasured = newer->unmeasured ? newer->unmeasured : snapshot->unmeasured;
+	result.settled = decisive->settled;
+	result.has_settled = decisive->has_settled;
+	result.need_range.present = decisive->need_range.present;
+	result.need_range.low = decisive->need_range.low;
+	result.need_range.high = decisive->need_range.high;
+	result.need_range.settle_seconds = decisive->need_range.settle_seconds;
+
+	spare = result.mrc;
+	result.mrc = snapshot->mrc;
+	snapshot->mrc = spare;
+	memcpy(result.mrc.source, spare.source, sizeof(spare.source));
+	curve_free(snapshot);
+	*snapshot = result;
+	return mrc_curve_thin(&snapshot->mrc, POINTS_MAX);
+}
+
+int snapshot_average(struct curve *sum, const struct curve *newer, double share)
 {
 	int ret;
 
 	if (!can_combine(sum, newer))
 		return replace(sum, newer);
-	ret = mrc_curve_average(&sum->curve, &newer->curve, share);
-	return ret ? ret : finish_combining(sum, newer);
+	ret = mrc_curve_average(&sum->mrc, &newer->mrc, share);
+	return ret ? ret : finish_combining(sum, newer, curve_is_unsettled(sum) ? sum : newer);
 }
 
-int snapshot_peak(struct snapshot *peak, const struct snapshot *newer)
+/*
+ * Every watch begins unsettled, and that must not cast doubt on its whole week. So a peak has
+ * settled if a settled curve accounts for its need.
+ */
+static const struct curve *decisive_for_peak(const struct curve *a, const struct curve *b)
 {
+	const struct curve *doubtful = curve_is_unsettled(a) ? a : b,
+			   *other = doubtful == a ? b : a;
+
+	return (double)mrc_curve_need(&doubtful->mrc) >
+			       (1 + SETTLED_WITHIN) * (double)mrc_curve_need(&other->mrc) ?
+		       doubtful :
+		       other;
+}
+
+int snapshot_peak(struct curve *peak, const struct curve *newer)
+{
+	const struct curve *decisive;
 	int ret;
 
 	if (!can_combine(peak, newer))
 		return replace(peak, newer);
-	ret = mrc_curve_peak(&peak->curve, &newer->curve);
-	return ret ? ret : finish_combining(peak, newer);
+	decisive = decisive_for_peak(peak, newer);
+	ret = mrc_curve_peak(&peak->mrc, &newer->mrc);
+	return ret ? ret : finish_combining(peak, newer, decisive);
 }

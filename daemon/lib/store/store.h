@@ -10,6 +10,7 @@
 #include <sys/types.h>
 
 #include "base/json.h"
+#include "format/curve.h"
 #include "store/database.h"
 
 #define STORE_DEFAULT_BYTES (UINT64_C(256) << 20)
@@ -19,13 +20,14 @@
 /* Rates can be noisy, with errors that hide any change. A size does not vary by this much. */
 #define STORE_GROWTH_FACTOR 1.5
 
-/* The most profiles that one request may import or remove, so that measuring is not held up. */
+/* The most profiles that one request may import or remove, so that others are not held up. */
 #define STORE_BATCH_MAX 1000
 
 /* The history keeps the peak of each hour and of each day, by UTC. */
 #define PERIOD_HOUR 3600
 #define PERIOD_DAY 86400
 
+/* For one thread at a time. Others make their own, on the same directory. */
 struct store {
 	struct database *db;
 	uint64_t max_bytes;
@@ -48,7 +50,7 @@ struct subject {
 
 struct observation {
 	struct subject subject;
-	const json_t *curve;
+	const struct curve *curve;
 	bool whole_run; /* from the command's start to its end */
 	bool repeated;	/* the same monitor has been recorded before */
 };
@@ -56,7 +58,10 @@ struct observation {
 int store_record(struct store *store, const struct observation *observations, size_t count,
 		 int64_t now, struct mrc_error *err);
 
-/* Chooses one profile among those that @viewer may see: by @name or, without one, by @subject. */
+/*
+ * Chooses one profile among those that @viewer may see: by @name or, without one, by @subject.
+ * Another user's is chosen only by its id, so that nobody can pass theirs off as root's.
+ */
 struct selector {
 	uid_t viewer;
 	const char *name;
@@ -66,10 +71,10 @@ struct selector {
 /*
  * The profile's curve, marked as remembered: the latest, or the peak of the last @since_seconds
  * if that is not 0. -ENOENT: no such profile. -ENOTUNIQ: the name fits several. -ENODATA: it has
- * no history in that span.
+ * no history in that span. -EBADMSG: all its curves are damaged; if only some, a note says so.
  */
 int store_fetch(struct store *store, const struct selector *selector, double since_seconds,
-		int64_t now, json_t **ret_curve, struct mrc_error *err);
+		int64_t now, struct curve *ret_curve, struct mrc_error *err);
 /* An array with a summary of each hour and day that is kept. */
 int store_history(struct store *store, const struct selector *selector, json_t **ret_history,
 		  struct mrc_error *err);

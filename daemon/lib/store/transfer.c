@@ -17,31 +17,43 @@ struct transfer {
 	int64_t now;
 };
 
-static int export_curves(struct database *db, const struct profile *profile, json_t *exported)
+/* Damaged peaks are left out, and the latest curve says so. */
+static int export_curves(struct database *db, const struct profile *profile, json_t *exported,
+			 struct mrc_error *err)
 {
-	sqlite3_stmt *rows = sql_query(db,
-				       "SELECT " CURVE_COLUMNS ", period, start FROM curves"
-				       " WHERE profile = ?1 ORDER BY period, start",
-				       SQL_INT(profile->row));
-	json_t *history = json_array();
-	int ret = 0;
+	struct curve latest, peak;
+	sqlite3_stmt *rows;
+	json_t *history;
+	int ret = curve_load_latest(db, profile, &latest, err);
 
-	while (!ret && sql_next_row(db, rows)) {
+	if (ret)
+		return ret;
+	rows = sql_query(db,
+			 "SELECT " CURVE_COLUMNS ", period, start FROM curves"
+			 " WHERE profile = ?1 AND period > 0 ORDER BY period, start",
+			 SQL_INT(profile->row));
+	history = json_array();
+	while ((!ret || ret == -EBADMSG) && sql_next_row(db, rows)) {
 		json_int_t period = sqlite3_column_int64(rows, 2);
 		json_int_t start = sqlite3_column_int64(rows, 3);
-		struct snapshot snapshot;
 
-		ret = curve_from_row(db, rows, &snapshot);
-		if (!ret && period == PERIOD_LATEST)
-			ret = json_object_set_new(exported, "curve", snapshot_pack(&snapshot));
+		ret = curve_from_row(rows, &peak);
+		if (ret == -EBADMSG)
+			notes_add(&latest.notes,
+				  "Part of the history of %s was damaged, and is lost.",
+				  profile->id);
 		else if (!ret)
 			ret = json_array_append_new(history, json_pack("{sIsIso}", "period", period,
 								       "start", start, "curve",
-								       snapshot_pack(&snapshot)));
-		snapshot_free(&snapshot);
+								       snapshot_pack(&peak)));
+		curve_free(&peak);
 	}
 	sqlite3_finalize(rows);
-	return json_object_set_new(exported, "history", history) || ret ? -ENOMEM : 0;
+	ret = ret == -EBADMSG ? 0 : ret;
+	ret |= json_object_set_new(exported, "curve", snapshot_pack(&latest));
+	ret |= json_object_set_new(exported, "history", history);
+	curve_free(&latest);
+	return ret ? mrc_fail_memory(err) : 0;
 }
 
 static int export(struct database *db, void *context, json_t **result, struct mrc_error *err)
@@ -60,7 +72,7 @@ static int export(struct database *db, void *context, json_t **result, struct mr
 	json_set_count(*result, "updated", (uint64_t)profile.updated);
 	json_set_count(*result, "runs", profile.runs);
 	json_set_number(*result, "seconds", profile.seconds);
-	return export_curves(db, &profile, *result) ? mrc_fail_memory(err) : 0;
+	return export_curves(db, &profile, *result, err);
 }
 
 int store_export(struct store *store, const struct selector *selector, json_t **ret_profile,
@@ -116,16 +128,16 @@ static int read_header(const json_t *exported, struct profile *profile, struct m
 static int import_curve(struct database *db, struct profile *profile, const json_t *holder,
 			uint64_t period, uint64_t start, struct mrc_error *err)
 {
-	struct snapshot snapshot;
+	struct curve snapshot;
 	int ret = snapshot_unpack(json_object_get(holder, "curve"), &snapshot, err);
 
 	if (ret)
 		return mrc_fail(err, -ret, "\"curve\": %s", err->text);
 	if (period == PERIOD_LATEST)
-		profile->footprint = snapshot.curve.footprint;
+		profile->footprint = snapshot.mrc.footprint;
 	if (db)
 		ret = curve_save(db, profile->row, (int64_t)period, (int64_t)start, &snapshot);
-	snapshot_free(&snapshot);
+	curve_free(&snapshot);
 	return ret ? mrc_fail(err, -ret, "cannot save its curve: %s", strerror(-ret)) : 0;
 }
 
@@ -240,5 +252,5 @@ int store_remove(struct store *store, uid_t viewer, const json_t *names, json_t 
 {
 	struct transfer t = { .store = store, .selector.viewer = viewer, .items = names };
 
-	return transact_json(store, DATABASE_WRITE, remove_all, &t, ret_ids, err);
+	return transact_json(store, DATABASE_SHRINK, remove_all, &t, ret_ids, err);
 }

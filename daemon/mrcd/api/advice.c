@@ -4,9 +4,9 @@
 
 #include "advice/advice.h"
 #include "api/api.h"
-#include "core/monitor.h"
+#include "core/registry.h"
 
-/* The daemon has one thread, so a call must be short: it takes few jobs, and waits for no lock. */
+/* A call holds a worker, so it takes few jobs, and waits for no lock. */
 #define CALL_JOBS_MAX 256
 #define LOCK_TIMEOUT_MS 0
 
@@ -42,7 +42,7 @@ static int add_curve(struct monitor *monitor, json_t *curves, struct mrc_error *
 		return mrc_fail(err, E2BIG,
 				"the daemon advises on at most %d jobs; mrcctl takes more",
 				CALL_JOBS_MAX);
-	r = monitor_curve(monitor, &curve, err);
+	r = monitor_read(monitor, &curve, err);
 	if (r < 0)
 		return r;
 	r = json_array_append_new(curves, curve_encode(&curve));
@@ -64,26 +64,31 @@ static int add_target(const struct api_call *call, const json_t *spec, enum leve
 	if (!monitor)
 		return mrc_fail(err, ENOENT, "target %zu is not watched at the level %s",
 				json_array_size(curves) + 1, level_name(level));
-	return add_curve(monitor, curves, err);
+	r = add_curve(monitor, curves, err);
+	monitor_put(monitor);
+	return r;
 }
 
 static int add_watched(const struct api_call *call, enum level level, json_t *curves,
 		       size_t *left_out, struct mrc_error *err)
 {
-	struct monitor *monitor;
+	struct monitor_views views;
+	int r = monitors_view(call->daemon, call->peer, &views) ? mrc_fail_memory(err) : 0;
 
-	TAILQ_FOREACH(monitor, &call->daemon->monitors, link) {
-		int r;
+	for (size_t i = 0; i < views.count && r == 0; i++) {
+		struct monitor *monitor = views.items[i].monitor;
 
-		if (!monitor->options.standing || monitor->options.level != level ||
-		    !peer_equal(call->peer, &monitor->owner))
-			continue;
-		r = add_curve(monitor, curves, err);
-		if (r == -ENODATA)
+		if (monitor->options.standing && monitor->options.level == level &&
+		    peer_equal(call->peer, &monitor->owner))
+			r = add_curve(monitor, curves, err);
+		if (r == -ENODATA || r == -ENOENT || r == -EBUSY) {
 			++*left_out;
-		else if (r < 0)
-			return r;
+			r = 0;
+		}
 	}
+	monitor_views_free(&views);
+	if (r < 0)
+		return r;
 	if (!json_array_size(curves))
 		return mrc_fail(err, ENODATA, "no watched target has a curve at the level %s",
 				level_name(level));
@@ -159,9 +164,12 @@ static int serve_quantum(struct api_call *call, struct mrc_error *err)
 }
 
 static const struct api_method methods[] = {
-	{ "Predict", serve_predict },	  { "Memory", serve_memory },
-	{ "Partition", serve_partition }, { "Schedule", serve_schedule },
-	{ "Quantum", serve_quantum },	  { NULL, NULL },
+	{ "Predict", serve_predict, WORK_BULK_CALL },
+	{ "Memory", serve_memory, WORK_BULK_CALL },
+	{ "Partition", serve_partition, WORK_BULK_CALL },
+	{ "Schedule", serve_schedule, WORK_BULK_CALL },
+	{ "Quantum", serve_quantum, WORK_BULK_CALL },
+	{ 0 },
 };
 
 static const struct api_interface advice_interface = { "io.mrcd.Advice", description, methods };

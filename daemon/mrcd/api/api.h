@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The daemon's Varlink interfaces. Every method answers at once; a client that waits, polls. */
+/* The daemon's Varlink interfaces. No method waits for a measurement: its client polls. */
 #ifndef API_API_H
 #define API_API_H
 
@@ -23,6 +23,7 @@ struct api_call {
 struct api_method {
 	const char *name;
 	int (*run)(struct api_call *call, struct mrc_error *err);
+	enum work_kind kind; /* a quick call that names a target is not quick */
 };
 
 struct api_interface {
@@ -33,6 +34,10 @@ struct api_interface {
 
 #define API_INTERFACE(interface) REGISTER(mrc_interfaces, interface)
 
+/* What kind of work a request is. This takes no time, whatever its length. */
+enum work_kind api_kind(const char *request, size_t length);
+/* The reply that stands for a failure. */
+json_t *api_failure(int code, const char *message);
 /* Answers one request. Returns the reply, or NULL if the client asked for none. */
 json_t *api_dispatch(struct daemon *daemon, const struct peer *peer, const void *client,
 		     const char *request, size_t length);

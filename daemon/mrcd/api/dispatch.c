@@ -5,6 +5,8 @@
 #include "api/api.h"
 
 #define SERVICE "org.varlink.service"
+/* Only imports and advice on many targets are longer. */
+#define SHORT_REQUEST_MAX 2048
 
 DECLARE_REGISTRY(mrc_interfaces);
 
@@ -60,10 +62,18 @@ static json_t *get_description(const json_t *parameters)
 			 interface ? interface->description : service_description);
 }
 
+json_t *api_failure(int code, const char *message)
+{
+	const char *name = strerrorname_np(code);
+
+	return json_pack("{ss s{ss so}}", "error", API_FAILED, "parameters", "errno",
+			 name ? name : "EIO", "message",
+			 json_text(*message ? message : strerror(code)));
+}
+
 static json_t *run_method(const struct api_method *method, struct api_call *call)
 {
 	struct mrc_error err = { "" };
-	const char *code;
 	int ret;
 
 	call->reply = json_object();
@@ -71,15 +81,47 @@ static json_t *run_method(const struct api_method *method, struct api_call *call
 	if (ret >= 0)
 		return json_pack("{so}", "parameters", call->reply);
 	json_decref(call->reply);
-	code = strerrorname_np(-ret);
-	return json_pack("{ss s{ss so}}", "error", API_FAILED, "parameters", "errno",
-			 code ? code : "EIO", "message",
-			 json_text(*err.text ? err.text : strerror(-ret)));
+	return api_failure(-ret, err.text);
+}
+
+/* @name is the whole of it, such as "io.mrcd.Monitor.List". */
+static const struct api_method *find_method(const char *name)
+{
+	const struct api_interface *interface;
+
+	for_each_registered(interface, mrc_interfaces) {
+		size_t length = strlen(interface->name);
+
+		if (strncmp(name, interface->name, length) || name[length] != '.')
+			continue;
+		for (const struct api_method *method = interface->methods; method->name; method++)
+			if (!strcmp(method->name, name + length + 1))
+				return method;
+	}
+	return NULL;
+}
+
+enum work_kind api_kind(const char *request, size_t length)
+{
+	enum work_kind kind = WORK_QUICK_CALL;
+	const struct api_method *method;
+	json_t *parsed;
+
+	if (length > SHORT_REQUEST_MAX)
+		return WORK_BULK_CALL;
+	parsed = json_loadb(request, length, 0, NULL);
+	method = find_method(json_get_text(parsed, "method"));
+	if (method)
+		kind = method->kind;
+	if (kind == WORK_QUICK_CALL && json_has(json_object_get(parsed, "parameters"), "target"))
+		kind = WORK_TARGET_CALL;
+	json_decref(parsed);
+	return kind;
 }
 
 static json_t *answer(const char *method, struct api_call *call)
 {
-	const struct api_interface *interface;
+	const struct api_method *found = find_method(method);
 	const char *dot = strrchr(method, '.');
 	char name[256];
 
@@ -91,13 +133,11 @@ static json_t *answer(const char *method, struct api_call *call)
 		return get_info();
 	if (!strcmp(method, SERVICE ".GetInterfaceDescription"))
 		return get_description(call->parameters);
+	if (found)
+		return run_method(found, call);
 	snprintf(name, sizeof(name), "%.*s", (int)(dot - method), method);
-	interface = find_interface(name);
-	if (!interface && strcmp(name, SERVICE))
+	if (!find_interface(name) && strcmp(name, SERVICE))
 		return service_error("InterfaceNotFound", "interface", name);
-	for (size_t i = 0; interface && interface->methods[i].name; i++)
-		if (!strcmp(interface->methods[i].name, dot + 1))
-			return run_method(&interface->methods[i], call);
 	return service_error("MethodNotFound", "method", method);
 }
 

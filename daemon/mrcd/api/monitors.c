@@ -4,6 +4,7 @@
 
 #include "api/api.h"
 #include "core/plugin.h"
+#include "core/registry.h"
 #include "core/source.h"
 #include "host/cgroup.h"
 
@@ -41,7 +42,9 @@ static const char description[] =
 	"  flush_tlb: ?bool) -> (monitor: Monitor)\n"
 	"\n"
 	"# These four take the id of a monitor, or the target and level of a standing one.\n"
-	"method Status(id: ?int, target: ?Target, level: ?string) -> (monitor: Monitor)\n"
+	"# With summary, a measurement renews its summary for a later call, as its budget allows.\n"
+	"method Status(id: ?int, target: ?Target, level: ?string, summary: ?bool)\n"
+	"  -> (monitor: Monitor)\n"
 	"method Read(id: ?int, target: ?Target, level: ?string) -> (curve: object)\n"
 	"# Reads and forgets. The monitor ends even if there was no curve.\n"
 	"method Stop(id: ?int, target: ?Target, level: ?string) -> (curve: object)\n"
@@ -66,8 +69,11 @@ static json_t *sketch(const struct mrc_curve *curve)
 	return rates;
 }
 
-static json_t *describe(const struct monitor *monitor, const struct peer *peer, bool with_summary)
+static json_t *describe(const struct monitor_view *view, const struct peer *peer, bool with_summary)
 {
+	const struct monitor *monitor = view->monitor;
+	const struct monitor_status *status = &view->status;
+	const struct curve *latest;
 	double now = clock_seconds(CLOCK_MONOTONIC), duration = monitor->source->default_duration;
 	json_t *object = json_object();
 
@@ -76,39 +82,44 @@ static json_t *describe(const struct monitor *monitor, const struct peer *peer, 
 	json_object_set_new(object, "target", target_to_json(&monitor->target));
 	json_set_text(object, "source", monitor->source->name);
 	json_set_text(object, "level", level_name(monitor->options.level));
-	json_set_text(object, "state", monitor->ended_at ? "ended" : "measuring");
+	json_set_text(object, "state", status->ended_at ? "ended" : "measuring");
 	json_set_bool(object, "standing", monitor->options.standing);
-	json_set_bool(object, "configured", monitor->configured);
+	json_set_bool(object, "configured", monitor->options.configured);
 	json_set_count(object, "owner", monitor->owner.uid);
 	json_set_bool(object, "own", peer_equal(peer, &monitor->owner));
-	json_set_count(object, "processes", monitor->nr_members);
+	json_set_count(object, "processes", status->nr_members);
 	json_set_number(object, "seconds",
-			(monitor->ended_at ? monitor->ended_at : now) - monitor->started_at);
-	json_set_number(object, "cpu_seconds", monitor->usage.cpu_seconds);
-	json_set_number(object, "budget", monitor->budget);
+			(status->ended_at ? status->ended_at : now) - monitor->started_at);
+	json_set_number(object, "cpu_seconds", status->usage.cpu_seconds);
+	json_set_number(object, "budget", status->budget);
 	json_set_number(object, "default_duration", duration ? duration : DEFAULT_DURATION_SECONDS);
-	json_set_count(object, "resident", monitor->nr_members ? monitor->resident : 0);
-	if (!monitor->latest.mrc.nr_points)
+	json_set_count(object, "resident", status->resident);
+	if (!status->summary)
 		return object;
-	json_set_count(object, "need", mrc_curve_need(&monitor->latest.mrc));
-	json_set_bool(object, "remembered", monitor->latest.remembered.present);
-	json_set_count(object, "footprint", monitor->latest.mrc.footprint);
-	json_set_number(object, "age", now - monitor->summarised_at);
+	latest = &status->summary->curve;
+	json_set_count(object, "need", mrc_curve_need(&latest->mrc));
+	json_set_bool(object, "remembered", latest->remembered.present);
+	json_set_count(object, "footprint", latest->mrc.footprint);
+	json_set_number(object, "age", now - status->summary->made_at);
 	if (with_summary) {
-		json_t *summary = curve_encode(&monitor->latest);
+		json_t *summary = curve_encode(latest);
 
 		json_object_del(summary, "points");
 		json_object_set_new(object, "summary", summary);
-		json_object_set_new(object, "sketch", sketch(&monitor->latest.mrc));
+		json_object_set_new(object, "sketch", sketch(&latest->mrc));
 	}
 	return object;
 }
 
-static int reply_monitor(struct api_call *call, const struct monitor *monitor)
+/* Drops the reference. */
+static int reply_monitor(struct api_call *call, struct monitor *monitor, bool with_summary)
 {
-	return json_object_set_new(call->reply, "monitor", describe(monitor, call->peer, false)) ?
-		       -ENOMEM :
-		       0;
+	struct monitor_view view = { monitor, monitor_status(monitor) };
+	json_t *object = describe(&view, call->peer, with_summary);
+
+	summary_put(view.status.summary);
+	monitor_put(monitor);
+	return json_object_set_new(call->reply, "monitor", object) ? -ENOMEM : 0;
 }
 
 /* Frees @curve. */
@@ -136,8 +147,8 @@ static int need_level(const json_t *parameters, enum level *level, struct mrc_er
 
 static int need_budget(const struct api_call *call, double *budget, struct mrc_error *err)
 {
-	bool trusted = peer_is_root(call->peer) || call->daemon->is_private;
-	double most = trusted ? BUDGET_MAX : call->daemon->config.target_budget;
+	bool trusted = daemon_trusts(call->daemon, call->peer);
+	double most = trusted ? BUDGET_MAX : daemon_config(call->daemon).target_budget;
 
 	if (!json_has(call->parameters, "budget"))
 		return 0;
@@ -160,6 +171,7 @@ static int start(struct api_call *call, bool standing, struct mrc_error *err)
 	struct monitor_options options = monitor_defaults(call->daemon, standing);
 	const json_t *parameters = call->parameters;
 	json_t *command = json_object_get(parameters, "command");
+	const struct config config = daemon_config(call->daemon);
 	const char *source = "auto";
 	struct monitor *monitor;
 	struct target target;
@@ -171,14 +183,11 @@ static int start(struct api_call *call, bool standing, struct mrc_error *err)
 	if (json_has(parameters, "source"))
 		ret = json_need_text(parameters, "source", &source, err);
 	else if (options.level == LEVEL_MEMORY)
-		source = call->daemon->config.source;
+		source = config.source;
 	if (ret || (ret = target_resolve(json_object_get(parameters, "target"), &target, err)))
 		return ret;
-	monitor = monitor_owned_on(call->daemon, call->peer, &target, options.level);
-	if (standing && monitor) {
-		target_free(&target);
-		return reply_monitor(call, monitor);
-	}
+	options.client = standing ? NULL : call->client;
+	options.own_budget = json_has(parameters, "budget");
 	options.flush_tlb |= json_get_bool(parameters, "flush_tlb");
 	if (!standing)
 		options.duration = MAX(json_get_number(parameters, "duration"), 0);
@@ -189,11 +198,7 @@ static int start(struct api_call *call, bool standing, struct mrc_error *err)
 		name_after_command(&target, command);
 	}
 	ret = monitor_start(call->daemon, call->peer, &target, source, &options, &monitor, err);
-	if (ret)
-		return ret;
-	monitor->client = standing ? NULL : call->client;
-	monitor->own_budget = json_has(parameters, "budget");
-	return reply_monitor(call, monitor);
+	return ret ? ret : reply_monitor(call, monitor, false);
 }
 
 static int method_start(struct api_call *call, struct mrc_error *err)
@@ -225,6 +230,24 @@ static bool was_named_by(const struct target *target, const json_t *spec)
 			  !strcmp(target->cgroup + length + 1, path + (*path == '/'))));
 }
 
+static struct monitor *find_ended(const struct api_call *call, const json_t *spec, enum level level)
+{
+	struct monitor_views views;
+	uint64_t id = 0;
+
+	monitors_view(call->daemon, call->peer, &views);
+	for (size_t i = 0; i < views.count && !id; i++) {
+		const struct monitor *monitor = views.items[i].monitor;
+
+		if (monitor->options.standing && monitor->options.level == level &&
+		    was_named_by(&monitor->target, spec))
+			id = monitor->id;
+	}
+	monitor_views_free(&views);
+	return monitor_by_id(call->daemon, call->peer, id);
+}
+
+/* Gives a reference. */
 static int find(struct api_call *call, struct monitor **found, struct mrc_error *err)
 {
 	const json_t *spec = json_object_get(call->parameters, "target");
@@ -244,11 +267,7 @@ static int find(struct api_call *call, struct monitor **found, struct mrc_error 
 		*found = monitor_seen_on(call->daemon, call->peer, &target, level);
 		target_free(&target);
 	} else {
-		TAILQ_FOREACH(*found, &call->daemon->monitors, link)
-			if ((*found)->options.standing && (*found)->options.level == level &&
-			    peer_may_see(call->peer, &(*found)->owner) &&
-			    was_named_by(&(*found)->target, spec))
-				break;
+		*found = find_ended(call, spec, level);
 	}
 	return *found ? 0 : mrc_fail(err, ENOENT, "that target is not watched; see 'mrcctl list'");
 }
@@ -257,92 +276,128 @@ static int find_to_end(struct api_call *call, struct monitor **found, struct mrc
 {
 	int ret = find(call, found, err);
 
-	if (!ret && (*found)->configured)
-		return mrc_fail(
-			err, EPERM,
-			"%s is watched because of mrcd.conf; add it to 'exclude' there and reload",
-			(*found)->target.name);
-	return ret;
+	if (ret || !(*found)->options.configured)
+		return ret;
+	mrc_error_set(err,
+		      "%s is watched because of mrcd.conf; add it to 'exclude' there and reload",
+		      (*found)->target.name);
+	monitor_put(*found);
+	return -EPERM;
 }
 
 static int method_status(struct api_call *call, struct mrc_error *err)
 {
+	bool with_summary = json_get_bool(call->parameters, "summary");
 	struct monitor *monitor;
 	int ret = find(call, &monitor, err);
 
-	return ret ? ret : reply_monitor(call, monitor);
+	if (!ret && with_summary)
+		monitor_want_summary(monitor);
+	return ret ? ret : reply_monitor(call, monitor, with_summary);
 }
 
 static int method_read(struct api_call *call, struct mrc_error *err)
 {
 	struct monitor *monitor;
 	struct curve curve;
-	int ret;
+	int ret = find(call, &monitor, err);
 
-	ret = find(call, &monitor, err);
-	if (!ret && json_has(call->parameters, "target") &&
-	    !monitor_by_target(call->daemon, call->peer, &monitor->target, monitor->options.level))
+	if (ret)
+		return ret;
+	if (json_has(call->parameters, "target") && monitor->target.kind != TARGET_PROCESS &&
+	    !peer_equal(call->peer, &monitor->owner))
 		ret = mrc_fail(err, ENOENT,
 			       "only user %u watches that target, and may not see all of it",
 			       monitor->owner.uid);
-	if (ret || (ret = monitor_curve(monitor, &curve, err)))
+	else
+		ret = monitor_read(monitor, &curve, err);
+	monitor_put(monitor);
+	return ret ? ret : reply_curve(call, &curve);
+}
+
+/* One that is stuck stops when it can. */
+static int collect(struct monitor *monitor, struct curve *curve, struct mrc_error *err)
+{
+	int ret = monitor_enter(monitor, err);
+
+	*curve = (struct curve){ 0 };
+	plugins_call(monitor_forget, monitor);
+	if (ret) {
+		monitor_stop(monitor);
 		return ret;
-	return reply_curve(call, &curve);
+	}
+	ret = monitor_collect(monitor, curve, err);
+	monitor_leave(monitor);
+	return ret;
 }
 
 static int method_stop(struct api_call *call, struct mrc_error *err)
 {
 	struct monitor *monitor;
 	struct curve curve;
-	int ret;
+	int ret = find_to_end(call, &monitor, err);
 
-	if ((ret = find_to_end(call, &monitor, err)) ||
-	    (ret = monitor_collect(monitor, &curve, err)))
+	if (ret)
 		return ret;
-	return reply_curve(call, &curve);
+	ret = collect(monitor, &curve, err);
+	monitor_put(monitor);
+	return ret ? ret : reply_curve(call, &curve);
 }
 
 static int method_forget(struct api_call *call, struct mrc_error *err)
 {
 	struct monitor *monitor;
-	int ret;
+	struct mrc_error ignored;
+	struct curve curve;
+	int ret = find_to_end(call, &monitor, err);
 
-	if ((ret = find_to_end(call, &monitor, err)) || (ret = reply_monitor(call, monitor)))
+	if (ret)
 		return ret;
-	monitor_stop(monitor);
-	return 0;
+	collect(monitor, &curve, &ignored);
+	curve_free(&curve);
+	return reply_monitor(call, monitor, false);
 }
 
 static int method_list(struct api_call *call, struct mrc_error *err)
 {
 	bool summaries = json_get_bool(call->parameters, "summaries");
-	const struct monitor *monitor;
-	json_t *list = json_array();
+	struct monitor_views views;
+	json_t *list;
 
-	TAILQ_FOREACH(monitor, &call->daemon->monitors, link)
-		if (peer_may_see(call->peer, &monitor->owner))
-			json_array_append_new(list, describe(monitor, call->peer, summaries));
+	if (monitors_view(call->daemon, call->peer, &views))
+		return mrc_fail_memory(err);
+	list = json_array();
+	for (size_t i = 0; i < views.count; i++)
+		json_array_append_new(list, describe(&views.items[i], call->peer, summaries));
+	monitor_views_free(&views);
 	return json_object_set_new(call->reply, "monitors", list) ? mrc_fail_memory(err) : 0;
 }
 
 static int method_doctor(struct api_call *call, struct mrc_error *err)
 {
 	json_t *report = json_object(), *daemon = json_object();
+	const struct config config = daemon_config(call->daemon);
 
 	json_set_text(daemon, "version", MRC_VERSION);
 	json_set_bool(daemon, "private", call->daemon->is_private);
-	json_set_number(daemon, "target_budget", call->daemon->config.target_budget);
-	json_set_number(daemon, "total_budget", call->daemon->config.total_budget);
+	json_set_number(daemon, "target_budget", config.target_budget);
+	json_set_number(daemon, "total_budget", config.total_budget);
 	json_object_set_new(report, "daemon", daemon);
 	json_object_set_new(report, "sources", source_list(call->daemon));
-	plugins_call(doctor, call->daemon, report);
+	plugins_doctor(report);
 	return json_object_set_new(call->reply, "report", report) ? mrc_fail_memory(err) : 0;
 }
 
 static const struct api_method methods[] = {
-	{ "Start", method_start }, { "Watch", method_watch },	{ "Status", method_status },
-	{ "Read", method_read },   { "Stop", method_stop },	{ "Forget", method_forget },
-	{ "List", method_list },   { "Doctor", method_doctor }, { NULL, NULL },
+	{ "Start", method_start, WORK_TARGET_CALL },
+	{ "Watch", method_watch, WORK_TARGET_CALL },
+	{ "Status", method_status, WORK_QUICK_CALL },
+	{ "Read", method_read, WORK_TARGET_CALL },
+	{ "Stop", method_stop, WORK_TARGET_CALL },
+	{ "Forget", method_forget, WORK_TARGET_CALL },
+	{ "List", method_list, WORK_QUICK_CALL },
+	{ "Doctor", method_doctor, WORK_TARGET_CALL },
+	{ 0 },
 };
 
 static const struct api_interface monitor_interface = { "io.mrcd.Monitor", description, methods };

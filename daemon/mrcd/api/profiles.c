@@ -3,12 +3,14 @@
 #include <string.h>
 
 #include "api/api.h"
+#include "core/answer.h"
+#include "core/registry.h"
 #include "host/cgroup.h"
 #include "plugin/store/plugin.h"
 
 static const char description[] =
 	"# Curves remembered between runs. Root sees every profile, and others their own.\n"
-	"# A name is a profile's id, or its program's name if that fits no other profile.\n"
+	"# A name is a profile's id, or its program's name if that fits one of the caller's own.\n"
 	"interface io.mrcd.Profiles\n"
 	"\n"
 	"method List() -> (profiles: []object, notes: ?[]string)\n"
@@ -38,15 +40,11 @@ static int answer(struct api_call *call, int ret, const char *key, json_t *const
 	return json_object_set_new(call->reply, key, *value) ? mrc_fail_memory(err) : 0;
 }
 
-static int list(struct api_call *call, struct mrc_error *err)
+static int list(struct api_call *call, struct store *store, struct mrc_error *err)
 {
-	struct store *store;
 	json_t *profiles;
-	int ret = store_for_peer(call->peer, &store, err);
+	int ret = store_list(store, call->peer->uid, time(NULL), &profiles, err);
 
-	if (ret)
-		return ret;
-	ret = store_list(store, call->peer->uid, time(NULL), &profiles, err);
 	database_note_set_aside(store->db, call->reply);
 	return answer(call, ret, "profiles", &profiles, err);
 }
@@ -94,12 +92,13 @@ static int glance_at(const struct peer *peer, const struct target *target, struc
 }
 
 static int get_by_target(struct api_call *call, struct store *store, double since_seconds,
-			 json_t **curve, struct mrc_error *err)
+			 struct curve *curve, struct mrc_error *err)
 {
 	bool cache = !strcmp(json_get_text(call->parameters, "level"), level_name(LEVEL_CACHE));
 	enum level level = cache ? LEVEL_CACHE : LEVEL_MEMORY;
 	struct subject subject = { .level = level_name(level), .owner = call->peer->uid };
 	struct selector selector = { .viewer = call->peer->uid, .subject = &subject };
+	struct monitor *watch = NULL;
 	struct glance glance;
 	struct target target;
 	int ret = target_resolve(json_object_get(call->parameters, "target"), &target, err);
@@ -109,93 +108,89 @@ static int get_by_target(struct api_call *call, struct store *store, double sinc
 	ret = glance_at(call->peer, &target, &glance, err);
 	subject_of_target(&target, glance.digest, &subject);
 	if (!ret && since_seconds > 0)
-		store_save_watch(monitor_by_target(call->daemon, call->peer, &target, level),
-				 &subject);
+		watch = monitor_by_target(call->daemon, call->peer, &target, level);
+	store_save_watch(watch, &subject, glance.digest);
 	if (!ret)
 		ret = store_fetch(store, &selector, since_seconds, time(NULL), curve, err);
 	if (ret == -ENOENT)
 		mrc_error_set(err, "%s has no profile yet: 'mrcctl watch' gathers one",
 			      target.name);
-	if (!ret && !fit_to_target(*curve, &target, glance.anonymous) && since_seconds <= 0) {
-		json_decref(*curve);
+	if (!ret && !fit_to_target(curve, &target, glance.anonymous) && since_seconds <= 0) {
+		curve_free(curve);
 		ret = mrc_fail(err, ENOENT, "%s has outgrown its profile", target.name);
 	}
+	monitor_put(watch);
 	target_free(&target);
 	return ret;
 }
 
-static int select_by_name(struct api_call *call, struct store **store, struct selector *selector,
-			  struct mrc_error *err)
+static int select_by_name(struct api_call *call, struct selector *selector, struct mrc_error *err)
 {
-	int ret = store_for_peer(call->peer, store, err);
-
 	*selector = (struct selector){ .viewer = call->peer->uid };
-	return ret ? ret : json_need_text(call->parameters, "name", &selector->name, err);
+	return json_need_text(call->parameters, "name", &selector->name, err);
 }
 
-static int get(struct api_call *call, struct mrc_error *err)
+static int get(struct api_call *call, struct store *store, struct mrc_error *err)
 {
 	struct selector selector;
 	double since_seconds = 0;
-	struct store *store;
-	json_t *curve;
+	struct curve curve;
+	json_t *doc;
 	int ret;
 
 	if (json_has(call->parameters, "since_seconds") &&
 	    json_need_number(call->parameters, "since_seconds", &since_seconds, err))
 		return -EINVAL;
-	if (json_has(call->parameters, "target")) {
-		ret = store_for_peer(call->peer, &store, err);
-		if (!ret)
-			ret = get_by_target(call, store, since_seconds, &curve, err);
-	} else {
-		ret = select_by_name(call, &store, &selector, err);
-		if (!ret)
-			ret = store_fetch(store, &selector, since_seconds, time(NULL), &curve, err);
-	}
-	return answer(call, ret, "curve", &curve, err);
+	if (json_has(call->parameters, "target"))
+		ret = get_by_target(call, store, since_seconds, &curve, err);
+	else if (!(ret = select_by_name(call, &selector, err)))
+		ret = store_fetch(store, &selector, since_seconds, time(NULL), &curve, err);
+	if (ret)
+		return ret;
+	if (curve.level == LEVEL_MEMORY)
+		answer_advise(&curve);
+	doc = curve_encode(&curve);
+	curve_free(&curve);
+	return answer(call, 0, "curve", &doc, err);
 }
 
-static int history(struct api_call *call, struct mrc_error *err)
+static int history(struct api_call *call, struct store *store, struct mrc_error *err)
 {
 	struct selector selector;
-	struct store *store;
 	json_t *entries;
-	int ret = select_by_name(call, &store, &selector, err);
+	int ret = select_by_name(call, &selector, err);
 
 	if (!ret)
 		ret = store_history(store, &selector, &entries, err);
 	return answer(call, ret, "history", &entries, err);
 }
 
-static int export(struct api_call *call, struct mrc_error *err)
+static int export(struct api_call *call, struct store *store, struct mrc_error *err)
 {
 	struct selector selector;
-	struct store *store;
 	json_t *profile;
-	int ret = select_by_name(call, &store, &selector, err);
+	int ret = select_by_name(call, &selector, err);
 
 	if (!ret)
 		ret = store_export(store, &selector, &profile, err);
 	return answer(call, ret, "profile", &profile, err);
 }
 
-static int need_list(struct api_call *call, const char *key, struct store **store,
-		     const json_t **items, struct mrc_error *err)
+static int need_list(struct api_call *call, const char *key, const json_t **items,
+		     struct mrc_error *err)
 {
 	*items = json_object_get(call->parameters, key);
 	if (!json_is_array(*items) || json_array_size(*items) > STORE_BATCH_MAX)
 		return mrc_fail(err, EINVAL, "\"%s\" must be a list of at most %d", key,
 				STORE_BATCH_MAX);
-	return store_for_peer(call->peer, store, err);
+	return 0;
 }
 
-static int import(struct api_call *call, struct mrc_error *err)
+static int import(struct api_call *call, struct store *store, struct mrc_error *err)
 {
 	const json_t *profiles;
-	struct store *store;
 	json_t *ids;
-	int ret = need_list(call, "profiles", &store, &profiles, err);
+	int ret = need_list(call, "profiles", &profiles, err);
 
 	if (!ret)
 		ret = store_import(store, call->peer->uid, profiles,
@@ -204,35 +199,58 @@ static int import(struct api_call *call, struct mrc_error *err)
 	return answer(call, ret, "ids", &ids, err);
 }
 
-static int remove_profiles(struct api_call *call, struct mrc_error *err)
+static int remove_profiles(struct api_call *call, struct store *store, struct mrc_error *err)
 {
 	const json_t *names;
-	struct store *store;
 	json_t *ids;
-	int ret = need_list(call, "names", &store, &names, err);
+	int ret = need_list(call, "names", &names, err);
 
 	if (!ret)
 		ret = store_remove(store, call->peer->uid, names, &ids, err);
 	return answer(call, ret, "ids", &ids, err);
 }
 
-static int runs(struct api_call *call, struct mrc_error *err)
+static int runs(struct api_call *call, struct store *store, struct mrc_error *err)
 {
-	struct store *store;
 	json_t *text;
-	int ret = store_for_peer(call->peer, &store, err);
 
-	if (ret)
-		return ret;
-	store_flush_runs();
+	writer_flush(0, NULL);
 	return answer(call, store_runs(store, call->peer->uid, &text, err), "log", &text, err);
 }
 
+/* Defines method_NAME(), which calls NAME() with the store open. */
+#define WITH_STORE(name)                                                       \
+	static int method_##name(struct api_call *call, struct mrc_error *err) \
+	{                                                                      \
+		struct store store;                                            \
+		int ret = store_open(call->peer, &store, err);                 \
+                                                                               \
+		if (!ret)                                                      \
+			ret = name(call, &store, err);                         \
+		database_free(store.db);                                       \
+		return ret;                                                    \
+	}
+
+/* clang-format off */
+WITH_STORE(list)
+WITH_STORE(get)
+WITH_STORE(history)
+WITH_STORE(export)
+WITH_STORE(import)
+WITH_STORE(remove_profiles)
+WITH_STORE(runs)
+
 static const struct api_method methods[] = {
-	{ "List", list },     { "Get", get },	    { "History", history },
-	{ "Export", export }, { "Import", import }, { "Remove", remove_profiles },
-	{ "Runs", runs },     { NULL, NULL },
+	{ "List", method_list, WORK_BULK_CALL },
+	{ "Get", method_get, WORK_TARGET_CALL },
+	{ "History", method_history, WORK_BULK_CALL },
+	{ "Export", method_export, WORK_BULK_CALL },
+	{ "Import", method_import, WORK_BULK_CALL },
+	{ "Remove", method_remove_profiles, WORK_BULK_CALL },
+	{ "Runs", method_runs, WORK_BULK_CALL },
+	{ 0 },
 };
+/* clang-format on */
 
 static const struct api_interface profiles_interface = { "io.mrcd.Profiles", description, methods };
 API_INTERFACE(profiles_interface);

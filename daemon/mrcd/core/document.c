@@ -105,9 +105,7 @@ static void keep_summary(struct monitor *monitor, const struct curve *curve)
 	brief.switches.nr_neighbours = 0;
 	if (monitor->options.standing)
 		answer_check_limit(&brief);
-	curve_free(&monitor->latest);
-	curve_copy(&monitor->latest, &brief);
-	monitor->summarised_at = clock_seconds(CLOCK_MONOTONIC);
+	monitor_set_summary(monitor, &brief);
 }
 
 static bool recall(struct monitor *monitor, struct curve *curve)

@@ -1,11 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "core/member.h"
 
-#include <fcntl.h>
 #include <math.h>
-#include <sys/file.h>
 #include <unistd.h>
 
+#include "core/claim.h"
 #include "core/memory.h"
 #include "core/plugin.h"
 #include "core/source.h"
@@ -16,7 +15,10 @@
 #define SCAN_MEASURING_SECONDS 0.1
 #define SCAN_STANDING_SECONDS 2.0
 
-static int on_scan_timer(sd_event_source *source, uint64_t usec, void *data);
+/* Children may be adopted this far ahead of the budget for scans. */
+#define ADOPTION_ADVANCE_SECONDS 20.0
+
+static void on_scan_timer(void *data);
 
 struct member *monitor_member(const struct monitor *monitor, pid_t pid)
 {
@@ -62,48 +64,17 @@ static void stop_sampling(struct member *member)
 {
 	if (member->sampled)
 		member->monitor->source->remove(member);
-	if (member->claim_fd >= 0)
-		close(member->claim_fd);
+	claim_release(member);
 	member->sampled = false;
-	member->claim_fd = -1;
 }
 
-/* A watch gives way to a measurement, for which someone is waiting, and a user's to root's. */
-static bool gives_way(const struct monitor *holder, const struct monitor *claimant)
+void members_lend(struct monitor *monitor)
 {
-	return holder->options.standing && holder->options.level == LEVEL_MEMORY &&
-	       (!claimant->options.standing ||
-		(peer_is_root(&claimant->owner) && !peer_is_root(&holder->owner)));
-}
+	struct member *member;
 
-/*
- * The lender takes the process back at a later scan. A refusal would tell a user what root watches,
- * so root lends too, and is told of a gap however short.
- */
-static void borrow(const struct member *member)
-{
-	struct monitor *other;
-
-	TAILQ_FOREACH(other, &member->monitor->daemon->monitors, link) {
-		struct member *held = gives_way(other, member->monitor) ?
-					      monitor_member(other, member->process.pid) :
-					      NULL;
-
-		if (!held)
-			continue;
-		stop_sampling(held);
-		other->saw_busy |= !peer_may_see(&member->monitor->owner, &other->owner);
-	}
-}
-
-/* A process has one set of accessed bits. A lock on their file also keeps other daemons off. */
-static bool claim(struct member *member)
-{
-	if (member->monitor->options.level != LEVEL_MEMORY)
-		return true;
-	borrow(member);
-	member->claim_fd = openat(member->process.proc_fd, "clear_refs", O_WRONLY | O_CLOEXEC);
-	return member->claim_fd < 0 || !flock(member->claim_fd, LOCK_EX | LOCK_NB);
+	TAILQ_FOREACH(member, &monitor->members, link)
+		if (member->recalled)
+			stop_sampling(member);
 }
 
 static int start_sampling(struct member *member, struct mrc_error *err)
@@ -111,7 +82,7 @@ static int start_sampling(struct member *member, struct mrc_error *err)
 	struct monitor *monitor = member->monitor;
 	int ret;
 
-	if (claim(member)) {
+	if (claim_take(member)) {
 		ret = monitor->source->add(member, err);
 	} else {
 		ret = mrc_fail(
@@ -134,7 +105,7 @@ static int start_sampling(struct member *member, struct mrc_error *err)
 
 static void free_member(struct member *member)
 {
-	sd_event_source_disable_unref(member->exit_event);
+	task_free(member->exit_event);
 	process_close(&member->process);
 	free(member);
 }
@@ -145,19 +116,19 @@ static void remove_member(struct member *member)
 
 	stop_sampling(member);
 	plugins_call(member_remove, member);
+	pthread_mutex_lock(&monitor->daemon->lock);
 	TAILQ_REMOVE(&monitor->members, member, link);
+	pthread_mutex_unlock(&monitor->daemon->lock);
 	monitor->nr_members--;
 	free_member(member);
 	if (!monitor->nr_members && monitor->target.kind != TARGET_CGROUP)
 		monitor_finish(monitor);
 }
 
-static int on_exit_event(sd_event_source *source UNUSED, int fd UNUSED, uint32_t events UNUSED,
-			 void *data)
+static void on_exit_event(void *member)
 {
-	count_usage(data);
-	remove_member(data);
-	return 0;
+	count_usage(member);
+	remove_member(member);
 }
 
 static bool is_newborn(const struct monitor *monitor, const struct process *process)
@@ -203,12 +174,14 @@ static int add_member(struct monitor *monitor, pid_t pid, struct mrc_error *err)
 	member = calloc(1, sizeof(*member));
 	if (!member)
 		return mrc_fail_memory(err);
-	*member = (struct member){ .monitor = monitor, .claim_fd = -1, .listed = true };
+	*member = (struct member){ .monitor = monitor, .listed = true };
 	ret = process_open(pid, &member->process, err);
 	if (!ret)
 		ret = admit(monitor, &member->process, err);
-	if (!ret && sd_event_add_io(monitor->daemon->event, &member->exit_event,
-				    member->process.pidfd, EPOLLIN, on_exit_event, member) < 0)
+	if (!ret)
+		member->exit_event = task_new_reader(monitor->strand, member->process.pidfd,
+						     on_exit_event, member);
+	if (!ret && !member->exit_event)
 		ret = mrc_fail_memory(err);
 	if (ret) {
 		monitor->saw_too_many |= ret == -EMFILE || ret == -ENFILE;
@@ -218,7 +191,9 @@ static int add_member(struct monitor *monitor, pid_t pid, struct mrc_error *err)
 	member->newborn = is_newborn(monitor, &member->process);
 	if (!member->newborn)
 		read_usage(&member->process, &member->counted);
+	pthread_mutex_lock(&monitor->daemon->lock);
 	TAILQ_INSERT_TAIL(&monitor->members, member, link);
+	pthread_mutex_unlock(&monitor->daemon->lock);
 	monitor->nr_members++;
 	monitor->scan_interval = 0;
 	plugins_call(member_add, member);
@@ -306,23 +281,22 @@ static void schedule_scan(struct monitor *monitor, double cost_seconds)
 	monitor->scan_interval = fmin(fmax(2 * monitor->scan_interval, SCAN_SOON_SECONDS), longest);
 	monitor->scan_allowed_at =
 		clock_seconds(CLOCK_MONOTONIC) + cost_seconds / (CHORE_SHARE * monitor->budget);
-	daemon_timer(monitor->daemon, &monitor->scan_timer,
-		     fmax(monitor->scan_interval, cost_seconds / (CHORE_SHARE * monitor->budget)),
-		     on_scan_timer, monitor);
+	monitor_timer(monitor, &monitor->scan_timer,
+		      fmax(monitor->scan_interval, cost_seconds / (CHORE_SHARE * monitor->budget)),
+		      on_scan_timer);
 }
 
-static int on_scan_timer(sd_event_source *source UNUSED, uint64_t usec UNUSED, void *data)
+static void on_scan_timer(void *data)
 {
 	double before = clock_seconds(CLOCK_THREAD_CPUTIME_ID);
 	struct monitor *monitor = data;
 
 	if (monitor->ended_at)
-		return 0;
+		return;
 	find_members(monitor, NULL);
 	review_members(monitor);
 	memory_observe(monitor);
 	schedule_scan(monitor, clock_seconds(CLOCK_THREAD_CPUTIME_ID) - before);
-	return 0;
 }
 
 void monitor_rescan(struct monitor *monitor)
@@ -330,16 +304,25 @@ void monitor_rescan(struct monitor *monitor)
 	if (monitor->ended_at || !monitor->scan_timer)
 		return;
 	monitor->scan_interval = 0;
-	daemon_timer(monitor->daemon, &monitor->scan_timer,
-		     monitor->scan_allowed_at - clock_seconds(CLOCK_MONOTONIC), on_scan_timer,
-		     monitor);
+	monitor_timer(monitor, &monitor->scan_timer,
+		      monitor->scan_allowed_at - clock_seconds(CLOCK_MONOTONIC), on_scan_timer);
 }
 
 void monitor_adopt(struct monitor *monitor, pid_t child)
 {
-	if (monitor->target.kind != TARGET_PROCESS && !monitor->ended_at &&
-	    !monitor_member(monitor, child) && child != getpid())
+	double before = clock_seconds(CLOCK_THREAD_CPUTIME_ID);
+
+	if (monitor->target.kind == TARGET_PROCESS || monitor->ended_at || child == getpid())
+		return;
+	monitor->adoptions.rate = CHORE_SHARE * monitor->budget;
+	if (bucket_wait(&monitor->adoptions) > 0) {
+		monitor_rescan(monitor);
+		return;
+	}
+	if (!monitor_member(monitor, child))
 		add_member(monitor, child, NULL);
+	/* Dropping it again will cost about as much. */
+	bucket_pay(&monitor->adoptions, 2 * (clock_seconds(CLOCK_THREAD_CPUTIME_ID) - before));
 }
 
 int members_start(struct monitor *monitor, struct mrc_error *err)
@@ -347,6 +330,8 @@ int members_start(struct monitor *monitor, struct mrc_error *err)
 	struct member *member;
 	int ret = 0;
 
+	monitor->adoptions.depth = CHORE_SHARE * monitor->options.budget * ADOPTION_ADVANCE_SECONDS;
+	monitor->adoptions.credit = monitor->adoptions.depth;
 	if (monitor->target.kind != TARGET_CGROUP)
 		ret = add_member(monitor, monitor->target.pid, err);
 	if (ret)
@@ -370,7 +355,7 @@ void members_reap(struct monitor *monitor)
 	for (member = TAILQ_FIRST(&monitor->members); member; member = next) {
 		next = TAILQ_NEXT(member, link);
 		if (process_has_ended(&member->process))
-			on_exit_event(NULL, -1, 0, member);
+			on_exit_event(member);
 		else
 			member_vet(member);
 	}
@@ -380,7 +365,7 @@ void members_stop(struct monitor *monitor)
 {
 	struct member *member, *next;
 
-	monitor->scan_timer = sd_event_source_disable_unref(monitor->scan_timer);
+	monitor->scan_timer = task_free(monitor->scan_timer);
 	for (member = TAILQ_FIRST(&monitor->members); member; member = next) {
 		next = TAILQ_NEXT(member, link);
 		remove_member(member);

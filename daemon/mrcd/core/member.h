@@ -12,6 +12,8 @@
 int members_start(struct monitor *monitor, struct mrc_error *err);
 /* Drops those that have exited or gone out of the owner's sight, ahead of events and scans. */
 void members_reap(struct monitor *monitor);
+/* Takes from the source those that other monitors have claimed. */
+void members_lend(struct monitor *monitor);
 void members_stop(struct monitor *monitor);
 
 #endif

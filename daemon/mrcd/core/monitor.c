@@ -2,89 +2,182 @@
 #include "core/monitor.h"
 
 #include <math.h>
+#include <string.h>
 
+#include "base/units.h"
 #include "core/member.h"
 #include "core/plugin.h"
+#include "core/registry.h"
 #include "core/source.h"
 
-/* How long a watch whose target has ended stays in the list. */
-#define ENDED_KEPT_SECONDS 3600
 #define SUMMARY_FIRST_SECONDS 1.0
-#define SUMMARY_SECONDS 10.0
-/* Summaries give way to clients after this much of one tick. */
-#define SUMMARIES_PER_TICK_SECONDS 0.05
+#define SUMMARY_STANDING_SECONDS 10.0
+#define SUMMARY_MEASURING_SECONDS 0.25
+/* A monitor that has been at one thing for this long is taken to be stuck. */
+#define STUCK_SECONDS 10.0
+
+/*
+ * A source keeps to its budget as well as it can, but a target can make even its fewest readings
+ * dear. So the timers of a watch, and of any monitor of a user's, are put off once they are this
+ * far ahead of the budget. What is saved up pays for the close readings that start a window.
+ */
+#define ADVANCE_STANDING_SECONDS 30.0
+#define ADVANCE_MEASURING_SECONDS 200.0
+#define SAVED_UP_SECONDS 600.0
 
 const char *level_name(enum level level)
 {
 	return level_names[level];
 }
 
-struct monitor_options monitor_defaults(const struct daemon *daemon, bool standing)
+struct monitor_options monitor_defaults(struct daemon *daemon, bool standing)
 {
+	struct config config = daemon_config(daemon);
+
 	return (struct monitor_options){
-		.budget = daemon->config.target_budget,
-		.ageing_delta = standing ? daemon->config.ageing_delta : 1,
-		.ageing_period = daemon->config.ageing_period,
+		.budget = config.target_budget,
+		.ageing_delta = standing ? config.ageing_delta : 1,
+		.ageing_period = config.ageing_period,
 		.standing = standing,
-		.flush_tlb = daemon->config.flush_tlb,
+		.flush_tlb = config.flush_tlb,
 	};
 }
 
-/* What each watch gets of the budget that it asked for. The daemon's chores come off the top. */
-static double standing_share(const struct daemon *daemon)
+int monitor_timer(struct monitor *monitor, struct task **timer, double seconds, task_fn *run)
 {
-	const struct monitor *monitor;
-	double asked = 0;
-
-	TAILQ_FOREACH(monitor, &daemon->monitors, link)
-		if (monitor->options.standing && !monitor->ended_at)
-			asked += monitor->options.budget;
-	return asked ? fmin(1, daemon->config.total_budget / (1 + 3 * CHORE_SHARE) / asked) : 1;
+	return task_timer(monitor->strand, timer, seconds, run, monitor);
 }
 
-static void share_budget(struct daemon *daemon, bool retune_all)
+static void publish(void *data)
 {
-	double share = standing_share(daemon);
-	struct monitor *monitor;
+	struct monitor *monitor = data;
+	struct monitor_status *status = &monitor->status;
 
-	TAILQ_FOREACH(monitor, &daemon->monitors, link) {
-		double budget = monitor->options.budget * share;
+	pthread_mutex_lock(&monitor->daemon->lock);
+	status->nr_members = monitor->nr_members;
+	status->usage = monitor->usage;
+	status->resident = monitor->nr_members ? monitor->resident : 0;
+	status->ended_at = monitor->ended_at;
+	pthread_mutex_unlock(&monitor->daemon->lock);
+}
 
-		if (!monitor->options.standing || monitor->ended_at ||
-		    (budget == monitor->budget && !retune_all))
-			continue;
-		monitor->budget = budget;
-		if (monitor->source->retune)
-			monitor->source->retune(monitor);
+void monitor_set_summary(struct monitor *monitor, const struct curve *curve)
+{
+	struct summary *summary = calloc(1, sizeof(*summary)), *old = monitor->status.summary;
+
+	if (!summary || curve_copy(&summary->curve, curve)) {
+		free(summary);
+		return;
 	}
+	summary->references = 1;
+	summary->made_at = clock_seconds(CLOCK_MONOTONIC);
+	pthread_mutex_lock(&monitor->daemon->lock);
+	monitor->status.summary = summary;
+	pthread_mutex_unlock(&monitor->daemon->lock);
+	summary_put(old);
 }
 
-static int check_room(const struct daemon *daemon, const struct peer *owner, struct mrc_error *err)
+static void summarise(void *data)
 {
-	const struct monitor *monitor;
-	size_t theirs = 0;
+	struct monitor *monitor = data;
+	double now = clock_seconds(CLOCK_MONOTONIC), cost = clock_seconds(CLOCK_THREAD_CPUTIME_ID);
+	double wait = monitor->options.standing ?
+			      fmin(SUMMARY_STANDING_SECONDS,
+				   fmax((now - monitor->started_at) / 2, SUMMARY_FIRST_SECONDS)) :
+			      SUMMARY_MEASURING_SECONDS;
+	double source_cost;
+	struct mrc_error err;
+	struct curve curve;
 
-	if (daemon->nr_monitors >= MONITORS_MAX)
-		return mrc_fail(err, ENOSPC, "the daemon has its limit of %d monitors; forget some",
-				MONITORS_MAX);
-	TAILQ_FOREACH(monitor, &daemon->monitors, link)
-		theirs += monitor->owner.uid == owner->uid;
-	if (theirs >= MONITORS_PER_USER_MAX && !peer_is_root(owner) && !daemon->is_private)
-		return mrc_fail(err, EDQUOT, "a user may have %d monitors; forget some",
-				MONITORS_PER_USER_MAX);
-	return 0;
+	monitor->summarising = true;
+	monitor_curve(monitor, &curve, &err);
+	monitor->summarising = false;
+	source_cost = curve.has_cost_seconds ? curve.cost_seconds :
+		      monitor->source->cost  ? monitor->source->cost(monitor) :
+					       NAN;
+	curve_free(&curve);
+	cost = clock_seconds(CLOCK_THREAD_CPUTIME_ID) - cost;
+	/* Whether a measurement has settled is judged by its summaries, so they may take more. */
+	wait = fmax(wait, monitor->options.standing ? cost / (CHORE_SHARE * monitor->budget) :
+						      fmin(cost / (CHORE_SHARE * monitor->budget),
+							   fmax(1, cost / monitor->budget)));
+	if (monitor->options.standing && !monitor->ended_at)
+		monitor_timer(monitor, &monitor->summary_timer, wait, summarise);
+
+	pthread_mutex_lock(&monitor->daemon->lock);
+	monitor->status.cost_seconds = source_cost;
+	monitor->summary_allowed_at = now + wait;
+	monitor->summary_wanted = false;
+	pthread_mutex_unlock(&monitor->daemon->lock);
 }
 
-static void free_monitor(struct monitor *monitor)
+void monitor_want_summary(struct monitor *monitor)
 {
-	TAILQ_REMOVE(&monitor->daemon->monitors, monitor, link);
-	monitor->daemon->nr_monitors--;
+	pthread_mutex_lock(&monitor->daemon->lock);
+	if (!monitor->options.standing && !monitor->stopping && !monitor->summary_wanted &&
+	    clock_seconds(CLOCK_MONOTONIC) >= monitor->summary_allowed_at) {
+		monitor->summary_wanted = true;
+		task_wake(monitor->summary_timer);
+	}
+	pthread_mutex_unlock(&monitor->daemon->lock);
+}
+
+static void limit_timers(struct monitor *monitor)
+{
+	struct bucket *bucket = strand_bucket(monitor->strand);
+
+	if (!monitor->options.standing && daemon_trusts(monitor->daemon, &monitor->owner))
+		return;
+	bucket->rate = monitor->budget * (1 + 2 * CHORE_SHARE);
+	bucket->depth = monitor->options.budget * SAVED_UP_SECONDS;
+}
+
+/* Takes up a new share of the budget, and new settings. */
+static void retune(struct monitor *monitor)
+{
+	struct monitor_options *options = &monitor->options;
+	const struct config *config = &monitor->daemon->config;
+	bool changed;
+
+	pthread_mutex_lock(&monitor->daemon->lock);
+	changed = monitor->budget != monitor->status.budget ||
+		  options->ageing_delta != config->ageing_delta ||
+		  options->ageing_period != config->ageing_period;
+	options->ageing_delta = config->ageing_delta;
+	options->ageing_period = config->ageing_period;
+	options->budget = monitor->asked_budget;
+	if (options->configured)
+		options->flush_tlb = config->flush_tlb;
+	monitor->budget = monitor->status.budget;
+	pthread_mutex_unlock(&monitor->daemon->lock);
+	limit_timers(monitor);
+	if (changed && monitor->source->retune && !monitor->ended_at)
+		monitor->source->retune(monitor);
+}
+
+void monitor_put(struct monitor *monitor)
+{
+	if (!monitor || --monitor->references)
+		return;
+	task_free(monitor->attend);
+	task_free(monitor->summary_timer);
+	strand_free(monitor->strand);
 	target_free(&monitor->target);
-	curve_free(&monitor->latest);
+	summary_put(monitor->status.summary);
 	json_decref(monitor->options.command);
 	notes_free(&monitor->notes);
 	notes_free(&monitor->details);
 	free(monitor);
+}
+
+/* The caller has a reference beside the list's. */
+static void unlist(struct monitor *monitor)
+{
+	registry_remove(monitor);
+	monitor->gone = true;
+	monitor->attend = task_free(monitor->attend);
+	monitor->summary_timer = task_free(monitor->summary_timer);
+	strand_set_epilogue(monitor->strand, NULL, NULL);
 }
 
 static void dismantle(struct monitor *monitor)
@@ -92,71 +185,121 @@ static void dismantle(struct monitor *monitor)
 	members_stop(monitor);
 	plugins_call(monitor_stop, monitor);
 	monitor->source->close(monitor);
-	free_monitor(monitor);
+	unlist(monitor);
+}
+
+int monitor_collect(struct monitor *monitor, struct curve *curve, struct mrc_error *err)
+{
+	int ret;
+
+	monitor_stop(monitor);
+	ret = monitor_curve(monitor, curve, err);
+	plugins_call(monitor_result, monitor, ret || curve->remembered.present ? NULL : curve);
+	dismantle(monitor);
+	return ret;
+}
+
+/* Does what other threads have asked of it. */
+static void attend(void *data)
+{
+	struct monitor *monitor = data;
+	struct mrc_error err;
+	struct curve curve;
+
+	members_lend(monitor);
+	if (monitor->stopping) {
+		monitor->references++;
+		monitor_collect(monitor, &curve, &err);
+		curve_free(&curve);
+		monitor_put(monitor);
+	} else if (monitor->options.standing) {
+		retune(monitor);
+	}
+}
+
+static int begin(struct monitor *monitor, struct mrc_error *err)
+{
+	bool standing = monitor->options.standing;
+	int ret;
+
+	limit_timers(monitor);
+	strand_bucket(monitor->strand)->credit =
+		monitor->options.budget *
+		(standing ? ADVANCE_STANDING_SECONDS : ADVANCE_MEASURING_SECONDS);
+	strand_set_epilogue(monitor->strand, publish, monitor);
+	ret = monitor->source->open(monitor, err);
+	if (ret) {
+		unlist(monitor);
+		return ret;
+	}
+	plugins_call(monitor_start, monitor);
+	ret = members_start(monitor, err);
+	if (ret)
+		dismantle(monitor);
+	else
+		log_message(standing ? LOG_INFO : LOG_DEBUG, "measuring %s through %s for user %u",
+			    monitor->target.name, monitor->source->name, monitor->owner.uid);
+	return ret;
+}
+
+static int add_and_begin(struct monitor *monitor, struct monitor **existing, struct mrc_error *err)
+{
+	int ret;
+
+	strand_enter(monitor->strand, 0);
+	monitor->attend = task_new(monitor->strand, attend, monitor);
+	ret = !monitor->attend ?
+		      -ENOMEM :
+		      monitor_timer(monitor, &monitor->summary_timer,
+				    monitor->options.standing ? SUMMARY_FIRST_SECONDS : INFINITY,
+				    summarise);
+	if (ret)
+		mrc_error_set(err, "cannot make a timer: %s", strerror(-ret));
+	else
+		ret = registry_add(monitor, existing, err);
+	if (ret)
+		monitor->summary_timer = task_free(monitor->summary_timer);
+	else
+		ret = begin(monitor, err);
+	strand_leave(monitor->strand);
+	return ret;
 }
 
 int monitor_start(struct daemon *daemon, const struct peer *owner, struct target *target,
 		  const char *source, const struct monitor_options *options,
 		  struct monitor **started, struct mrc_error *err)
 {
-	struct monitor *monitor = NULL;
-	int ret = check_room(daemon, owner, err);
+	struct monitor *monitor = malloc(sizeof(*monitor));
+	int ret;
 
-	if (ret || !(monitor = malloc(sizeof(*monitor)))) {
+	*started = NULL;
+	if (!monitor) {
 		target_free(target);
 		json_decref(options->command);
-		return ret ? ret : mrc_fail_memory(err);
+		return mrc_fail_memory(err);
 	}
 	*monitor = (struct monitor){
 		.daemon = daemon,
-		.id = ++daemon->last_monitor_id,
 		.owner = *owner,
 		.target = *target,
 		.options = *options,
-		.started_at = clock_seconds(CLOCK_MONOTONIC),
+		.strand = strand_new(owner, WORK_MEASURING),
+		.references = 1,
+		.asked_budget = options->budget,
+		.status.cost_seconds = NAN,
 	};
-	monitor->summarise_after = monitor->started_at + SUMMARY_FIRST_SECONDS;
 	TAILQ_INIT(&monitor->members);
-	TAILQ_INSERT_TAIL(&daemon->monitors, monitor, link);
-	daemon->nr_monitors++;
-	monitor->budget = options->budget * (options->standing ? standing_share(daemon) : 1);
-
-	ret = source_choose(daemon, source, options->level, &monitor->source, &monitor->details,
-			    err);
+	ret = !monitor->strand ? mrc_fail_memory(err) :
+				 source_choose(daemon, source, options->level, &monitor->source,
+					       &monitor->details, err);
+	monitor->started_at = clock_seconds(CLOCK_MONOTONIC);
 	if (!ret)
-		ret = monitor->source->open(monitor, err);
-	if (ret) {
-		free_monitor(monitor);
-		return ret;
-	}
-	plugins_call(monitor_start, monitor);
-	ret = members_start(monitor, err);
-	if (ret) {
-		dismantle(monitor);
-		return ret;
-	}
-	log_message(options->standing ? LOG_INFO : LOG_DEBUG, "measuring %s through %s for user %u",
-		    monitor->target.name, monitor->source->name, owner->uid);
-	*started = monitor;
-	return 0;
-}
-
-int monitor_collect(struct monitor *monitor, struct curve *curve, struct mrc_error *err)
-{
-	int ret = monitor_curve(monitor, curve, err);
-
-	plugins_call(monitor_result, monitor, ret || curve->remembered.present ? NULL : curve);
-	dismantle(monitor);
-	return ret;
-}
-
-void monitor_stop(struct monitor *monitor)
-{
-	struct mrc_error err;
-	struct curve curve;
-
-	monitor_collect(monitor, &curve, &err);
-	curve_free(&curve);
+		ret = add_and_begin(monitor, started, err);
+	if (ret)
+		monitor_put(monitor);
+	else
+		*started = monitor;
+	return *started ? 0 : ret;
 }
 
 void monitor_finish(struct monitor *monitor)
@@ -164,108 +307,41 @@ void monitor_finish(struct monitor *monitor)
 	if (monitor->ended_at)
 		return;
 	monitor->ended_at = clock_seconds(CLOCK_MONOTONIC);
-	monitor->summarise_after = monitor->ended_at;
+	if (monitor->options.standing)
+		monitor_timer(monitor, &monitor->summary_timer, 0, summarise);
 }
 
-struct monitor *monitor_by_id(struct daemon *daemon, const struct peer *peer, uint64_t id)
+int monitor_enter_within(struct monitor *monitor, double seconds, struct mrc_error *err)
 {
-	struct monitor *monitor;
-
-	TAILQ_FOREACH(monitor, &daemon->monitors, link)
-		if (monitor->id == id && peer_may_see(peer, &monitor->owner))
-			return monitor;
-	return NULL;
+	if (!strand_enter(monitor->strand, seconds))
+		return mrc_fail(
+			err, EBUSY,
+			"reading %s has taken over %s: it may be stuck in the kernel, as on a file system that does not answer",
+			monitor->target.name, format_time(seconds).text);
+	if (!monitor->gone)
+		return 0;
+	strand_leave(monitor->strand);
+	return mrc_fail(err, ENOENT, "no such monitor; see 'mrcctl list'");
 }
 
-struct monitor *monitor_seen_on(struct daemon *daemon, const struct peer *peer,
-				const struct target *target, enum level level)
+int monitor_enter(struct monitor *monitor, struct mrc_error *err)
 {
-	struct monitor *monitor, *seen = NULL;
-
-	TAILQ_FOREACH(monitor, &daemon->monitors, link) {
-		if (!monitor->options.standing || monitor->options.level != level ||
-		    !target_equal(&monitor->target, target) || !peer_may_see(peer, &monitor->owner))
-			continue;
-		if (peer_equal(peer, &monitor->owner))
-			return monitor;
-		seen = seen ? seen : monitor;
-	}
-	return seen;
+	return monitor_enter_within(monitor, STUCK_SECONDS, err);
 }
 
-struct monitor *monitor_owned_on(struct daemon *daemon, const struct peer *peer,
-				 const struct target *target, enum level level)
+void monitor_leave(struct monitor *monitor)
 {
-	struct monitor *monitor = monitor_seen_on(daemon, peer, target, level);
-
-	return monitor && peer_equal(peer, &monitor->owner) ? monitor : NULL;
+	strand_leave(monitor->strand);
 }
 
-struct monitor *monitor_by_target(struct daemon *daemon, const struct peer *peer,
-				  const struct target *target, enum level level)
+int monitor_read(struct monitor *monitor, struct curve *curve, struct mrc_error *err)
 {
-	if (target->kind == TARGET_PROCESS)
-		return monitor_seen_on(daemon, peer, target, level);
-	return monitor_owned_on(daemon, peer, target, level);
-}
+	int ret = monitor_enter(monitor, err);
 
-void monitors_stop_client(struct daemon *daemon, const void *client)
-{
-	struct monitor *monitor, *next;
-
-	for (monitor = TAILQ_FIRST(&daemon->monitors); monitor; monitor = next) {
-		next = TAILQ_NEXT(monitor, link);
-		if (!client || monitor->client == client)
-			monitor_stop(monitor);
-	}
-}
-
-static void summarise(struct monitor *monitor, double now)
-{
-	double cost = clock_seconds(CLOCK_THREAD_CPUTIME_ID);
-	double wait = fmin(SUMMARY_SECONDS, (now - monitor->started_at) / 2);
-	struct mrc_error err;
-	struct curve curve;
-
-	monitor_curve(monitor, &curve, &err);
-	curve_free(&curve);
-	cost = clock_seconds(CLOCK_THREAD_CPUTIME_ID) - cost;
-	wait = fmax(wait, cost / (CHORE_SHARE * monitor->budget));
-	monitor->summarise_after = monitor->ended_at ? INFINITY : now + wait;
-}
-
-void monitors_tick(struct daemon *daemon)
-{
-	double now = clock_seconds(CLOCK_MONOTONIC);
-	struct monitor *monitor, *next;
-
-	share_budget(daemon, false);
-	for (monitor = TAILQ_FIRST(&daemon->monitors); monitor; monitor = next) {
-		next = TAILQ_NEXT(monitor, link);
-		if (!monitor->options.standing)
-			continue;
-		if (monitor->ended_at && now > monitor->ended_at + ENDED_KEPT_SECONDS)
-			monitor_stop(monitor);
-		else if (now >= monitor->summarise_after &&
-			 clock_seconds(CLOCK_MONOTONIC) < now + SUMMARIES_PER_TICK_SECONDS)
-			summarise(monitor, now);
-	}
-}
-
-void monitors_reconfigure(struct daemon *daemon)
-{
-	struct monitor_options defaults = monitor_defaults(daemon, true);
-	struct monitor *monitor;
-
-	TAILQ_FOREACH(monitor, &daemon->monitors, link) {
-		if (!monitor->options.standing)
-			continue;
-		monitor->options.ageing_delta = defaults.ageing_delta;
-		monitor->options.ageing_period = defaults.ageing_period;
-		if (!monitor->own_budget)
-			monitor->options.budget = defaults.budget;
-		if (monitor->configured)
-			monitor->options.flush_tlb = defaults.flush_tlb;
-	}
-	share_budget(daemon, true);
+	*curve = (struct curve){ 0 };
+	if (ret)
+		return ret;
+	ret = monitor_curve(monitor, curve, err);
+	monitor_leave(monitor);
+	return ret;
 }

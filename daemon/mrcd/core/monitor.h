@@ -4,13 +4,13 @@
 #define CORE_MONITOR_H
 
 #include "core/daemon.h"
+#include "core/summary.h"
 #include "core/target.h"
 #include "format/curve.h"
 #include "host/access.h"
+#include "host/process_lock.h"
 
-#define MONITORS_MAX 1024
-#define MONITORS_PER_USER_MAX 32 /* root aside */
-#define MEMBERS_MAX 4096	 /* processes of one monitor */
+#define MEMBERS_MAX 4096 /* processes of one monitor */
 #define PLUGINS_MAX 8
 
 /* What a target has used since the monitor began, by the kernel's own accounts. */
@@ -30,9 +30,12 @@ struct member {
 
 	/* The rest is for daemon/mrcd/core/member.c. */
 	struct usage counted;
-	sd_event_source *exit_event;
-	int claim_fd;
+	struct task *exit_event;
 	bool listed;
+	/* These are for core/claim.c, under the daemon's lock. */
+	struct process_lock lock;
+	bool claimed;
+	atomic_bool recalled; /* another monitor has taken it, and the source must let go */
 };
 
 struct monitor_options {
@@ -43,56 +46,99 @@ struct monitor_options {
 	double ageing_period; /* ... after this many CPU seconds of the target */
 	bool standing;	      /* a watch: it outlives its client */
 	bool flush_tlb;	      /* procfs may flush even where that sets soft-dirty tracking going */
+	bool own_budget;      /* chosen by its client */
+	bool configured;      /* by mrcd.conf */
+	const void *client;   /* the connection that a monitor which is not standing dies with */
 	/* For `mrcctl run`, whose target has not yet called exec: {"digest"}. Or NULL. */
 	json_t *command;
 };
 
+/* What other threads see of a monitor, as of its last task. */
+struct monitor_status {
+	size_t nr_members;
+	struct usage usage;
+	uint64_t resident;
+	double budget, ended_at;
+	double cost_seconds;	 /* of its source, as of the last summary; or NAN */
+	struct summary *summary; /* NULL until there is a curve */
+};
+
 struct monitor {
-	TAILQ_ENTRY(monitor) link;
+	/* These never change, so any thread may read them. */
 	struct daemon *daemon;
 	uint64_t id;
 	struct peer owner; /* it holds only processes that the owner could trace */
 	struct target target;
-	struct monitor_options options;
-	double budget; /* the share of one core that it has now */
 	const struct source *source;
-	void *source_data; /* the source's own */
-	TAILQ_HEAD(, member) members;
+	struct strand *strand;
+	double started_at; /* on CLOCK_MONOTONIC */
+
+	/* These are its strand's. Of the options, the budget, the ageing and flush_tlb can change. */
+	struct monitor_options options;
+	double budget;		      /* the share of one core that it has now */
+	void *source_data;	      /* the source's own */
+	TAILQ_HEAD(, member) members; /* changed under the daemon's lock */
 	size_t nr_members;
 	struct usage usage; /* as of the last monitor_update_usage() */
-	double started_at;  /* on CLOCK_MONOTONIC */
 	double ended_at;    /* when the target ended or the source finished; 0 until then */
+	bool summarising;   /* the curve asked for is not a client's, and worth no extra reading */
 
-	/* What was last worked out, for views that must not measure. No points until there is one. */
-	struct curve latest;
-	double summarised_at;
+	/* These are under the daemon's lock. Its strand may read status.summary without. */
+	TAILQ_ENTRY(monitor) link;
+	struct monitor_status status;
+	double asked_budget, summary_allowed_at;
+	bool summary_wanted;
+	atomic_bool stopping;
 
 	/* The rest is for the daemon's core. */
+	atomic_uint references;
+	bool gone; /* it has been stopped, and only references keep it */
 	void *plugin_data[PLUGINS_MAX];
-	const void *client; /* the connection that a monitor which is not standing dies with */
-	bool own_budget;    /* chosen by its client */
-	bool configured;    /* by mrcd.conf */
-	sd_event_source *scan_timer;
+	struct task *attend, *summary_timer, *scan_timer;
+	struct bucket adoptions;
 	double scan_interval, scan_allowed_at;
 	bool saw_denied, saw_busy, saw_too_many; /* why processes were left out */
 	uint64_t resident, swapped, peak_resident, peak_anonymous, peak_mapped_files, peak_hugetlb;
-	double summarise_after;
 	struct notes notes, details; /* for every curve */
 };
 
-/* Takes over @target and options->command, whatever the outcome. @source may be "auto". */
+/* The options that @daemon is configured to give. */
+struct monitor_options monitor_defaults(struct daemon *daemon, bool standing);
+/*
+ * Takes over @target and options->command, whatever the outcome. @source may be "auto". Gives a
+ * reference: to the owner's watch on that target, if this would be a second one.
+ */
 int monitor_start(struct daemon *daemon, const struct peer *owner, struct target *target,
 		  const char *source, const struct monitor_options *options,
 		  struct monitor **started, struct mrc_error *err);
+
+/* These are for any thread that has a reference. monitor_put() drops it, and takes NULL too. */
+void monitor_put(struct monitor *monitor);
+/* Hides it at once, and has its strand stop it. */
 void monitor_stop(struct monitor *monitor);
-/* The same, giving its last result as monitor_curve() does. */
+/* A watch renews its summary by itself. Any other does so on being asked, as its budget allows. */
+void monitor_want_summary(struct monitor *monitor);
+/* Makes the calling thread the monitor's strand. -EBUSY if that is stuck, -ENOENT if it is gone. */
+int monitor_enter(struct monitor *monitor, struct mrc_error *err);
+int monitor_enter_within(struct monitor *monitor, double seconds, struct mrc_error *err);
+void monitor_leave(struct monitor *monitor);
+/* monitor_curve(), between those two. */
+int monitor_read(struct monitor *monitor, struct curve *curve, struct mrc_error *err);
+
+/* All that follows is for the monitor's strand. */
+
+/* task_timer() in that strand, with the monitor for data. */
+int monitor_timer(struct monitor *monitor, struct task **timer, double seconds, task_fn *run);
+/* Stops it, giving its last result as monitor_curve() does. */
 int monitor_collect(struct monitor *monitor, struct curve *curve, struct mrc_error *err);
+/* Publishes a copy of @curve. */
+void monitor_set_summary(struct monitor *monitor, const struct curve *curve);
 /* For a source that has done its work: the client then collects the curve. */
 void monitor_finish(struct monitor *monitor);
 
 /*
  * The curve as of now. -ENODATA, with the cause and the way out, if too little was seen.
- * This also renews `latest`.
+ * This also renews the summary.
  */
 int monitor_curve(struct monitor *monitor, struct curve *curve, struct mrc_error *err);
 /* Brings `usage` up to date, at the cost of a few system calls for each member. */
@@ -100,35 +146,14 @@ void monitor_update_usage(struct monitor *monitor);
 
 /* A process may have been born into, or moved to or from, the target: look soon. */
 void monitor_rescan(struct monitor *monitor);
-/* A member, perhaps gone by now, had this child. Harmless if the target takes no children. */
+/*
+ * A member, perhaps gone by now, had this child. Harmless if the target takes no children. In a storm
+ * of forks that the budget cannot pay for, it is left to the next scan.
+ */
 void monitor_adopt(struct monitor *monitor, pid_t child);
 /* Whether the owner can trace it. If that is now forbidden, the member is removed and freed. */
 bool member_vet(struct member *member);
 struct member *monitor_member(const struct monitor *monitor, pid_t pid);
-
-/* These give NULL if there is none. First, the monitor with this id, if @peer may see it. */
-struct monitor *monitor_by_id(struct daemon *daemon, const struct peer *peer, uint64_t id);
-/* A watch on @target that @peer may see: their own, if they have one. */
-struct monitor *monitor_seen_on(struct daemon *daemon, const struct peer *peer,
-				const struct target *target, enum level level);
-/* The watch of @peer's own on @target. */
-struct monitor *monitor_owned_on(struct daemon *daemon, const struct peer *peer,
-				 const struct target *target, enum level level);
-/*
- * The watch whose curve is that of @target for @peer. Another user's watch on several processes
- * is not: it holds only those that its owner could trace.
- */
-struct monitor *monitor_by_target(struct daemon *daemon, const struct peer *peer,
-				  const struct target *target, enum level level);
-
-/* Stops those that die with @client, or all if that is NULL. */
-void monitors_stop_client(struct daemon *daemon, const void *client);
-/* Once a second: shares out the budget, renews summaries and drops what ended long ago. */
-void monitors_tick(struct daemon *daemon);
-/* Applies daemon->config to the monitors that take their settings from it. */
-void monitors_reconfigure(struct daemon *daemon);
-/* The options that @daemon is configured to give. */
-struct monitor_options monitor_defaults(const struct daemon *daemon, bool standing);
 
 const char *level_name(enum level level);
 

@@ -1,5 +1,12 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* A plugin: something that measuring can do without. Every hook is optional. */
+/*
+ * A plugin: something that measuring can do without. Every hook is optional.
+ *
+ * Hooks that take a monitor or a member run in that monitor's strand, as a source does, and need no
+ * lock for plugin_data(). reload(), tick() and doctor() run in a strand of the plugin's own. Any of
+ * them may wait. What several strands share needs a lock of the plugin's own, which must not be
+ * held while reading a target. start() and stop() run while no monitor or call does.
+ */
 #ifndef CORE_PLUGIN_H
 #define CORE_PLUGIN_H
 
@@ -11,9 +18,11 @@ struct plugin {
 
 	/* A failure is logged, and the plugin's other hooks are then never called. */
 	int (*start)(struct daemon *daemon, struct mrc_error *err);
+	/* As the daemon stops: saves what must not be lost. Strands that are stuck may yet run. */
+	void (*flush)(struct daemon *daemon);
 	/* After the last monitor has stopped. */
 	void (*stop)(struct daemon *daemon);
-	/* daemon->config has changed. */
+	/* The daemon's settings have changed. */
 	void (*reload)(struct daemon *daemon);
 	/* About once a second. */
 	void (*tick)(struct daemon *daemon);
@@ -23,6 +32,8 @@ struct plugin {
 	/* Before the first member is added, and after the last is removed. */
 	void (*monitor_start)(struct monitor *monitor);
 	void (*monitor_stop)(struct monitor *monitor);
+	/* A client ends it, and not the daemon. This is in the call's strand, as it may be stuck. */
+	void (*monitor_forget)(struct monitor *monitor);
 	void (*member_add)(struct member *member);
 	void (*member_remove)(struct member *member);
 	/* A process of the target has exited, with the CPU time and the page faults of its life. */
@@ -49,10 +60,18 @@ struct plugin {
 /* A pointer in @monitor that is @plugin's own. It starts as NULL. */
 void **plugin_data(struct monitor *monitor, const struct plugin *plugin);
 
+/* For further tasks of @plugin's own, from start() on. */
+struct strand *plugin_strand(const struct plugin *plugin);
+
 /* The rest is for the daemon's core. */
 
 void plugins_start(struct daemon *daemon);
+/* Once the workers have stopped. */
 void plugins_stop(struct daemon *daemon);
+/* These two only wake the plugins' strands. */
+void plugins_tick(void);
+void plugins_reload(void);
+void plugins_doctor(json_t *report);
 /* The running plugins, in order, ended by NULL. */
 const struct plugin *const *plugins_running(void);
 

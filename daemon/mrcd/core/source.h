@@ -1,5 +1,12 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* A source of curves. It keeps its own time, with daemon_timer() or in the kernel. */
+/*
+ * A source of curves. It keeps its own time, with monitor_timer() or in the kernel.
+ *
+ * All that concerns one monitor, its timers and other tasks included, runs in that monitor's strand:
+ * one thing at a time, though not always on the same thread. So it needs no lock, and it may wait
+ * for its target. Different monitors run at once, and probe() runs at any time. Whatever they share
+ * needs a lock of the source's own, which must not be held while reading a target.
+ */
 #ifndef CORE_SOURCE_H
 #define CORE_SOURCE_H
 

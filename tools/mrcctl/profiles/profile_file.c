@@ -4,6 +4,7 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "base/log.h"
 #include "format/varlink.h"
 #include "mrcctl/profiles/profile.h"
 #include "store/snapshot.h"
@@ -26,6 +27,11 @@ int profiles_export(const char *state_dir, const json_t *names, json_t **ret_doc
 		int ret = profile_call(state_dir, "Export", json_pack("{sO}", "name", name),
 				       "profile", &profile, err);
 
+		/* One damaged profile must not cost a backup of the rest. */
+		if (ret == -EBADMSG && json_array_size(names) > 1) {
+			log_warning("left out: %s", err->text);
+			continue;
+		}
 		if (!ret && json_array_append_new(profiles, profile))
 			ret = mrc_fail_memory(err);
 		if (ret) {
@@ -49,27 +55,30 @@ static void rename_profile(json_t *profile, const char *name)
 static int profile_of_curve(const char *path, const json_t *doc, json_t **ret_profile,
 			    struct mrc_error *err)
 {
-	const char *level = json_get_text(doc, "level");
 	json_int_t now = time(NULL);
-	struct snapshot snapshot;
+	struct curve curve, snapshot;
 	json_t *packed, *profile;
-	int ret = snapshot_from_document(doc, &snapshot, err);
+	int ret = curve_decode(doc, &curve, err);
+	enum level level = curve.level;
 
+	if (!ret)
+		ret = snapshot_of(&curve, &snapshot, err);
+	curve_free(&curve);
 	if (ret)
 		return ret;
-	if (!*snapshot.curve.name)
-		curve_name_from_path(&snapshot.curve, path);
+	if (!*snapshot.mrc.name)
+		curve_name_from_path(&snapshot.mrc, path);
 	packed = snapshot_pack(&snapshot);
 	profile = json_pack("{sIsisOs[{sisIsO}{sisIsO}]}", "updated", now, "runs", 1, "curve",
 			    packed, "history", "period", PERIOD_HOUR, "start",
 			    now - now % PERIOD_HOUR, "curve", packed, "period", PERIOD_DAY, "start",
 			    now - now % PERIOD_DAY, "curve", packed);
-	json_set_text(profile, "level", *level ? level : "memory");
+	json_set_text(profile, "level", level_names[level]);
 	json_set_number(profile, "seconds",
-			snapshot.curve.clock == MRC_CLOCK_CPU_SECONDS ? snapshot.curve.elapsed : 0);
-	rename_profile(profile, snapshot.curve.name);
+			snapshot.mrc.clock == MRC_CLOCK_CPU_SECONDS ? snapshot.mrc.elapsed : 0);
+	rename_profile(profile, snapshot.mrc.name);
 	json_decref(packed);
-	snapshot_free(&snapshot);
+	curve_free(&snapshot);
 	*ret_profile = profile;
 	return profile ? 0 : mrc_fail_memory(err);
 }

@@ -152,7 +152,8 @@ static void take_counts(struct activity *activity, const struct ebpf_counts *now
 void activity_update(struct activity *activity)
 {
 	const struct monitor_options *options = &activity->monitor->options;
-	uint32_t lost = activity->group.config->lost_pages - (uint32_t)activity->lost_events;
+	uint32_t lost = activity->group.config->lost_pages + activity->dropped_events -
+			(uint32_t)activity->lost_events;
 	double seconds, factor = 1;
 	struct ebpf_counts now;
 

@@ -5,6 +5,7 @@
 
 #include "core/monitor.h"
 #include "plugin/ebpf/cached.h"
+#include "plugin/ebpf/events.h"
 #include "plugin/ebpf/groups.h"
 #include "plugin/ebpf/overlap.h"
 #include "plugin/ebpf/programs.h"
@@ -13,6 +14,9 @@
 struct activity {
 	struct monitor *monitor;
 	struct ebpf_group group;
+	struct inbox inbox;
+	struct task *tick;
+	LIST_ENTRY(activity) link;
 	size_t nr_left_out;		/* members for which the kernel's maps had no room */
 	unsigned int changes_this_tick; /* forks, and moves between cgroups */
 
@@ -31,6 +35,7 @@ struct activity {
 	struct throttle throttle;
 	uint64_t events, events_at_tick;
 	uint64_t lost_events;
+	uint32_t dropped_events; /* by its inbox, and not by the kernel */
 	unsigned int underused_ticks;
 };
 

@@ -2,6 +2,7 @@
 #include <math.h>
 #include <stdlib.h>
 
+#include "core/registry.h"
 #include "host/cpu_caches.h"
 #include "plugin/ebpf/document.h"
 #include "plugin/ebpf/switch_cost.h"
@@ -12,6 +13,7 @@ struct neighbourhood {
 	double named_seconds;
 	struct switch_neighbour known[NEIGHBOURS_SHOWN];
 	size_t nr_known;
+	struct summary *summaries[NEIGHBOURS_SHOWN]; /* or NULL, for each row */
 };
 
 static double sum_of(const __u64 *buckets)
@@ -47,18 +49,6 @@ static bool may_name(const struct peer *owner, const struct ebpf_named_neighbour
 	return peer_is_root(owner) || (!owner->confined && owner->uid == neighbour->uid);
 }
 
-static const struct mrc_curve *known_curve(const struct monitor *monitor, pid_t pid, uint64_t block)
-{
-	const struct monitor *other;
-
-	TAILQ_FOREACH(other, &monitor->daemon->monitors, link)
-		if (other != monitor && other->latest.mrc.nr_points &&
-		    other->latest.mrc.block == block &&
-		    peer_may_see(&monitor->owner, &other->owner) && monitor_member(other, pid))
-			return &other->latest.mrc;
-	return NULL;
-}
-
 static void add_known(struct neighbourhood *hood, const struct mrc_curve *curve, double share)
 {
 	size_t at = 0;
@@ -82,23 +72,24 @@ static void find_neighbours(const struct activity *activity, uint64_t block,
 	for (ssize_t i = 0; i < count && switches->nr_neighbours < NEIGHBOURS_SHOWN; i++) {
 		/* Names are sampled, and must not add up to more than the exact total. */
 		double share = (double)list[i].cpu_ns / fmax(fmax(sampled_ns, between_ns), 1);
-		const struct mrc_curve *curve;
+		struct summary *summary;
 		struct switch_process *row;
 
 		if (!may_name(&activity->monitor->owner, &list[i]))
 			continue;
-		curve = known_curve(activity->monitor, list[i].last_pid, block);
 		row = list_append(switches, neighbours);
 		if (!row)
 			break;
+		summary = summary_of_process(activity->monitor, list[i].last_pid, block);
+		hood->summaries[switches->nr_neighbours - 1] = summary;
 		text_set(&row->name, list[i].name);
 		row->pid = (uint64_t)list[i].last_pid;
 		row->seconds = share * between_ns * 1e-9;
 		row->slices = list[i].slices;
-		row->watched = curve;
+		row->watched = summary;
 		hood->named_seconds += share * between_ns * 1e-9;
-		if (curve)
-			add_known(hood, curve, share);
+		if (summary)
+			add_known(hood, &summary->curve.mrc, share);
 	}
 	free(list);
 }
@@ -156,4 +147,6 @@ void document_add_switches(const struct activity *activity, struct curve *curve)
 	find_neighbours(activity, curve->mrc.block, &hood, switches);
 	add_extra_misses(activity, &curve->mrc, &hood, switches);
 	switches->other_seconds = fmax((double)total->between_ns * 1e-9 - hood.named_seconds, 0);
+	for (size_t i = 0; i < NEIGHBOURS_SHOWN; i++)
+		summary_put(hood.summaries[i]);
 }

@@ -2,6 +2,7 @@
 #include "plugin/ebpf/groups.h"
 
 #include <errno.h>
+#include <pthread.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -9,6 +10,9 @@
 #include <bpf/libbpf.h>
 
 #include "plugin/ebpf/skeleton.h"
+
+/* Over the groups' ids and the map of members, which the strands of all monitors change. */
+static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
 
 static size_t cpu_count(void)
 {
@@ -72,7 +76,7 @@ static uint32_t unused_id(struct mrc_bpf *maps)
 	return 0;
 }
 
-int ebpf_group_create(struct ebpf_group *group, struct mrc_bpf *maps)
+static int create(struct ebpf_group *group, struct mrc_bpf *maps)
 {
 	size_t bytes = cpu_count() * sizeof(struct ebpf_group_cpu);
 	uint32_t id = unused_id(maps);
@@ -93,10 +97,22 @@ int ebpf_group_create(struct ebpf_group *group, struct mrc_bpf *maps)
 	return 0;
 }
 
+int ebpf_group_create(struct ebpf_group *group, struct mrc_bpf *maps)
+{
+	int result;
+
+	pthread_mutex_lock(&lock);
+	result = create(group, maps);
+	pthread_mutex_unlock(&lock);
+	return result;
+}
+
 void ebpf_group_destroy(struct ebpf_group *group)
 {
+	pthread_mutex_lock(&lock);
 	group->config->id = 0;
 	group->config->threshold = 0;
+	pthread_mutex_unlock(&lock);
 	(void)bpf_map_delete_elem(bpf_map__fd(group->maps->maps.groups), &group->id);
 	*group = (struct ebpf_group){ 0 };
 }
@@ -116,7 +132,7 @@ static struct ebpf_membership other_groups(const struct ebpf_group *group,
 	return others;
 }
 
-int ebpf_group_add(const struct ebpf_group *group, pid_t pid)
+static int add_member(const struct ebpf_group *group, pid_t pid)
 {
 	int fd = bpf_map__fd(group->maps->maps.members);
 	struct ebpf_membership member = { 0 };
@@ -136,7 +152,7 @@ int ebpf_group_add(const struct ebpf_group *group, pid_t pid)
 	return result == -ENOENT ? 0 : result;
 }
 
-void ebpf_group_remove(const struct ebpf_group *group, pid_t pid)
+static void remove_member(const struct ebpf_group *group, pid_t pid)
 {
 	int fd = bpf_map__fd(group->maps->maps.members);
 	struct ebpf_membership member;
@@ -149,6 +165,23 @@ void ebpf_group_remove(const struct ebpf_group *group, pid_t pid)
 	else
 		(void)bpf_map_delete_elem(fd, &pid);
 	refresh_cpus(group, pid);
+}
+
+int ebpf_group_add(const struct ebpf_group *group, pid_t pid)
+{
+	int result;
+
+	pthread_mutex_lock(&lock);
+	result = add_member(group, pid);
+	pthread_mutex_unlock(&lock);
+	return result;
+}
+
+void ebpf_group_remove(const struct ebpf_group *group, pid_t pid)
+{
+	pthread_mutex_lock(&lock);
+	remove_member(group, pid);
+	pthread_mutex_unlock(&lock);
 }
 
 int ebpf_group_read(const struct ebpf_group *group, struct ebpf_counts *ret_counts)

@@ -1,14 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Joins the BPF programs to the daemon. They are loaded only while something is measured. */
-#include <fcntl.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/epoll.h>
 
-#include <bpf/libbpf.h>
-
-#include "base/file.h"
 #include "core/plugin.h"
 #include "plugin/ebpf/document.h"
 #include "plugin/ebpf/follow.h"
@@ -18,24 +12,16 @@
 #define LINGER_TICKS 10
 #define RETRY_SECONDS 60
 
-/* More than the ring holds: a busy writer must not keep the event loop from its other work. */
-#define EVENTS_PER_DRAIN (EBPF_PAGE_RING_BYTES / sizeof(struct ebpf_page_event))
-
-struct ring {
-	struct ring_buffer *buffer;
-	sd_event_source *source;
-	size_t events_left;
-};
-
 static struct {
-	struct daemon *daemon;
+	/* Over the rest. The programs stay as they are while there is an activity. */
+	pthread_mutex_t lock;
 	struct ebpf_programs programs;
 	struct mrc_error failure;
 	double failed_at; /* 0 unless the last attempt to load failed */
-	struct ring pages, life;
-	struct activity *by_slot[EBPF_MAX_GROUPS];
-	unsigned int busy_targets, ticks, idle_ticks;
-} ebpf;
+	LIST_HEAD(, activity) activities;
+	unsigned int idle_ticks;
+	atomic_uint ticks, busy_targets, busy_so_far;
+} ebpf = { .lock = PTHREAD_MUTEX_INITIALIZER };
 
 static const struct plugin ebpf_plugin;
 
@@ -44,118 +30,58 @@ static struct activity *activity_of(struct monitor *monitor)
 	return *plugin_data(monitor, &ebpf_plugin);
 }
 
-static struct activity *activity_by_id(uint32_t id)
+static void take_pages(struct activity *activity)
 {
-	struct activity *activity = ebpf.by_slot[id % EBPF_MAX_GROUPS];
+	struct event_queue queue = events_take(&activity->inbox.pages);
+	const struct ebpf_page_event *events = queue.items;
+	unsigned int busy_targets = ebpf.busy_targets;
 
-	return activity && activity->group.id == id ? activity : NULL;
+	for (size_t i = 0; i < queue.count; i++)
+		activity_add_page(activity, &events[i], MAX(busy_targets, 1U));
+	activity->dropped_events += (uint32_t)queue.lost;
+	free(queue.items);
 }
 
-/* A negative result makes libbpf stop, after this event. */
-static int count_event(struct ring *ring)
+static void take_events(void *data)
 {
-	return --ring->events_left ? 0 : -EAGAIN;
+	struct activity *activity = data;
+	struct event_queue queue = events_take(&activity->inbox.life);
+	const struct ebpf_life_event *events = queue.items;
+
+	for (size_t i = 0; i < queue.count; i++)
+		follow_event(activity, &events[i]);
+	if (queue.lost)
+		monitor_rescan(activity->monitor);
+	free(queue.items);
+	take_pages(activity);
 }
 
-static int take_page(void *ring, void *data, size_t bytes UNUSED)
+static void tick_activity(void *activity)
 {
-	const struct ebpf_page_event *event = data;
-	struct activity *activity = activity_by_id(event->group);
-
-	if (activity)
-		activity_add_page(activity, event, MAX(ebpf.busy_targets, 1U));
-	return count_event(ring);
-}
-
-/* Only a cgroup whose name is now in the process's own path can have gained it. */
-static void tell_destinations(pid_t pid)
-{
-	struct monitor *monitor;
-	char path[64], *text;
-
-	(void)snprintf(path, sizeof(path), "/proc/%d/cgroup", pid);
-	if (file_read(AT_FDCWD, path, 1 << 16, &text, NULL, NULL))
-		return;
-	TAILQ_FOREACH(monitor, &ebpf.daemon->monitors, link)
-		if (monitor->target.cgroup && activity_of(monitor) &&
-		    strstr(text, basename(monitor->target.cgroup)))
-			follow_move(activity_of(monitor), pid);
-	free(text);
-}
-
-static int take_life_event(void *ring, void *data, size_t bytes UNUSED)
-{
-	const struct ebpf_life_event *event = data;
-
-	for (uint32_t i = 0; i < event->member.count; i++) {
-		struct activity *activity = activity_by_id(event->member.groups[i]);
-
-		if (activity)
-			follow_event(activity, event);
-	}
-	if (event->kind == EBPF_CGROUP_MOVE)
-		tell_destinations((pid_t)event->pid);
-	return count_event(ring);
-}
-
-static void drain(struct ring *ring)
-{
-	ring->events_left = EVENTS_PER_DRAIN;
-	if (ring->buffer)
-		(void)ring_buffer__consume(ring->buffer);
-}
-
-static int on_ring(sd_event_source *source UNUSED, int fd UNUSED, uint32_t events UNUSED,
-		   void *ring)
-{
-	drain(ring);
-	return 0;
-}
-
-static int open_ring(struct ring *ring, const struct bpf_map *map, ring_buffer_sample_fn take,
-		     uint32_t events)
-{
-	ring->buffer = ring_buffer__new(bpf_map__fd(map), take, ring, NULL);
-	if (!ring->buffer)
-		return -errno;
-	return sd_event_add_io(ebpf.daemon->event, &ring->source, bpf_map__fd(map), events, on_ring,
-			       ring);
-}
-
-static void close_ring(struct ring *ring)
-{
-	sd_event_source_disable_unref(ring->source);
-	ring_buffer__free(ring->buffer);
-	*ring = (struct ring){ 0 };
+	ebpf.busy_so_far += activity_tick(activity, ebpf.ticks);
 }
 
 static void unload(struct daemon *daemon UNUSED)
 {
-	close_ring(&ebpf.pages);
-	close_ring(&ebpf.life);
+	events_close();
 	ebpf_programs_unload(&ebpf.programs);
 }
 
 static int open_rings(void)
 {
-	struct mrc_bpf *skeleton = ebpf.programs.skeleton;
-	/* By edge: under load the ring is never empty, and we want its events in batches. */
-	int result = open_ring(&ebpf.pages, skeleton->maps.page_ring, take_page, EPOLLIN | EPOLLET);
+	int result = events_open(&ebpf.programs, plugin_strand(&ebpf_plugin));
 
-	if (result >= 0)
-		result = open_ring(&ebpf.life, skeleton->maps.life_ring, take_life_event, EPOLLIN);
-	if (result >= 0)
+	if (!result)
 		return 0;
-	unload(ebpf.daemon);
+	unload(NULL);
 	return mrc_fail(&ebpf.failure, -result, "cannot read BPF's events: %s", strerror(-result));
 }
 
-static bool load(struct daemon *daemon)
+static bool load(void)
 {
 	double now = clock_seconds(CLOCK_MONOTONIC);
 	const char *off = getenv("MRCD_NO_BPF");
 
-	ebpf.daemon = daemon;
 	ebpf.idle_ticks = 0;
 	if (ebpf.programs.skeleton)
 		return true;
@@ -173,20 +99,40 @@ static bool load(struct daemon *daemon)
 	return false;
 }
 
+static void discard(struct activity *activity)
+{
+	task_free(activity->inbox.task);
+	task_free(activity->tick);
+	activity_free(activity);
+}
+
+static struct activity *enrol(struct monitor *monitor)
+{
+	struct activity *activity = activity_new(monitor, &ebpf.programs);
+
+	if (activity) {
+		activity->inbox.group = activity->group.id;
+		activity->inbox.cgroup = monitor->target.cgroup;
+		activity->inbox.task = task_new(monitor->strand, take_events, activity);
+		activity->tick = task_new(monitor->strand, tick_activity, activity);
+	}
+	if (!activity || !activity->inbox.task || !activity->tick) {
+		mrc_error_set(&ebpf.failure, "BPF has no room for it: %s", strerror(errno));
+		if (activity)
+			discard(activity);
+		return NULL;
+	}
+	LIST_INSERT_HEAD(&ebpf.activities, activity, link);
+	events_subscribe(&activity->inbox);
+	ebpf.programs.skeleton->bss->report_cgroup_moves += monitor->target.kind == TARGET_CGROUP;
+	return activity;
+}
+
 static void start_monitor(struct monitor *monitor)
 {
-	struct activity *activity;
-
-	if (!load(monitor->daemon))
-		return;
-	activity = activity_new(monitor, &ebpf.programs);
-	if (!activity) {
-		mrc_error_set(&ebpf.failure, "BPF has no room for it: %s", strerror(errno));
-		return;
-	}
-	ebpf.by_slot[activity->group.id % EBPF_MAX_GROUPS] = activity;
-	*plugin_data(monitor, &ebpf_plugin) = activity;
-	ebpf.programs.skeleton->bss->report_cgroup_moves += monitor->target.kind == TARGET_CGROUP;
+	pthread_mutex_lock(&ebpf.lock);
+	*plugin_data(monitor, &ebpf_plugin) = load() ? enrol(monitor) : NULL;
+	pthread_mutex_unlock(&ebpf.lock);
 }
 
 static void stop_monitor(struct monitor *monitor)
@@ -195,10 +141,13 @@ static void stop_monitor(struct monitor *monitor)
 
 	if (!activity)
 		return;
+	pthread_mutex_lock(&ebpf.lock);
 	ebpf.programs.skeleton->bss->report_cgroup_moves -= monitor->target.kind == TARGET_CGROUP;
-	ebpf.by_slot[activity->group.id % EBPF_MAX_GROUPS] = NULL;
+	events_unsubscribe(&activity->inbox);
+	LIST_REMOVE(activity, link);
+	discard(activity);
+	pthread_mutex_unlock(&ebpf.lock);
 	*plugin_data(monitor, &ebpf_plugin) = NULL;
-	activity_free(activity);
 }
 
 static void add_member(struct member *member)
@@ -222,20 +171,18 @@ static void remove_member(struct member *member)
 
 static void tick(struct daemon *daemon)
 {
-	struct monitor *monitor;
-	unsigned int busy = 0;
+	struct activity *activity;
 
-	if (!ebpf.programs.skeleton)
-		return;
-	drain(&ebpf.pages);
+	events_drain();
 	ebpf.ticks++;
-	TAILQ_FOREACH(monitor, &daemon->monitors, link)
-		if (activity_of(monitor))
-			busy += activity_tick(activity_of(monitor), ebpf.ticks);
-	ebpf.busy_targets = busy;
-	ebpf.idle_ticks = daemon->nr_monitors ? 0 : ebpf.idle_ticks + 1;
-	if (ebpf.idle_ticks > LINGER_TICKS)
+	ebpf.busy_targets = atomic_exchange(&ebpf.busy_so_far, 0);
+	pthread_mutex_lock(&ebpf.lock);
+	LIST_FOREACH(activity, &ebpf.activities, link)
+		task_wake(activity->tick);
+	ebpf.idle_ticks = LIST_EMPTY(&ebpf.activities) ? ebpf.idle_ticks + 1 : 0;
+	if (ebpf.programs.skeleton && ebpf.idle_ticks > LINGER_TICKS)
 		unload(daemon);
+	pthread_mutex_unlock(&ebpf.lock);
 }
 
 static void amend(struct monitor *monitor, struct curve *curve)
@@ -246,13 +193,16 @@ static void amend(struct monitor *monitor, struct curve *curve)
 	if (!curve->mrc.nr_points)
 		return;
 	if (!activity) {
+		pthread_mutex_lock(&ebpf.lock);
 		if (monitor->options.level == LEVEL_MEMORY)
 			notes_add(&curve->notes,
 				  "Data that read() and write() reach is not seen: %s.",
 				  ebpf.failure.text);
+		pthread_mutex_unlock(&ebpf.lock);
 		return;
 	}
-	drain(&ebpf.pages);
+	events_drain();
+	take_pages(activity);
 	activity_update(activity);
 	activity_inspect_members(activity);
 	document_add_parts(activity, &ebpf.programs, curve);
@@ -266,16 +216,20 @@ static void amend(struct monitor *monitor, struct curve *curve)
 }
 
 /* The exits that ended a run must be told before its result is. */
-static void finish_monitor(struct monitor *monitor UNUSED, struct curve *curve UNUSED)
+static void finish_monitor(struct monitor *monitor, struct curve *curve UNUSED)
 {
-	drain(&ebpf.life);
+	if (!activity_of(monitor))
+		return;
+	events_drain();
+	take_events(activity_of(monitor));
 }
 
-static void doctor(struct daemon *daemon, json_t *report)
+static void doctor(struct daemon *daemon UNUSED, json_t *report)
 {
-	json_object_set_new(
-		report, "ebpf",
-		document_hooks(&ebpf.programs, load(daemon) ? NULL : ebpf.failure.text));
+	pthread_mutex_lock(&ebpf.lock);
+	json_object_set_new(report, "ebpf",
+			    document_hooks(&ebpf.programs, load() ? NULL : ebpf.failure.text));
+	pthread_mutex_unlock(&ebpf.lock);
 }
 
 /* First, so that the other plugins see the merged curve. */

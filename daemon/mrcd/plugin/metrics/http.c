@@ -1,25 +1,89 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Serves GET /metrics, from the daemon's own event loop. */
+/* Serves GET /metrics, in the plugin's strand. */
 #include <microhttpd.h>
+#include <poll.h>
 #include <string.h>
 #include <unistd.h>
 
 #include "core/plugin.h"
 #include "plugin/metrics/metrics.h"
 
-#define CONNECTIONS_MAX 64U
+/* Beyond this the oldest connection makes way, so that slow clients cannot keep others out. */
+#define CONNECTIONS_MAX 128U
+#define CONNECTION_BYTES ((size_t)16 << 10)
+/* For a connection to be idle, and for a reply to be read, which keeps its page in memory. */
 #define TIMEOUT_SECONDS 10U
 /* A flood of requests shares one page. */
 #define PAGE_KEPT_SECONDS 1.0
 
+struct client {
+	TAILQ_ENTRY(client) link;
+	int fd;
+	double asked_at; /* 0 unless a page is being sent */
+	bool dropped;
+};
+
 static struct {
+	TAILQ_HEAD(, client) clients; /* but for those dropped, the oldest first */
+	unsigned int nr_clients;
 	struct daemon *daemon;
 	struct MHD_Daemon *http;
-	sd_event_source *ready, *timer;
+	int epoll_fd;
+	struct task *ready, *timer;
 	char address[LISTEN_TEXT_MAX];
 	struct MHD_Response *page;
 	double page_made_at;
-} server;
+} server = { .clients = TAILQ_HEAD_INITIALIZER(server.clients) };
+
+static const struct plugin metrics_plugin;
+
+/* The library then finds the connection closed. */
+static void drop_client(struct client *client)
+{
+	if (client->dropped)
+		return;
+	client->dropped = true;
+	shutdown(client->fd, SHUT_RDWR);
+	TAILQ_REMOVE(&server.clients, client, link);
+	server.nr_clients--;
+}
+
+static void on_connection(void *data UNUSED, struct MHD_Connection *connection, void **context,
+			  enum MHD_ConnectionNotificationCode event)
+{
+	struct client *client = *context;
+
+	if (event == MHD_CONNECTION_NOTIFY_CLOSED) {
+		if (client)
+			drop_client(client);
+		free(client);
+		return;
+	}
+	*context = client = calloc(1, sizeof(*client));
+	if (!client)
+		return;
+	client->fd =
+		MHD_get_connection_info(connection, MHD_CONNECTION_INFO_CONNECTION_FD)->connect_fd;
+	TAILQ_INSERT_TAIL(&server.clients, client, link);
+	if (++server.nr_clients > CONNECTIONS_MAX)
+		drop_client(TAILQ_FIRST(&server.clients));
+}
+
+static void set_asked_at(struct MHD_Connection *connection, double when)
+{
+	struct client *client =
+		MHD_get_connection_info(connection, MHD_CONNECTION_INFO_SOCKET_CONTEXT)
+			->socket_context;
+
+	if (client)
+		client->asked_at = when;
+}
+
+static void on_sent(void *data UNUSED, struct MHD_Connection *connection, void **request UNUSED,
+		    enum MHD_RequestTerminationCode outcome UNUSED)
+{
+	set_asked_at(connection, 0);
+}
 
 static void drop_page(void)
 {
@@ -78,23 +142,22 @@ static enum MHD_Result on_request(void *data UNUSED, struct MHD_Connection *conn
 	if (strcmp(method, MHD_HTTP_METHOD_GET) && strcmp(method, MHD_HTTP_METHOD_HEAD))
 		return refuse(connection, MHD_HTTP_METHOD_NOT_ALLOWED);
 	page = current_page();
+	set_asked_at(connection, clock_seconds(CLOCK_MONOTONIC));
 	return page ? MHD_queue_response(connection, MHD_HTTP_OK, page) : MHD_NO;
 }
 
-static int on_timer(sd_event_source *source UNUSED, uint64_t usec UNUSED, void *data UNUSED)
+static void run(void *data UNUSED)
 {
 	MHD_UNSIGNED_LONG_LONG milliseconds;
+	struct pollfd more = { .fd = server.epoll_fd, .events = POLLIN };
 
 	MHD_run(server.http);
-	if (MHD_get_timeout(server.http, &milliseconds) == MHD_YES)
-		daemon_timer(server.daemon, &server.timer, (double)milliseconds / 1e3, on_timer,
-			     NULL);
-	return 0;
-}
-
-static int on_ready(sd_event_source *source, int fd UNUSED, uint32_t events UNUSED, void *data)
-{
-	return on_timer(source, 0, data);
+	/* One run accepts only so many, and what is left is no news to the task. */
+	if (poll(&more, 1, 0) > 0)
+		task_wake(server.ready);
+	else if (MHD_get_timeout(server.http, &milliseconds) == MHD_YES)
+		task_timer(plugin_strand(&metrics_plugin), &server.timer,
+			   (double)milliseconds / 1e3, run, NULL);
 }
 
 /*
@@ -103,14 +166,21 @@ static int on_ready(sd_event_source *source, int fd UNUSED, uint32_t events UNUS
  */
 static void tick(struct daemon *daemon UNUSED)
 {
+	double overdue = clock_seconds(CLOCK_MONOTONIC) - TIMEOUT_SECONDS;
+
+	for (struct client *client = TAILQ_FIRST(&server.clients), *next; client; client = next) {
+		next = TAILQ_NEXT(client, link);
+		if (client->asked_at && client->asked_at < overdue)
+			drop_client(client);
+	}
 	if (server.http)
-		on_timer(NULL, 0, NULL);
+		run(NULL);
 }
 
 static void stop(struct daemon *daemon UNUSED)
 {
-	server.ready = sd_event_source_disable_unref(server.ready);
-	server.timer = sd_event_source_disable_unref(server.timer);
+	server.ready = task_free(server.ready);
+	server.timer = task_free(server.timer);
 	if (server.http)
 		MHD_stop_daemon(server.http);
 	server.http = NULL;
@@ -143,13 +213,19 @@ static int serve(struct daemon *daemon, const char *address, struct mrc_error *e
 	if (fd < 0)
 		return fd;
 	server.daemon = daemon;
-	server.http = MHD_start_daemon(MHD_USE_EPOLL, 0, NULL, NULL, on_request, NULL,
-				       MHD_OPTION_LISTEN_SOCKET, fd, MHD_OPTION_CONNECTION_LIMIT,
-				       CONNECTIONS_MAX, MHD_OPTION_CONNECTION_TIMEOUT,
-				       TIMEOUT_SECONDS, MHD_OPTION_END);
+	server.http = MHD_start_daemon(
+		MHD_USE_EPOLL, 0, NULL, NULL, on_request, NULL, MHD_OPTION_LISTEN_SOCKET, fd,
+		MHD_OPTION_CONNECTION_LIMIT, 2 * CONNECTIONS_MAX,
+		MHD_OPTION_CONNECTION_MEMORY_LIMIT, CONNECTION_BYTES, MHD_OPTION_NOTIFY_CONNECTION,
+		on_connection, NULL, MHD_OPTION_NOTIFY_COMPLETED, on_sent, NULL,
+		MHD_OPTION_CONNECTION_TIMEOUT, TIMEOUT_SECONDS, MHD_OPTION_END);
 	info = server.http ? MHD_get_daemon_info(server.http, MHD_DAEMON_INFO_EPOLL_FD) : NULL;
-	if (!info || sd_event_add_io(daemon->event, &server.ready, info->epoll_fd, EPOLLIN,
-				     on_ready, NULL) < 0) {
+	if (info) {
+		server.epoll_fd = info->epoll_fd;
+		server.ready =
+			task_new_reader(plugin_strand(&metrics_plugin), server.epoll_fd, run, NULL);
+	}
+	if (!server.ready) {
 		stop(daemon);
 		return mrc_fail(err, EIO, "the HTTP server would not start");
 	}
@@ -159,7 +235,8 @@ static int serve(struct daemon *daemon, const char *address, struct mrc_error *e
 
 static void reload(struct daemon *daemon)
 {
-	const char *address = daemon->config.metrics_listen;
+	const struct config config = daemon_config(daemon);
+	const char *address = config.metrics_listen;
 	struct mrc_error err;
 
 	if (!strcmp(address, server.address))

@@ -6,22 +6,22 @@
 #include <unistd.h>
 
 #include "base/units.h"
-#include "core/source.h"
+#include "core/registry.h"
 #include "host/cgroup.h"
 
 /* A family of series, one for each watch that has the value; NAN means that it has not. */
 struct family {
 	const char *name, *type, *help;
-	double (*value)(const struct monitor *monitor);
+	double (*value)(const struct monitor_status *status);
 };
 
 /* Defines the function @name, which gives a value of the latest `curve` if @known. */
-#define OF_CURVE(name, known, value)                                            \
-	static double name(const struct monitor *monitor)                       \
-	{                                                                       \
-		const struct curve *curve = &monitor->latest;                   \
-                                                                                \
-		return curve->mrc.nr_points && (known) ? (double)(value) : NAN; \
+#define OF_CURVE(name, known, value)                                                          \
+	static double name(const struct monitor_status *status)                               \
+	{                                                                                     \
+		const struct curve *curve = status->summary ? &status->summary->curve : NULL; \
+                                                                                              \
+		return curve && (known) ? (double)(value) : NAN;                              \
 	}
 
 /* clang-format off */
@@ -35,22 +35,22 @@ OF_CURVE(saved_miss_rate, curve->limit_check.present, curve->limit_check.saved_m
 OF_CURVE(switch_miss_rate, curve->limit_check.has_switch_miss_rate,
 	 curve->limit_check.switch_miss_rate)
 OF_CURVE(age_seconds, true,
-	 clock_seconds(CLOCK_MONOTONIC) - monitor->summarised_at + curve->remembered.age_seconds)
+	 clock_seconds(CLOCK_MONOTONIC) - status->summary->made_at + curve->remembered.age_seconds)
 
-static double cpu_seconds(const struct monitor *monitor)
+static double cpu_seconds(const struct monitor_status *status)
 {
-	return monitor->usage.cpu_seconds;
+	return status->usage.cpu_seconds;
 }
 /* clang-format on */
 
-static double cost_seconds(const struct monitor *monitor)
+static double cost_seconds(const struct monitor_status *status)
 {
-	return monitor->source->cost ? monitor->source->cost(monitor) : NAN;
+	return status->cost_seconds;
 }
 
-static double resident_bytes(const struct monitor *monitor)
+static double resident_bytes(const struct monitor_status *status)
 {
-	return monitor->nr_members ? (double)monitor->resident : 0;
+	return (double)status->resident;
 }
 
 static const struct family families[] = {
@@ -75,9 +75,11 @@ static const struct family families[] = {
 };
 
 /* Anyone who can reach the port reads these, so other users' watches are not among them. */
-static bool is_exported(const struct monitor *monitor)
+static bool is_exported(const struct monitor_view *view)
 {
-	return monitor->options.standing && !monitor->ended_at &&
+	const struct monitor *monitor = view->monitor;
+
+	return monitor->options.standing && !view->status.ended_at &&
 	       (peer_is_root(&monitor->owner) || monitor->owner.uid == geteuid());
 }
 
@@ -116,53 +118,57 @@ static void write_heading(FILE *stream, const char *prefix, const char *name, co
 	fprintf(stream, "# HELP %s%s %s\n# TYPE %s%s %s\n", prefix, name, help, prefix, name, type);
 }
 
-static void write_family(FILE *stream, const struct daemon *daemon, const struct family *family)
+static void write_family(FILE *stream, const struct monitor_views *views,
+			 const struct family *family)
 {
-	const struct monitor *monitor;
-
 	write_heading(stream, "mrcd_target_", family->name, family->type, family->help);
-	TAILQ_FOREACH(monitor, &daemon->monitors, link) {
-		double value = is_exported(monitor) ? family->value(monitor) : NAN;
+	for (const struct monitor_view *view = views->items; view < views->items + views->count;
+	     view++) {
+		double value = is_exported(view) ? family->value(&view->status) : NAN;
 
 		if (isnan(value))
 			continue;
-		write_series(stream, family->name, monitor);
+		write_series(stream, family->name, view->monitor);
 		fprintf(stream, "} %.12g\n", value);
 	}
 }
 
-static void write_rates(FILE *stream, const struct daemon *daemon)
+static void write_rates(FILE *stream, const struct monitor_views *views)
 {
-	const struct monitor *monitor;
-
 	write_heading(stream, "mrcd_target_", "miss_rate", "gauge",
 		      "Misses a CPU second with size bytes. Absent below the floor.");
-	TAILQ_FOREACH(monitor, &daemon->monitors, link) {
-		if (!is_exported(monitor) || !monitor->latest.mrc.nr_points)
+	for (const struct monitor_view *view = views->items; view < views->items + views->count;
+	     view++) {
+		if (!is_exported(view) || !view->status.summary)
 			continue;
 		for (uint64_t size = MIB; size <= 256 * GIB; size *= 4) {
-			if (size < monitor->latest.mrc.floor)
+			if (size < view->status.summary->curve.mrc.floor)
 				continue;
-			write_series(stream, "miss_rate", monitor);
+			write_series(stream, "miss_rate", view->monitor);
 			fprintf(stream, ",size=\"%ju\"} %.6g\n", (uintmax_t)size,
-				mrc_curve_rate(&monitor->latest.mrc, (double)size));
+				mrc_curve_rate(&view->status.summary->curve.mrc, (double)size));
 		}
 	}
 }
 
-void metrics_write(FILE *stream, const struct daemon *daemon)
+void metrics_write(FILE *stream, struct daemon *daemon)
 {
+	static const struct peer root;
+	struct monitor_views views;
+
+	monitors_view(daemon, &root, &views);
 	write_heading(stream, "mrcd_", "build_info", "gauge", "The daemon's version.");
 	fputs("mrcd_build_info{version=\"" MRC_VERSION "\"} 1\n", stream);
 	write_heading(stream, "mrcd_", "monitors", "gauge", "Monitors of all users.");
-	fprintf(stream, "mrcd_monitors %zu\n", daemon->nr_monitors);
+	fprintf(stream, "mrcd_monitors %zu\n", views.count);
 	write_heading(stream, "mrcd_", "budget_ratio", "gauge",
 		      "The share of one core that all watches may take.");
-	fprintf(stream, "mrcd_budget_ratio %g\n", daemon->config.total_budget);
+	fprintf(stream, "mrcd_budget_ratio %g\n", daemon_config(daemon).total_budget);
 	write_heading(stream, "mrcd_", "cpu_seconds_total", "counter",
 		      "CPU time of the daemon itself, without the module's.");
 	fprintf(stream, "mrcd_cpu_seconds_total %.6f\n", clock_seconds(CLOCK_PROCESS_CPUTIME_ID));
 	for (size_t i = 0; i < ARRAY_SIZE(families); i++)
-		write_family(stream, daemon, &families[i]);
-	write_rates(stream, daemon);
+		write_family(stream, &views, &families[i]);
+	write_rates(stream, &views);
+	monitor_views_free(&views);
 }

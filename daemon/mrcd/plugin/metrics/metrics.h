@@ -7,6 +7,6 @@
 
 #include "core/daemon.h"
 
-void metrics_write(FILE *stream, const struct daemon *daemon);
+void metrics_write(FILE *stream, struct daemon *daemon);
 
 #endif

@@ -13,14 +13,14 @@
 #include "core/plugin.h"
 #include "format/remembered.h"
 
-/*
- * A running monitor is saved once a minute. A batch is one transaction, so beyond 60 monitors
- * each is saved less often and the disk has no more to do.
- */
+/* A running monitor is saved once a minute, and beyond 60 monitors each is saved less often. */
 #define SAVE_INTERVAL_SECONDS 60
+#define SAVED_EACH_INTERVAL 60
 #define BATCH_INTERVAL_SECONDS 15
-#define BATCH_MONITORS 15
-#define BATCH_RUNS 2048
+/* How long a monitor's strand waits for other programs that have the store locked. */
+#define READ_PATIENCE_SECONDS 0.2
+#define WRITE_PATIENCE_SECONDS 1.0
+#define LAST_PATIENCE_SECONDS 10.0
 /* For this long, a profile is worth more than a new watch's first short curve. */
 #define YOUNG_SECONDS 10
 #define GROWTH_SLACK_BYTES ((double)MIB)
@@ -33,45 +33,15 @@ struct tracked {
 	ino_t executable;		   /* of a process that was running already */
 	bool changed_program;
 	bool looked_up;
-	json_t *earlier; /* the "remembered" of its profile, from before this monitor */
-	double saved_at;
+	char *earlier; /* the id of its profile, if it had one before this monitor */
+	struct task *save_timer;
 	double saved_cpu_seconds; /* 0 until it has been saved */
 	bool runs_noted;
 };
 
 static const struct plugin store_plugin;
 
-static struct {
-	struct store store;
-	double batch_at;
-	struct logged_run *runs;
-	size_t nr_runs;
-	int last_failure;
-} state;
-
-static void report_set_aside(const char *message)
-{
-	log_error("%s", message);
-}
-
-/* A full disk is worth one line in the log, not one a minute. */
-static void note_outcome(int ret, const struct mrc_error *err)
-{
-	if (ret && ret != state.last_failure)
-		log_warning("%s; measuring goes on, but nothing is remembered", err->text);
-	state.last_failure = ret;
-}
-
-int store_for_peer(const struct peer *peer, struct store **store, struct mrc_error *err)
-{
-	if (!state.store.db || !state.store.max_bytes)
-		return mrc_fail(err, ENOENT, "this daemon keeps no profiles: see mrcd.conf(5)");
-	/* A profile's owner is a user id, which says too little about a container's user. */
-	if (peer->confined)
-		return mrc_fail(err, ENOENT, "no profiles are kept for another user namespace");
-	*store = &state.store;
-	return 0;
-}
+static double batch_at;
 
 void subject_of_target(const struct target *target, const char *digest, struct subject *subject)
 {
@@ -84,21 +54,21 @@ void subject_of_target(const struct target *target, const char *digest, struct s
 	}
 }
 
-bool fit_to_target(json_t *curve, const struct target *target, uint64_t anonymous_bytes)
+bool fit_to_target(struct curve *curve, const struct target *target, uint64_t anonymous_bytes)
 {
-	json_t *memory = json_object_get(curve, "memory");
-	double remembered = json_get_number(memory, "anonymous");
+	double remembered = (double)curve->memory.anonymous;
 
-	json_set_text(curve, "name", target->name);
-	json_object_set_new(curve, "target", target_to_json(target));
-	if (!memory || (double)anonymous_bytes <= remembered)
+	mrc_curve_set_name(&curve->mrc, target->name);
+	target_describe(target, &curve->target);
+	if (!curve->memory.present || (double)anonymous_bytes <= remembered)
 		return true;
-	json_set_count(memory, "anonymous", anonymous_bytes);
+	curve->memory.anonymous = anonymous_bytes;
+	curve->memory.has_anonymous = true;
 	if ((double)anonymous_bytes <= STORE_GROWTH_FACTOR * remembered + GROWTH_SLACK_BYTES)
 		return true;
-	json_add_note(curve, "%s now holds %s of anonymous memory; its profile saw at most %s.",
-		      target->name, format_size((double)anonymous_bytes).text,
-		      format_size(remembered).text);
+	notes_add(&curve->notes, "%s now holds %s of anonymous memory; its profile saw at most %s.",
+		  target->name, format_size((double)anonymous_bytes).text,
+		  format_size(remembered).text);
 	return false;
 }
 
@@ -107,13 +77,15 @@ static struct tracked *track(struct monitor *monitor, struct subject *subject)
 {
 	struct tracked *tracked = *plugin_data(monitor, &store_plugin);
 
-	if (!tracked || tracked->changed_program || !state.store.max_bytes)
+	if (!tracked || tracked->changed_program || !daemon_config(monitor->daemon).store_size)
 		return NULL;
 	subject_of_target(&monitor->target, tracked->digest, subject);
 	subject->level = level_name(monitor->options.level);
 	subject->owner = monitor->owner.uid;
 	return *subject->name ? tracked : NULL;
 }
+
+static void on_save_timer(void *data);
 
 static void monitor_started(struct monitor *monitor)
 {
@@ -122,7 +94,7 @@ static void monitor_started(struct monitor *monitor)
 	*plugin_data(monitor, &store_plugin) = tracked;
 	if (!tracked)
 		return;
-	tracked->saved_at = clock_seconds(CLOCK_MONOTONIC);
+	monitor_timer(monitor, &tracked->save_timer, SAVE_INTERVAL_SECONDS, on_save_timer);
 	snprintf(tracked->digest, sizeof(tracked->digest), "%s",
 		 json_get_text(monitor->options.command, "digest"));
 }
@@ -131,8 +103,10 @@ static void monitor_stopped(struct monitor *monitor)
 {
 	struct tracked *tracked = *plugin_data(monitor, &store_plugin);
 
-	if (tracked)
-		json_decref(tracked->earlier);
+	if (!tracked)
+		return;
+	task_free(tracked->save_timer);
+	free(tracked->earlier);
 	free(tracked);
 	*plugin_data(monitor, &store_plugin) = NULL;
 }
@@ -169,167 +143,138 @@ static void notice_exec(struct monitor *monitor)
 	tracked->changed_program |= executable && executable != tracked->executable;
 }
 
-static json_t *fetch(struct monitor *monitor)
+static int fetch(struct monitor *monitor, struct curve *curve)
 {
 	struct subject subject;
 	struct selector selector = { .viewer = monitor->owner.uid, .subject = &subject };
 	struct mrc_error err;
-	json_t *doc = NULL;
+	struct store store;
+	int ret = track(monitor, &subject) ? store_open(&monitor->owner, &store, &err) : -ENOENT;
 
-	if (track(monitor, &subject))
-		store_fetch(&state.store, &selector, 0, time(NULL), &doc, &err);
-	return doc;
+	*curve = (struct curve){ 0 };
+	if (ret)
+		return ret;
+	database_set_patience(store.db, READ_PATIENCE_SECONDS);
+	ret = store_fetch(&store, &selector, 0, time(NULL), curve, &err);
+	database_free(store.db);
+	return ret;
 }
 
-static const json_t *earlier_profile(struct monitor *monitor)
+static const char *earlier_profile(struct monitor *monitor)
 {
 	struct subject subject;
 	struct tracked *tracked = track(monitor, &subject);
+	struct curve curve;
 
 	if (tracked && !tracked->looked_up) {
-		json_t *doc = fetch(monitor);
-
-		tracked->earlier = json_incref(json_object_get(doc, "remembered"));
-		tracked->looked_up = true;
-		json_decref(doc);
+		tracked->looked_up = fetch(monitor, &curve) != -EBUSY;
+		text_set(&tracked->earlier, curve.remembered.profile);
+		curve_free(&curve);
 	}
 	return tracked ? tracked->earlier : NULL;
 }
 
 /* Whoever asked for a measurement of some duration gets that, or an error. */
-static json_t *recall_document(struct monitor *monitor)
-{
-	bool wanted = monitor->options.standing || (monitor->options.command && monitor->ended_at);
-	char words[REMEMBERED_WORDS_SIZE];
-	json_t *doc;
-
-	if (!wanted || monitor->options.duration > 0 || !earlier_profile(monitor))
-		return NULL;
-	doc = fetch(monitor);
-	if (!doc || !fit_to_target(doc, &monitor->target, monitor->peak_anonymous)) {
-		json_decref(doc);
-		return NULL;
-	}
-	json_add_note(doc, "Too little was seen %s: this curve is %s.",
-		      monitor->ended_at ? "of this run" : "so far",
-		      remembered_words(json_object_get(doc, "remembered"), words, sizeof(words)));
-	return doc;
-}
-
 static bool recall(struct monitor *monitor, struct curve *curve)
 {
-	json_t *doc = recall_document(monitor);
-	bool found = doc && !curve_decode(doc, curve, NULL);
+	bool wanted = monitor->options.standing || (monitor->options.command && monitor->ended_at);
 
-	json_decref(doc);
-	return found;
+	if (!wanted || monitor->options.duration > 0 || !earlier_profile(monitor) ||
+	    fetch(monitor, curve))
+		return false;
+	if (!fit_to_target(curve, &monitor->target, monitor->peak_anonymous)) {
+		curve_free(curve);
+		return false;
+	}
+	notes_add(&curve->notes, "Too little was seen %s: this curve is %s.",
+		  monitor->ended_at ? "of this run" : "so far",
+		  remembered_phrase(&curve->remembered).text);
+	return true;
+}
+
+static bool is_short(const struct curve *curve)
+{
+	return curve->mrc.elapsed < STORE_SHORT_SECONDS;
 }
 
 static void amend(struct monitor *monitor, struct curve *curve)
 {
-	json_t *remembered;
+	struct curve remembered;
 
 	notice_exec(monitor);
-	if (monitor->options.standing && !monitor->ended_at &&
-	    curve->mrc.elapsed < STORE_SHORT_SECONDS &&
+	if (monitor->options.standing && !monitor->ended_at && is_short(curve) &&
 	    clock_seconds(CLOCK_MONOTONIC) - monitor->started_at < YOUNG_SECONDS &&
-	    (remembered = recall_document(monitor))) {
-		json_decref(remembered);
+	    recall(monitor, &remembered)) {
+		curve_free(&remembered);
 		mrc_curve_free(&curve->mrc);
 	}
 }
 
-static bool is_short(const json_t *doc)
+/* Queues @curve for the store, and returns true, if it is worth recording. */
+static bool observe(struct monitor *monitor, const struct curve *curve, bool last)
 {
-	return json_get_number(doc, "elapsed") < STORE_SHORT_SECONDS;
-}
+	struct observation observation = { .curve = curve };
+	struct tracked *tracked = track(monitor, &observation.subject);
 
-/* Returns whether @doc is worth recording. */
-static bool observe(struct monitor *monitor, const json_t *doc, struct observation *observation)
-{
-	struct tracked *tracked = track(monitor, &observation->subject);
-
-	if (!tracked || !doc || json_has(doc, "remembered"))
+	if (!tracked || !curve || curve->remembered.present)
 		return false;
-	observation->curve = doc;
-	observation->repeated = tracked->saved_cpu_seconds > 0;
-	observation->whole_run = monitor->options.command && monitor->ended_at;
+	observation.repeated = tracked->saved_cpu_seconds > 0;
+	observation.whole_run = monitor->options.command && monitor->ended_at;
 	/* If it has not run since, its curve says nothing about this hour. */
-	if (observation->repeated && monitor->usage.cpu_seconds <= tracked->saved_cpu_seconds)
+	if ((observation.repeated && monitor->usage.cpu_seconds <= tracked->saved_cpu_seconds) ||
+	    !writer_add(&observation, last))
 		return false;
 	tracked->saved_cpu_seconds = monitor->usage.cpu_seconds;
 	return true;
 }
 
-/* The monitor that has waited longest to be saved, if that is long enough. */
-static struct monitor *next_due(struct daemon *daemon, double now)
+static void save(struct monitor *monitor, bool even_short)
 {
-	struct monitor *monitor, *due = NULL;
-	double oldest = now - SAVE_INTERVAL_SECONDS;
-	struct tracked *tracked;
-	struct subject subject;
-
-	TAILQ_FOREACH(monitor, &daemon->monitors, link) {
-		tracked = track(monitor, &subject);
-		if (tracked && tracked->saved_at <= oldest) {
-			oldest = tracked->saved_at;
-			due = monitor;
-		}
-	}
-	if (due)
-		track(due, &subject)->saved_at = now;
-	return due;
-}
-
-static void save_monitors(struct monitor *const *monitors, size_t nr_monitors, bool even_short)
-{
-	struct observation observations[BATCH_MONITORS];
-	json_t *docs[BATCH_MONITORS] = { NULL };
 	struct mrc_error err;
-	size_t count = 0;
+	struct curve curve;
 
 	/* A short curve would be averaged in again each time: it waits for the end. */
-	for (size_t i = 0; i < nr_monitors; i++) {
-		struct curve curve;
-
-		if (monitor_curve(monitors[i], &curve, &err))
-			continue;
-		docs[i] = curve_encode(&curve);
-		curve_free(&curve);
-		if (docs[i] && (even_short || monitors[i]->ended_at || !is_short(docs[i])))
-			count += observe(monitors[i], docs[i], &observations[count]);
-	}
-	if (count)
-		note_outcome(store_record(&state.store, observations, count, time(NULL), &err),
-			     &err);
-	for (size_t i = 0; i < nr_monitors; i++)
-		json_decref(docs[i]);
+	if (!monitor_curve(monitor, &curve, &err) &&
+	    (even_short || monitor->ended_at || !is_short(&curve)))
+		observe(monitor, &curve, false);
+	curve_free(&curve);
 }
 
-static void save_due_monitors(struct daemon *daemon, double now)
+static void on_save_timer(void *data)
 {
-	struct monitor *due[BATCH_MONITORS];
-	size_t count = 0;
+	struct monitor *monitor = data;
+	struct tracked *tracked = *plugin_data(monitor, &store_plugin);
+	double crowding = (double)monitor->daemon->nr_monitors / SAVED_EACH_INTERVAL;
 
-	while (count < BATCH_MONITORS && (due[count] = next_due(daemon, now)))
-		count++;
-	save_monitors(due, count, false);
+	save(monitor, false);
+	if (!monitor->ended_at)
+		monitor_timer(monitor, &tracked->save_timer,
+			      SAVE_INTERVAL_SECONDS * fmax(crowding, 1), on_save_timer);
 }
 
-void store_save_watch(struct monitor *monitor, struct subject *subject)
+void store_save_watch(struct monitor *monitor, struct subject *subject,
+		      char digest[IDENTITY_DIGEST_SIZE])
 {
+	const struct tracked *tracked;
 	struct subject own;
 
-	if (!monitor || !track(monitor, &own))
+	if (!monitor || monitor_enter(monitor, NULL))
 		return;
-	save_monitors(&monitor, 1, true);
-	*subject = own;
+	tracked = track(monitor, &own);
+	if (tracked) {
+		save(monitor, true);
+		memcpy(digest, tracked->digest, IDENTITY_DIGEST_SIZE);
+		*subject = own;
+		subject_of_target(&monitor->target, digest, subject);
+	}
+	monitor_leave(monitor);
+	writer_flush(WRITE_PATIENCE_SECONDS, NULL);
 }
 
 /* What a first touch costs on this host: the kernel keeps no account of the time in faults. */
 static double fault_seconds(void)
 {
-	static double seconds;
+	static _Atomic double seconds;
 	size_t bytes = FAULT_PROBE_PAGES * PAGE_BYTES;
 	double start;
 	char *pages;
@@ -348,114 +293,93 @@ static double fault_seconds(void)
 	return seconds;
 }
 
-void store_flush_runs(void)
-{
-	struct mrc_error err;
-
-	if (state.nr_runs && state.store.max_bytes)
-		note_outcome(store_log_runs(&state.store, state.runs, state.nr_runs, &err), &err);
-	free(state.runs);
-	state.runs = NULL;
-	state.nr_runs = 0;
-}
-
 /* A command for which no exit is reported is logged as a whole. */
 static void log_run(struct monitor *monitor, const char *program, double cpu_seconds,
 		    uint64_t faults)
 {
-	struct tracked *tracked = state.store.db ? *plugin_data(monitor, &store_plugin) : NULL;
-	struct logged_run *run;
+	struct tracked *tracked = *plugin_data(monitor, &store_plugin);
+	struct logged_run run = { .owner = monitor->owner.uid, .pages = faults };
 
 	if (!tracked || cpu_seconds <= 0 || !faults)
 		return;
-	if (!state.runs)
-		state.runs = calloc(BATCH_RUNS, sizeof(*state.runs));
-	if (!state.runs)
-		return;
 	tracked->runs_noted = true;
-	run = &state.runs[state.nr_runs++];
-	run->owner = monitor->owner.uid;
-	snprintf(run->program, sizeof(run->program), "%s", *program ? program : "unnamed");
-	run->pages = faults;
+	snprintf(run.program, sizeof(run.program), "%s", *program ? program : "unnamed");
 	/* The cost is an estimate, and must leave the program some time of its own. */
-	run->page_seconds = fmin(fault_seconds(), 0.9 * cpu_seconds / (double)faults);
-	run->seconds = cpu_seconds - (double)faults * run->page_seconds;
-	if (state.nr_runs == BATCH_RUNS)
-		store_flush_runs();
+	run.page_seconds = fmin(fault_seconds(), 0.9 * cpu_seconds / (double)faults);
+	run.seconds = cpu_seconds - (double)faults * run.page_seconds;
+	writer_add_run(&run);
 }
 
 static void monitor_result(struct monitor *monitor, struct curve *curve)
 {
-	json_t *doc = curve ? curve_encode(curve) : NULL;
 	const struct tracked *tracked = *plugin_data(monitor, &store_plugin);
+	const char *earlier = curve && is_short(curve) ? earlier_profile(monitor) : NULL;
+	bool whole_run = monitor->options.command && monitor->ended_at;
 	const struct usage *usage = &monitor->usage;
-	struct observation observation;
 	struct mrc_error err;
 
-	if (observe(monitor, doc, &observation)) {
-		/* The note is for the client, who gets @doc next, and not for the profile. */
-		const json_t *earlier = is_short(doc) ? earlier_profile(monitor) : NULL;
-		int ret = store_record(&state.store, &observation, 1, time(NULL), &err);
-
-		note_outcome(ret, &err);
-		if (earlier && !ret && observation.whole_run)
-			notes_add(
-				&curve->notes,
-				"This was one short run. For the curve that its runs add up to: mrcctl profiles show %s",
-				json_get_text(earlier, "profile"));
-	}
-	json_decref(doc);
-	if (tracked && !tracked->runs_noted && monitor->options.command && monitor->ended_at)
+	if (tracked && !tracked->runs_noted && whole_run)
 		log_run(monitor, monitor->target.name, usage->cpu_seconds,
 			usage->minor_faults + usage->major_faults);
+	if (!curve || !observe(monitor, curve, true))
+		return;
+	/* The notes are for the client, who gets @curve next, and not for the profile. */
+	if (writer_flush(WRITE_PATIENCE_SECONDS, &err))
+		notes_add(&curve->notes, "This curve is not remembered yet (%s); the daemon %s.",
+			  err.text,
+			  monitor->daemon->is_private ? "tries once more" : "keeps trying");
+	else if (earlier && whole_run)
+		notes_add(
+			&curve->notes,
+			"This was one short run. For the curve that its runs add up to: mrcctl profiles show %s",
+			earlier);
 }
 
-static void tick(struct daemon *daemon)
+static void tick(UNUSED struct daemon *daemon)
 {
 	double now = clock_seconds(CLOCK_MONOTONIC);
 
-	if (now < state.batch_at + BATCH_INTERVAL_SECONDS)
+	if (now < batch_at + BATCH_INTERVAL_SECONDS && !writer_is_urgent())
 		return;
-	state.batch_at = now;
-	save_due_monitors(daemon, now);
-	store_flush_runs();
-}
-
-static void reload(struct daemon *daemon)
-{
-	uint64_t bytes = daemon->config.store_size;
-
-	state.store.max_bytes = bytes ? MAX(bytes, STORE_LEAST_BYTES) : 0;
+	batch_at = now;
+	writer_flush(0, NULL);
 }
 
 static int start(struct daemon *daemon, struct mrc_error *err)
 {
 	if (!daemon->state_dir)
 		return mrc_fail(err, ENOENT, "no directory for profiles: give --state-dir");
-	state.store.db = database_new(daemon->state_dir, report_set_aside);
-	state.store.admin = geteuid();
-	reload(daemon);
-	return state.store.db ? 0 : mrc_fail_memory(err);
+	writer_start(daemon);
+	return 0;
+}
+
+static void flush(UNUSED struct daemon *daemon)
+{
+	struct mrc_error err;
+
+	if (writer_flush(LAST_PATIENCE_SECONDS, &err))
+		log_warning("%s; nothing is remembered of the last measurements", err.text);
 }
 
 static void stop(UNUSED struct daemon *daemon)
 {
-	store_flush_runs();
-	database_free(state.store.db);
-	state.store.db = NULL;
+	writer_stop();
 }
 
-static void doctor(UNUSED struct daemon *daemon, json_t *report)
+static void doctor(struct daemon *daemon, json_t *report)
 {
+	struct database *db = database_new(daemon->state_dir, NULL);
 	json_t *store = json_object();
+	struct mrc_error err;
 
-	json_set_text(store, "directory", database_dir(state.store.db));
-	json_set_count(store, "max_bytes", state.store.max_bytes);
+	json_set_text(store, "directory", daemon->state_dir);
+	json_set_count(store, "max_bytes", store_max_bytes());
 	json_object_set_new(report, "store", store);
-	if (state.last_failure)
-		json_add_note(report, "The last write to the profile store in %s failed: %s.",
-			      database_dir(state.store.db), strerror(-state.last_failure));
-	database_note_set_aside(state.store.db, report);
+	if (writer_last_failure(&err))
+		json_add_note(report, "The last write to the profile store failed: %s.", err.text);
+	if (db)
+		database_note_set_aside(db, report);
+	database_free(db);
 }
 
 static const struct plugin store_plugin = {
@@ -463,7 +387,7 @@ static const struct plugin store_plugin = {
 	.order = 90, /* it judges and keeps the curve that the other plugins have finished */
 	.start = start,
 	.stop = stop,
-	.reload = reload,
+	.flush = flush,
 	.tick = tick,
 	.doctor = doctor,
 	.monitor_start = monitor_started,

@@ -4,23 +4,21 @@
 #define PLUGIN_STORE_PLUGIN_H
 
 #include "core/monitor.h"
+#include "plugin/store/writer.h"
 #include "store/identity.h"
 #include "store/store.h"
 
-/* The daemon's store, if it keeps one and @peer may use it. */
-int store_for_peer(const struct peer *peer, struct store **store, struct mrc_error *err);
 /*
  * Brings the history of a watch, which may be NULL, up to this moment. Its profile is its owner's
- * and that of the program as it began, so this also makes @subject the watch's own.
+ * and that of the program as it began, so this also makes @subject and @digest the watch's own.
  */
-void store_save_watch(struct monitor *monitor, struct subject *subject);
-/* Writes the runs that are waiting for the log. */
-void store_flush_runs(void);
+void store_save_watch(struct monitor *monitor, struct subject *subject,
+		      char digest[IDENTITY_DIGEST_SIZE]);
 /*
  * Makes a remembered @curve that of @target, which now holds this much anonymous memory: a limit
  * below that could kill it. Returns false, and adds a note, if it has outgrown the profile.
  */
-bool fit_to_target(json_t *curve, const struct target *target, uint64_t anonymous_bytes);
+bool fit_to_target(struct curve *curve, const struct target *target, uint64_t anonymous_bytes);
 /* Sets the kind and the name of @subject, which points into @target or @digest. */
 void subject_of_target(const struct target *target, const char *digest, struct subject *subject);
 

@@ -8,33 +8,15 @@
 #include "core/source.h"
 #include "source/kmod/curve.h"
 
-/* One socket serves all monitors, and is open while there are any. */
-static struct kmod_link shared_link;
-static size_t nr_link_users;
-
-static int hold_link(struct mrc_error *err)
-{
-	int status = nr_link_users ? 0 : kmod_link_open(&shared_link, err);
-
-	if (!status)
-		nr_link_users++;
-	return status;
-}
-
-static void release_link(void)
-{
-	if (!--nr_link_users)
-		kmod_link_close(&shared_link);
-}
-
 static int probe(struct daemon *daemon UNUSED, struct mrc_error *why)
 {
-	int status = hold_link(why);
+	struct kmod_link link;
+	int status = kmod_link_open(&link, why);
 
 	if (status)
 		return status;
-	status = kmod_link_probe(&shared_link, why);
-	release_link();
+	status = kmod_link_probe(&link, why);
+	kmod_link_close(&link);
 	return status;
 }
 
@@ -73,28 +55,30 @@ static int open_monitor(struct monitor *monitor, struct mrc_error *err)
 {
 	struct kmod_rules rules = rules_of(monitor);
 	struct kmod_tuning tuning = tuning_of(monitor);
-	struct kmod_monitor *own;
-	int status = hold_link(err);
+	/* A request can wait for its target, so each monitor has a socket of its own. */
+	struct {
+		struct kmod_monitor monitor;
+		struct kmod_link link;
+	} *own = malloc(sizeof(*own));
+	int status = own ? kmod_link_open(&own->link, err) : mrc_fail_memory(err);
 
+	if (!status && (status = kmod_new(&own->link, &rules, &tuning, &own->monitor, err)))
+		kmod_link_close(&own->link);
 	if (status)
-		return status;
-	own = malloc(sizeof(*own));
-	status = own ? kmod_new(&shared_link, &rules, &tuning, own, err) : mrc_fail_memory(err);
-	if (status) {
 		free(own);
-		release_link();
-		return status;
-	}
-	monitor->source_data = own;
-	return 0;
+	else
+		monitor->source_data = own;
+	return status;
 }
 
 static void close_monitor(struct monitor *monitor)
 {
-	kmod_delete(monitor->source_data, NULL);
-	free(monitor->source_data);
+	struct kmod_monitor *own = monitor->source_data;
+
+	kmod_delete(own, NULL);
+	kmod_link_close(own->link);
+	free(own);
 	monitor->source_data = NULL;
-	release_link();
 }
 
 /* A unit that restarts gets a new cgroup at the old path, which the module takes for another. */
@@ -107,7 +91,7 @@ static int follow_new_cgroup(struct monitor *monitor, struct mrc_error *err)
 
 	if (!rules.cgroup_id || rules.cgroup_id == own->cgroup_id)
 		return 0;
-	status = kmod_new(&shared_link, &rules, &tuning, &fresh, err);
+	status = kmod_new(own->link, &rules, &tuning, &fresh, err);
 	if (status)
 		return status;
 	kmod_delete(own, NULL);

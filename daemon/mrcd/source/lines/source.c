@@ -29,7 +29,7 @@ static struct lines_tuning tuning_of(const struct monitor *monitor)
 		.budget = monitor->budget,
 		/* A watch has time to gather its rounds, and a budget that was chosen is meant. */
 		.lenient = !monitor->options.standing &&
-			   monitor->options.budget == monitor->daemon->config.target_budget,
+			   monitor->options.budget == daemon_config(monitor->daemon).target_budget,
 		.ageing_delta = monitor->options.ageing_delta,
 		.ageing_period = fmax(monitor->options.ageing_period, LEAST_AGEING_PERIOD_SECONDS),
 	};

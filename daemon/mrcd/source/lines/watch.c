@@ -243,7 +243,7 @@ int lines_watch_stop(struct lines_watch *watch, struct lines_sighting *sighting)
 /* Touches three of four watched words; returns the time between traps, or -1 if that is not seen. */
 static double time_traps(struct lines_watch *watch)
 {
-	static volatile uint64_t words[LINES_SLOTS];
+	static _Thread_local volatile uint64_t words[LINES_SLOTS];
 	uint64_t address[LINES_SLOTS];
 	struct lines_sighting seen;
 

@@ -39,7 +39,7 @@
 #define HUGE_SHARE_NOTED 0.05
 
 struct procfs {
-	sd_event_source *timer;
+	struct task *timer;
 	struct window *windows; /* the last is open, if `open` */
 	size_t nr_windows;
 	bool open;
@@ -303,7 +303,7 @@ static void earn(struct monitor *monitor, double wall)
 		state->credit = fmin(state->credit + monitor->budget * wall, most);
 }
 
-static int on_timer(sd_event_source *source UNUSED, uint64_t usec UNUSED, void *data)
+static void on_timer(void *data)
 {
 	struct monitor *monitor = data;
 	struct procfs *state = monitor->source_data;
@@ -313,7 +313,7 @@ static int on_timer(sd_event_source *source UNUSED, uint64_t usec UNUSED, void *
 	double wait, poll_cost = own_clock() - started;
 
 	if (monitor->ended_at)
-		return 0;
+		return;
 	state->clock += used;
 	state->pace += (used / fmax(wall, 1e-3) - state->pace) * fmin(1, wall / 0.05);
 	state->polled_at = now;
@@ -341,9 +341,7 @@ static int on_timer(sd_event_source *source UNUSED, uint64_t usec UNUSED, void *
 	wait = fmax(fmax(fmin(wait, 4 * longest), state->poll_interval), CLOCK_STEP_SECONDS / 2);
 	if (monitor->options.standing)
 		wait = fmax(wait, 4 * poll_cost / monitor->budget);
-	daemon_timer(monitor->daemon, &state->timer, state->open ? wait : longest, on_timer,
-		     monitor);
-	return 0;
+	monitor_timer(monitor, &state->timer, state->open ? wait : longest, on_timer);
 }
 
 static int procfs_probe(struct daemon *daemon UNUSED, struct mrc_error *why)
@@ -359,7 +357,7 @@ static int procfs_open(struct monitor *monitor, struct mrc_error *err)
 {
 	struct procfs *state = calloc(1, sizeof(*state));
 
-	if (!state || daemon_timer(monitor->daemon, &state->timer, 0, on_timer, monitor)) {
+	if (!state || monitor_timer(monitor, &state->timer, 0, on_timer)) {
 		free(state);
 		return mrc_fail_memory(err);
 	}
@@ -377,7 +375,7 @@ static void procfs_close(struct monitor *monitor)
 {
 	struct procfs *state = monitor->source_data;
 
-	sd_event_source_disable_unref(state->timer);
+	task_free(state->timer);
 	free(state->windows);
 	free(state);
 }
@@ -465,7 +463,7 @@ static int procfs_curve(struct monitor *monitor, struct curve *curve, struct mrc
 	int ret;
 
 	if (state->open && !monitor->ended_at &&
-	    (!monitor->options.standing || state->credit > 0)) {
+	    (monitor->options.standing ? state->credit > 0 : !monitor->summarising)) {
 		const struct window *window = open_window(state);
 		double last =
 			window->nr_readings ? window->readings[window->nr_readings - 1].seconds : 0;

@@ -26,7 +26,7 @@
 struct ways {
 	struct ways_cache cache;
 	struct apply_probe *probe; /* NULL once the host is as it was */
-	sd_event_source *timer;
+	struct task *timer;
 	double deadline;
 	unsigned int next_ways;
 	bool in_step;
@@ -145,21 +145,20 @@ static bool advance(struct monitor *monitor, struct ways *ways)
 	return result == 0;
 }
 
-static int on_timer(UNUSED sd_event_source *source, UNUSED uint64_t now, void *data)
+static void on_timer(void *data)
 {
 	struct monitor *monitor = data;
 	struct ways *ways = monitor->source_data;
 	double start = clock_seconds(CLOCK_THREAD_CPUTIME_ID);
 	bool more = advance(monitor, ways) &&
-		    daemon_timer(monitor->daemon, &ways->timer, ways->step_seconds / POLLS_PER_STEP,
-				 on_timer, monitor) >= 0;
+		    monitor_timer(monitor, &ways->timer, ways->step_seconds / POLLS_PER_STEP,
+				  on_timer) >= 0;
 
 	if (!more)
 		restore(ways);
 	ways->cost_seconds += clock_seconds(CLOCK_THREAD_CPUTIME_ID) - start;
 	if (!more)
 		monitor_finish(monitor);
-	return 0;
 }
 
 static int ways_probe(struct daemon *daemon, struct mrc_error *why)
@@ -213,7 +212,7 @@ static int begin(struct monitor *monitor, struct ways *ways, struct mrc_error *e
 	result = apply_probe_begin(daemon->state_dir, daemon->resctrl_root, target, &ways->probe,
 				   err);
 	json_decref(target);
-	if (result == 0 && daemon_timer(daemon, &ways->timer, 0, on_timer, monitor) < 0)
+	if (result == 0 && monitor_timer(monitor, &ways->timer, 0, on_timer) < 0)
 		return mrc_fail_memory(err);
 	return result;
 }
@@ -222,7 +221,7 @@ static void ways_close(struct monitor *monitor)
 {
 	struct ways *ways = monitor->source_data;
 
-	sd_event_source_disable_unref(ways->timer);
+	task_free(ways->timer);
 	restore(ways);
 	ways_cache_close(&ways->cache);
 	free(ways);
