@@ -39,8 +39,6 @@ class Service:
         self.server, self.load = server, load
         self.pids = truth.family(server.process.pid)
         self.target = ["--pid", str(server.process.pid), *server.options]
-        self.counts: list[tuple[int, int]] = []
-        self.unshared = 0
 
     def clocks(self) -> tuple[int, float, float]:
         if not self.load.is_alive():
@@ -59,37 +57,39 @@ class Service:
             time.sleep(self.server.warm_up_seconds / 4)
             self.load.rate = CORE_SHARE * self.pace(start)[0] / self.server.protocol.lookups
 
-    def tangent(self, speed: float) -> tuple[int, int]:
+    def tangent(self, counts: list[tuple[int, int]], speed: float) -> tuple[int, int]:
         tolerance = truth.tolerance(self.server.pages.sum() * speed)
-        return truth.tangent(self.counts, tolerance * truth.PAGE / speed)
+        return truth.tangent(counts, tolerance * truth.PAGE / speed)
 
-    def count(self) -> None:
+    def count(self) -> list[tuple[int, int]]:
         """Clears the accessed bits once, and counts them until well past the need."""
         truth.clear_accessed(self.pids)
-        start = self.clocks()
+        start, counts = self.clocks(), []
         while True:
             time.sleep(max(0.5, (time.monotonic() - start[2]) / 20))
-            self.counts.append((self.load.lookups - start[0], truth.total(self.pids, "Referenced")))
+            counts.append((self.load.lookups - start[0], truth.total(self.pids, "Referenced")))
             if (time.monotonic() > start[2] + 20 and
-                    self.counts[-1][0] > 1.5 * self.tangent(self.pace(start)[0])[0]):
-                return
+                    counts[-1][0] > 1.5 * self.tangent(counts, self.pace(start)[0])[0]):
+                return counts
 
-    def count_unshared(self) -> None:
-        truth.clear_accessed(self.pids)
+    def truths(self, pace: tuple[float, float] | None = None, both: bool = False) -> Result:
+        """The truth for a run that has just ended at `pace`, or else for the present."""
+        server, start = self.server, self.clocks()
+        counts = self.count() if server.countable and (server.counted or both) else []
+        if not server.countable:
+            truth.clear_accessed(self.pids)
         time.sleep(2)
-        self.unshared = truth.accessed_unshared(self.pids)
-
-    def truths(self, since: tuple[int, float, float]) -> Result:
-        speed, share = self.pace(since)
-        layout = truth.lru_need(self.server.pages * speed) + self.server.overhead + self.unshared
-        counted = self.tangent(speed)[1] if self.counts else None
-        return {"need": counted if self.server.counted else layout, "by_layout": layout,
-                "by_count": counted, "holds": self.server.holds(), "lookups_a_cpu_second": speed,
+        unshared = 0 if server.countable else truth.accessed_unshared(self.pids)
+        speed, share = pace or self.pace(start)
+        layout = truth.lru_need(server.pages * speed) + server.overhead + unshared
+        counted = self.tangent(counts, speed)[1] if counts else None
+        return {"need": counted if server.counted else layout, "by_layout": layout,
+                "by_count": counted, "holds": server.holds(), "lookups_a_cpu_second": speed,
                 "core_share": share}
 
 
 @contextmanager
-def serving(name: str, cache: Path, check: bool = False) -> Iterator[tuple[Service, Result]]:
+def serving(name: str, cache: Path) -> Iterator[Service]:
     say(f"Starting {name}")
     cache.mkdir(parents=True, exist_ok=True)
     with ExitStack() as stack:
@@ -100,14 +100,7 @@ def serving(name: str, cache: Path, check: bool = False) -> Iterator[tuple[Servi
         stack.callback(load.stop)
         service = Service(server, load)
         service.warm_up()
-        start = service.clocks()
-        if not server.countable:
-            service.count_unshared()
-        elif server.counted or check:
-            service.count()
-        else:
-            time.sleep(2)
-        yield service, service.truths(start)
+        yield service
 
 
 def measure(service: Service, options: argparse.Namespace) -> Result:
@@ -117,8 +110,8 @@ def measure(service: Service, options: argparse.Namespace) -> Result:
         start = service.clocks()
         done = run(options.bin / "mrcctl", "curve", *service.target, "--json", *source,
                    "--state-dir", state, status=None, timeout=600)
-        seconds = time.monotonic() - start[2]
-    return {"seconds": seconds, "truth": service.truths(start), "stderr": done.stderr,
+        seconds, pace = time.monotonic() - start[2], service.pace(start)
+    return {"seconds": seconds, "truth": service.truths(pace), "stderr": done.stderr,
             "curve": json.loads(done.stdout) if done.stdout and not done.returncode else {}}
 
 
@@ -130,7 +123,7 @@ def write(path: Path, value: Result) -> None:
 def results_of(name: str, options: argparse.Namespace) -> list[Result]:
     paths = [options.output / f"{name}-{number + 1}.json" for number in range(options.runs)]
     if missing := [path for path in paths if not path.exists()]:
-        with serving(name, options.cache) as (service, _):
+        with serving(name, options.cache) as service:
             for path in missing:
                 result = measure(service, options)
                 write(path.with_suffix(".curve.json"), result["curve"])
@@ -183,14 +176,16 @@ def check_truths(names: list[str], cache: Path) -> None:
                 "Of a core"))
     print("|---|--:|--:|--:|--:|--:|")
     for name in names:
-        with serving(name, cache, check=True) as (_, true):
+        with serving(name, cache) as service:
+            true = service.truths(both=True)
             print(cells(name, mib(true["holds"]), mib(true["by_layout"]), mib(true["by_count"]),
                         f"{true['lookups_a_cpu_second']:,.0f}", f"{true['core_share']:.0%}"),
                   flush=True)
 
 
 def serve(name: str, cache: Path) -> None:
-    with serving(name, cache) as (service, true):
+    with serving(name, cache) as service:
+        true = service.truths()
         print(f"{name} needs {mib(true['need'])} MiB and holds {mib(true['holds'])} MiB, at "
               f"{true['lookups_a_cpu_second']:,.0f} look-ups a CPU second and "
               f"{true['core_share']:.0%} of a core.\nTarget: {' '.join(service.target)}", flush=True)

@@ -135,7 +135,7 @@ class WebCache(Server):
     """A garbage-collected program of our own. No account says how much of its runtime is in use."""
 
     counted = True
-    warm_up_seconds = 20.0
+    warm_up_seconds = 45.0  # Until then the compiler touches 25 MiB more.
     protocol = Protocol(b"GET /" + b",".join([b"%07d"] * 8) + b" HTTP/1.1\r\nHost: cache\r\n\r\n",
                         b"vEND")
 
@@ -158,13 +158,13 @@ class Jvm(WebCache):
 
 
 class Node(WebCache):
-    KEYS, VALUE, HEADER, YOUNG = 270_000, 4000, 16, 32 * MIB
+    KEYS, VALUE, YOUNG = 280_000, 4000, 32 * MIB
 
     def serve(self, popularity: Floats) -> Server:
         self.popularity = popularity
         self.start("node", shutil.copy(HERE / "services_cache.js", self.directory), self.port,
                    self.KEYS, self.VALUE)
-        self.pages = page_shares(popularity, self.VALUE + self.HEADER, self.VALUE)
+        self.pages = page_shares(popularity, self.VALUE, self.VALUE)
         self.overhead = self.YOUNG
         return self
 
