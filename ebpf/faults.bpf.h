@@ -31,14 +31,27 @@ int BPF_PROG(on_kernel_fault, unsigned long address, void *regs, unsigned long e
 	return count_fault(address, error_code);
 }
 
-/* Called for each page, anonymous or of a file, that comes back after reclaim evicted it. */
+static __always_inline __u64 folio_pages(struct folio *folio)
+{
+	__u64 flags = 0;
+
+	/* They are its first word, under a type that has changed. */
+	bpf_probe_read_kernel(&flags, sizeof(flags), folio);
+	if (!(flags >> bpf_core_enum_value(enum pageflags, PG_head) & 1))
+		return 1;
+	if (bpf_core_field_exists(folio->_folio_nr_pages))
+		return BPF_CORE_READ(folio, _folio_nr_pages);
+	return 1ULL << (BPF_CORE_READ(folio, _flags_1) & 0xff);
+}
+
+/* Called for each folio, anonymous or of a file, that comes back after reclaim evicted it. */
 SEC("fentry/workingset_refault")
-int BPF_PROG(on_refault)
+int BPF_PROG(on_refault, struct folio *folio)
 {
 	struct ebpf_cpu *cpu = running_member();
 
 	if (cpu)
-		__sync_fetch_and_add(&cpu->refaults, 1);
+		__sync_fetch_and_add(&cpu->refaults, folio_pages(folio));
 	return 0;
 }
 

@@ -11,6 +11,11 @@
 
 #define PF_EXITING 0x4
 #define TASK_DEAD 0x80
+#define BTRFS_SUPER_MAGIC 0x9123683e
+
+enum pageflags {
+	PG_head,
+};
 
 #pragma clang attribute push(__attribute__((preserve_access_index)), apply_to = record)
 
@@ -19,8 +24,16 @@ typedef struct {
 } atomic_t;
 
 typedef struct {
+	__s64 counter;
+} atomic64_t;
+
+typedef struct {
 	__u32 val;
 } kuid_t;
+
+typedef struct {
+	unsigned long pgd;
+} pgd_t;
 
 struct pid_namespace;
 
@@ -50,6 +63,13 @@ struct signal_struct {
 	unsigned long long sum_sched_runtime;
 };
 
+struct mm_struct {
+	pgd_t *pgd;
+	atomic64_t pgtables_bytes;
+	int map_count;
+	unsigned long total_vm;
+};
+
 struct task_struct {
 	unsigned int flags;
 	int pid;
@@ -63,18 +83,30 @@ struct task_struct {
 	struct pid *thread_pid;
 	struct signal_struct *signal;
 	const struct cred *real_cred;
+	struct mm_struct *mm;
+};
+
+struct bpf_iter__task {
+	struct task_struct *task;
 };
 
 struct linux_binprm {
 	unsigned int secureexec : 1;
 };
 
+struct folio {
+	unsigned long _flags_1;	      /* its low byte is the order, since Linux 6.6 */
+	unsigned int _folio_nr_pages; /* until 6.14 */
+};
+
 struct super_block {
 	__u32 s_dev;
+	unsigned long s_magic;
 };
 
 struct inode {
 	unsigned long i_ino;
+	__u32 i_generation;
 	long long i_size;
 	struct super_block *i_sb;
 	struct address_space *i_mapping;

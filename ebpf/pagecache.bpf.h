@@ -19,12 +19,23 @@ struct range {
 	__u64 threshold;
 };
 
+static __always_inline __u64 stir(__u64 hash)
+{
+	hash *= 0xd6e8feb86659fd93ULL;
+	return hash ^ hash >> 32;
+}
+
+/*
+ * The generation tells a file from a deleted one whose number it has taken. The subvolumes of btrfs
+ * share a device, and a snapshot repeats both numbers, so there the inode's address stands in. That
+ * lasts as long as any of the file is cached.
+ */
 static __always_inline __u64 file_hash(struct inode *inode)
 {
-	__u64 hash = (inode->i_ino ^ (__u64)inode->i_sb->s_dev << 32) * 0xd6e8feb86659fd93ULL;
+	struct super_block *super = inode->i_sb;
+	__u64 place = super->s_magic == BTRFS_SUPER_MAGIC ? (__u64)inode : super->s_dev;
 
-	hash = (hash ^ hash >> 32) * 0xd6e8feb86659fd93ULL;
-	return hash ^ hash >> 32;
+	return stir(stir(stir(place) ^ inode->i_ino) ^ inode->i_generation);
 }
 
 static __always_inline bool sampled(__u64 key, __u64 threshold)

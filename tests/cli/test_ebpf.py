@@ -116,6 +116,11 @@ def test_writes_are_references(disk, tmp_path):
     checks.check_random_writes(*measure(tmp_path, FILE_IO, "write", disk, 2))
 
 
+def test_a_recycled_inode_is_a_new_file(disk, tmp_path):
+    curve, written = measure(tmp_path, FILE_IO, "anew", disk, 0.5)
+    assert near(curve["parts"]["cached"]["footprint"], written * 4096, 0.1)
+
+
 def test_reads_are_counted_when_switches_go_unreported(disk):
     made, counted = run(BUILD / "tests/unseen", disk).stdout.split()
     assert counted == made

@@ -117,6 +117,22 @@ ONLY = {
         (cd /mnt; setpriv --reuid 65534 --regid 65534 --clear-groups ./mrcctl run --json -- \\
             sh -c './as-root write /mnt 0.7; ./file_io both /mnt 0.7' 2>/run/counts) >setuid
         cp /run/counts setuid.out
+
+        truncate -s 320M /run/xfs && mkfs.xfs -q /run/xfs && mkdir /run/x
+        modprobe -a loop xfs btrfs && mount -o loop /run/xfs /run/x
+        dd if=/dev/zero of=/run/x/big bs=1M count=32 conv=fsync status=none
+        group=/sys/fs/cgroup/folios
+        echo +memory >/sys/fs/cgroup/cgroup.subtree_control
+        mkdir $group && echo {LIMIT} >$group/memory.max
+        echo 1 >/proc/sys/vm/drop_caches
+        ran folios sh -c "echo 0 >$group/cgroup.procs; cat {" /run/x/big" * 4} >/dev/null"
+        sed -n 's/workingset_refault_file //p' $group/memory.stat >folios.out
+
+        truncate -s 128M /run/btrfs && mkfs.btrfs -q /run/btrfs && mkdir /run/b
+        mount -o loop /run/btrfs /run/b && btrfs -q subvolume create /run/b/one
+        head -c 16M /dev/zero >/run/b/one/file
+        btrfs -q subvolume snapshot /run/b/one /run/b/two
+        ran snapshot sh -c 'for i in 1 2 3; do cat /run/b/*/file; done >/dev/null'
     """,
 }
 
@@ -196,6 +212,15 @@ def test_refaults_under_a_limit_are_as_predicted():
     assert faults["limit"] == LIMIT and faults["refaults_exact"]
     assert near(faults["predicted_refault_rate"], PACED["limited"].rate / 2, 0.25), faults
     assert near(faults["refault_rate"], faults["predicted_refault_rate"], 0.35), faults
+
+
+def test_refaults_of_large_folios_are_counted_in_pages():
+    counted = result("6.12", "folios.out")
+    assert counted > 5000 and near(result("6.12", "folios")["faults"]["refaults"], counted, 0.05)
+
+
+def test_a_snapshot_is_cached_apart_from_its_origin():
+    assert near(result("6.12", "snapshot")["parts"]["cached"]["footprint"], 32 * MIB, 0.1)
 
 
 def test_a_loop_of_reads_that_outlasts_the_measurement_is_told_from_a_stream():

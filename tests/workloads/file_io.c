@@ -7,6 +7,7 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
+#include "base/units.h"
 #include "base/util.h"
 #include "scratch.h"
 
@@ -20,11 +21,13 @@ static const char usage[] =
 	"Each step reaches one page of a 32 MiB file; there are 20,000 a CPU second.\n"
 	"  write   at random, by pwrite\n"
 	"  both    at random, through a mapping and by pread in turn\n"
-	"  chunks  round and round, 1.5 MiB a call";
+	"  chunks  round and round, 1.5 MiB a call\n"
+	"  anew    by writing 1 MiB files instead, each deleted before the next is made";
 
 static char buffer[CHUNK_PAGES * PAGE_BYTES];
 static const volatile char *mapping;
 static uint64_t seed;
+static const char *directory;
 static int fd;
 
 static off_t random_offset(void)
@@ -54,6 +57,13 @@ static ssize_t chunks_step(void)
 	return bytes < 0 ? bytes : bytes / PAGE_BYTES;
 }
 
+static ssize_t anew_step(void)
+{
+	close(fd);
+	fd = scratch_file(directory);
+	return write(fd, buffer, MIB) / PAGE_BYTES;
+}
+
 int main(int argc, char **argv)
 {
 	ssize_t (*step)(void) = NULL;
@@ -64,11 +74,13 @@ int main(int argc, char **argv)
 		step = !strcmp(argv[1], "write")  ? write_step :
 		       !strcmp(argv[1], "both")	  ? both_step :
 		       !strcmp(argv[1], "chunks") ? chunks_step :
+		       !strcmp(argv[1], "anew")	  ? anew_step :
 						    NULL;
 	if (!step)
 		errx(2, "%s", usage);
 	seconds = strtod(argv[3], NULL);
-	fd = scratch_file(argv[2]);
+	directory = argv[2];
+	fd = scratch_file(directory);
 	if (ftruncate(fd, (off_t)FILE_PAGES * PAGE_BYTES))
 		err(1, "%s", argv[2]);
 	mapping = mmap(NULL, (size_t)FILE_PAGES * PAGE_BYTES, PROT_READ, MAP_SHARED, fd, 0);
