@@ -64,7 +64,7 @@ The others have pages of their own. When no daemon answers, *watch*, *forget*,
 	later SIGKILL, unless *--wait* is given. It also ends those that a command
 	leaves behind by finishing sooner.
 
-*--source* auto|kmod|procfs|lines|ways
+*--source* auto|kmod|sampled|procfs|lines|ways
 	The last two are for the cache level.
 
 *--level* memory|cache

@@ -23,7 +23,7 @@ and the file 1 MiB.
 	whole, from within a few seconds of its appearing until it goes.
 
 *source*
-	auto (the default), kmod or procfs. It holds for monitors that start
+	auto (the default), kmod, sampled or procfs. It holds for monitors that start
 	afterwards, unless their client names one.
 
 *flush_tlb*

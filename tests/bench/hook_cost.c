@@ -205,7 +205,7 @@ int main(void)
 	make_file();
 	if (ebpf_programs_load(&programs, &error))
 		errx(1, "%s", error.text);
-	empty_program = ebpf_load_empty_program();
+	empty_program = libbpf_load_empty(BPF_PROG_TYPE_RAW_TRACEPOINT, NULL);
 	ring = ring_buffer__new(bpf_map__fd(programs.skeleton->maps.page_ring), take_page, NULL,
 				NULL);
 	if (!ring || ebpf_group_create(&group, programs.skeleton) || cached_start(&stack, false))

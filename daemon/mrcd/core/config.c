@@ -58,14 +58,14 @@ static int parse_period(const char *text, void *field, struct mrc_error *err)
 
 static int parse_source(const char *text, void *field, struct mrc_error *err)
 {
-	static const char *const names[] = { "auto", "kmod", "procfs" };
+	static const char *const names[] = { "auto", "kmod", "sampled", "procfs" };
 
 	for (size_t i = 0; i < ARRAY_SIZE(names); i++)
 		if (!strcasecmp(text, names[i])) {
 			memcpy(field, names[i], strlen(names[i]) + 1);
 			return 0;
 		}
-	return mrc_fail(err, EINVAL, "'%s' is not auto, kmod or procfs", text);
+	return mrc_fail(err, EINVAL, "'%s' is not auto, kmod, sampled or procfs", text);
 }
 
 static int parse_switch(const char *text, void *field, struct mrc_error *err)

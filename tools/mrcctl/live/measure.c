@@ -58,7 +58,9 @@ void single_target_check(json_t *target, bool children)
 
 bool measure_option(int option, struct measure_options *options)
 {
-	static const char *const sources[] = { "auto", "kmod", "procfs", "lines", "ways" };
+	static const char *const sources[] = {
+		"auto", "kmod", "sampled", "procfs", "lines", "ways"
+	};
 	static const char *const levels[] = { "memory", "cache" };
 
 	switch (option) {

@@ -41,10 +41,10 @@ enum {
 	"  --cgroup PATH    a control group, with those below it\n" \
 	"  --unit NAME      a systemd unit\n"
 
-#define SOURCE_HELP                                                                              \
-	"  --source S       auto (the best there is), kmod or procfs; lines or ways for cache\n" \
-	"  --level L        memory, in pages (the default), or cache, in 64-byte lines\n"        \
-	"  --budget SHARE   of one core that measuring may take (1%)\n"                          \
+#define SOURCE_HELP                                                                                        \
+	"  --source S       auto (the best there is), kmod, sampled or procfs; for cache, lines or ways\n" \
+	"  --level L        memory, in pages (the default), or cache, in 64-byte lines\n"                  \
+	"  --budget SHARE   of one core that measuring may take (1%)\n"                                    \
 	"  --flush-tlb      let procfs flush even where that disturbs checkpointing\n"
 
 /* All zeroes is the default. */

@@ -3,19 +3,18 @@
 
 #include <fcntl.h>
 #include <math.h>
-#include <stdio.h>
-#include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
+
+#include "host/maps.h"
 
 #define PAGEMAP_PRESENT (UINT64_C(1) << 63)
 #define PAGEMAP_FILE (UINT64_C(1) << 61) /* as against a private copy */
 
-struct mapping {
-	uint64_t start;
-	uint64_t end;
-	uint64_t offset;
-	uint64_t inode;
+struct check {
+	struct overlap *overlap;
+	int pagemap;
+	uint64_t page_bytes;
 };
 
 void overlap_add(struct overlap *overlap, const struct ebpf_page_event *event)
@@ -41,41 +40,26 @@ void overlap_add(struct overlap *overlap, const struct ebpf_page_event *event)
 						    .index = event->index };
 }
 
-/* "start-end permissions offset device inode path" */
-static bool parse_mapping(char *line, struct mapping *mapping)
-{
-	mapping->start = strtoull(line, &line, 16);
-	if (*line != '-')
-		return false;
-	mapping->end = strtoull(line + 1, &line, 16);
-	line = *line ? strchr(line + 1, ' ') : NULL;
-	if (!line)
-		return false;
-	mapping->offset = strtoull(line, &line, 16);
-	line = *line ? strchr(line + 1, ' ') : NULL;
-	if (!line)
-		return false;
-	mapping->inode = strtoull(line, NULL, 10);
-	return mapping->inode != 0;
-}
-
 /*
  * Devices are not compared, because on overlayfs /proc names another device than the page cache
  * does. To be confused, two mapped files must have one inode number and the same pages in use.
  */
-static void check_mapping(struct overlap *overlap, const struct mapping *mapping, int pagemap,
-			  uint64_t page_bytes)
+static void check_mapping(const struct mapping *mapping, void *data)
 {
+	const struct check *check = data;
+	struct overlap *overlap = check->overlap;
+	uint64_t page_bytes = check->page_bytes;
 	uint64_t pages = (mapping->end - mapping->start) / page_bytes;
 
-	for (size_t i = 0; i < overlap->count; i++) {
+	for (size_t i = 0; mapping->inode && i < overlap->count; i++) {
 		struct overlap_page *page = &overlap->pages[i];
 		uint64_t within = page->index - mapping->offset / page_bytes, entry;
 		off_t position = (off_t)((mapping->start / page_bytes + within) * sizeof(entry));
 
 		if (page->mapped || page->inode != mapping->inode || within >= pages)
 			continue;
-		if (pread(pagemap, &entry, sizeof(entry), position) == (ssize_t)sizeof(entry))
+		if (pread(check->pagemap, &entry, sizeof(entry), position) ==
+		    (ssize_t)sizeof(entry))
 			page->mapped = (entry & PAGEMAP_PRESENT) && (entry & PAGEMAP_FILE);
 	}
 }
@@ -83,22 +67,11 @@ static void check_mapping(struct overlap *overlap, const struct mapping *mapping
 void overlap_check(struct overlap *overlap, const struct process *process, uint64_t page_bytes)
 {
 	int pagemap = process_open_memory_file(process, "pagemap", O_RDONLY);
-	int maps_fd = pagemap < 0 ? -1 : process_open_memory_file(process, "maps", O_RDONLY);
-	FILE *maps = maps_fd < 0 ? NULL : fdopen(maps_fd, "r");
-	struct mapping mapping;
-	size_t capacity = 0;
-	char *line = NULL;
 
-	while (maps && getline(&line, &capacity, maps) > 0)
-		if (parse_mapping(line, &mapping))
-			check_mapping(overlap, &mapping, pagemap, page_bytes);
-	free(line);
-	if (maps)
-		(void)fclose(maps);
-	else if (maps_fd >= 0)
-		close(maps_fd);
-	if (pagemap >= 0)
-		close(pagemap);
+	if (pagemap < 0)
+		return;
+	maps_each(process, check_mapping, &(struct check){ overlap, pagemap, page_bytes });
+	close(pagemap);
 }
 
 double overlap_pages(const struct overlap *overlap, double sample_rate, bool marked)

@@ -50,44 +50,6 @@ enum ambition {
 	REQUIRED_ONLY,
 };
 
-static int print_libbpf(enum libbpf_print_level level, const char *format, va_list arguments)
-	__attribute__((format(printf, 2, 0)));
-
-/* A refused hook is expected and reported by doctor; libbpf's own account is for debugging. */
-static int print_libbpf(enum libbpf_print_level level, const char *format, va_list arguments)
-{
-	if (level == LIBBPF_DEBUG || !getenv("MRCD_BPF_LOG"))
-		return 0;
-	return vfprintf(stderr, format, arguments);
-}
-
-static int load_empty(enum bpf_prog_type type, struct bpf_prog_load_opts *options)
-{
-	const struct bpf_insn return_zero[] = { { .code = BPF_ALU64 | BPF_MOV },
-						{ .code = BPF_JMP | BPF_EXIT } };
-
-	return bpf_prog_load(type, NULL, "GPL", return_zero, 2, options);
-}
-
-int ebpf_load_empty_program(void)
-{
-	return load_empty(BPF_PROG_TYPE_RAW_TRACEPOINT, NULL);
-}
-
-/* Asking first spares an unprivileged daemon the reading of the kernel's BTF. */
-static int check_permission(struct mrc_error *err)
-{
-	int fd = ebpf_load_empty_program();
-
-	if (fd == -EPERM || fd == -EACCES)
-		return mrc_fail(err, EPERM, "BPF needs root, or CAP_BPF and CAP_PERFMON");
-	if (fd < 0)
-		return mrc_fail(err, -fd, "this kernel cannot trace with BPF (%s); %s",
-				strerror(-fd), "it needs CONFIG_BPF_SYSCALL and CONFIG_BPF_EVENTS");
-	close(fd);
-	return 0;
-}
-
 static void refuse(struct ebpf_programs *programs, int hook, int error)
 {
 	programs->states[hook] = HOOK_REFUSED;
@@ -114,7 +76,7 @@ static void probe_hook(struct ebpf_programs *programs, const struct btf *btf, in
 
 	if (id <= 0)
 		return;
-	fd = load_empty(BPF_PROG_TYPE_TRACING, &options);
+	fd = libbpf_load_empty(BPF_PROG_TYPE_TRACING, &options);
 	if (fd < 0) {
 		refuse(programs, hook, -fd);
 		return;
@@ -222,8 +184,7 @@ int ebpf_programs_load(struct ebpf_programs *programs, struct mrc_error *err)
 	int result;
 
 	*programs = (struct ebpf_programs){ 0 };
-	libbpf_set_print(print_libbpf);
-	result = check_permission(err);
+	result = libbpf_prepare(err);
 	if (!result)
 		result = find_hooks(programs, err);
 	if (!result)

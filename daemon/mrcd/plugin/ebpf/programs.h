@@ -61,9 +61,6 @@ void ebpf_programs_unload(struct ebpf_programs *programs);
 void ebpf_programs_detach(struct ebpf_programs *programs);
 int ebpf_programs_attach(struct ebpf_programs *programs, struct mrc_error *err);
 
-/* A tracepoint program that does nothing. Returns its descriptor. */
-int ebpf_load_empty_program(void);
-
 static inline bool ebpf_has(const struct ebpf_programs *programs, enum ebpf_hook hook)
 {
 	return programs->states[hook] == HOOK_ATTACHED;
