@@ -7,6 +7,8 @@ groups:
         expr: >
           (mrcd_target_need_bytes{level="memory"} > mrcd_target_floor_bytes)
           / mrcd_target_limit_bytes
+      - record: target:mrcd_advised_to_limit:ratio
+        expr: mrcd_target_advised_bytes / mrcd_target_limit_bytes unless mrcd_target_settled == 0
       - record: target:mrcd_advised_bytes:max1d
         expr: max_over_time(mrcd_target_advised_bytes[1d])
       - record: instance:mrcd_spare_bytes:sum
@@ -27,10 +29,21 @@ groups:
           summary: "{{ $labels.name }} holds over twice what it needed at any time of the past day"
           description: "It could do without {{ $value | humanize1024 }}B. See mrcctl advise memory --since 7d."
       - alert: MrcdNearCliff
-        expr: target:mrcd_need_to_limit:ratio > 0.8
+        # The advised size has 5% of headroom, so a limit that followed it does not flap.
+        expr: target:mrcd_advised_to_limit:ratio > 1.05
         for: 15m
         labels:
           severity: warning
         annotations:
-          summary: "{{ $labels.name }} needs {{ $value | humanizePercentage }} of its memory limit"
-          description: "Past its limit it will refault. mrcctl curve shows how steeply."
+          summary: "{{ $labels.name }} is advised {{ $value | humanizePercentage }} of its memory limit"
+          description: "Under its limit it will refault, or be killed. mrcctl curve shows how steeply."
+      - alert: MrcdGrowing
+        expr: >
+          (mrcd_target_limit_bytes - mrcd_target_advised_bytes)
+          / (mrcd_target_growth_bytes_per_second > 0) < 6 * 3600
+        for: 15m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.name }} grows, and outgrows its memory limit in {{ $value | humanizeDuration }}"
+          description: "No size will last while it grows. Look for a leak."

@@ -77,17 +77,17 @@ def test_top(tmp_path):
             for process in (large, other):
                 daemon.ctl("watch", "--pid", process.pid)
             tmux("new-session", "-d", "-x", "80", "-y", "24", "mrcctl top; echo left with $?; sleep 600")
-            screen_with(r"by need.*\npaced +2\d\.?\d* MiB +2\d\.?\d* MiB █.*fits\n=a\\x1b\[2J\\n<b> ")
-            tmux("send-keys", "s", "s", "s", "s")
+            screen_with(r"by advised.*\npaced +[23]\d\.?\d* MiB +2\d\.?\d* MiB █.*fits\n=a\\x1b\[2J\\n<b> ")
+            tmux("send-keys", "s", "s", "s", "s", "s")
             screen_with(r"by name.*\n=a.*\npaced")
             tmux("send-keys", "End", "Enter")
-            screen_with(r"^paced: .*Faults a CPU second")
+            screen_with(r"^paced holds .*Slower by")
             tmux("send-keys", "End")
-            screen_with("paced needs")
+            screen_with("Misses a CPU second|Switches")
             tmux("send-keys", "Left")
             for columns, rows in ((20, 3), (120, 40)):
                 tmux("resize-window", "-x", columns, "-y", rows)
-            assert len(screen_with(r"NAME {45,}USE.*\n{30}Up, Down: choose").splitlines()) == 40
+            assert len(screen_with(r"NAME {45,}ADVISED.*\n{30}Up, Down: choose").splitlines()) == 40
             tmux("send-keys", "q")
             screen_with("left with 0")
             for view in ("top", "list"):

@@ -4,24 +4,38 @@ evaluation_interval: 5m
 tests:
   - interval: 5m
     input_series:
-      - {series: 'mrcd_target_need_bytes{name="tight",level="memory"}', values: 900x10}
-      - {series: 'mrcd_target_floor_bytes{name="tight",level="memory"}', values: 10x10}
+      - {series: 'mrcd_target_advised_bytes{name="tight",level="memory"}', values: 1200x10}
       - {series: 'mrcd_target_limit_bytes{name="tight",level="memory"}', values: 1000x10}
-      - {series: 'mrcd_target_need_bytes{name="roomy",level="memory"}', values: 500x10}
-      - {series: 'mrcd_target_floor_bytes{name="roomy",level="memory"}', values: 10x10}
-      - {series: 'mrcd_target_limit_bytes{name="roomy",level="memory"}', values: 1000x10}
-      - {series: 'mrcd_target_need_bytes{name="unresolved",level="memory"}', values: 900x10}
-      - {series: 'mrcd_target_floor_bytes{name="unresolved",level="memory"}', values: 900x10}
-      - {series: 'mrcd_target_limit_bytes{name="unresolved",level="memory"}', values: 1000x10}
+      - {series: 'mrcd_target_settled{name="tight",level="memory"}', values: 1x10}
+      - {series: 'mrcd_target_growth_bytes_per_second{name="tight",level="memory"}', values: 0x10}
+      - {series: 'mrcd_target_advised_bytes{name="followed",level="memory"}', values: 1020x10}
+      - {series: 'mrcd_target_limit_bytes{name="followed",level="memory"}', values: 1000x10}
+      - {series: 'mrcd_target_settled{name="followed",level="memory"}', values: 1x10}
+      - {series: 'mrcd_target_growth_bytes_per_second{name="followed",level="memory"}', values: 0x10}
+      - {series: 'mrcd_target_advised_bytes{name="unsettled",level="memory"}', values: 3000x10}
+      - {series: 'mrcd_target_limit_bytes{name="unsettled",level="memory"}', values: 1000x10}
+      - {series: 'mrcd_target_settled{name="unsettled",level="memory"}', values: 0x10}
+      - {series: 'mrcd_target_growth_bytes_per_second{name="unsettled",level="memory"}', values: 0x10}
+      - {series: 'mrcd_target_advised_bytes{name="leak",level="memory"}', values: 400x10}
+      - {series: 'mrcd_target_limit_bytes{name="leak",level="memory"}', values: 1000x10}
+      - {series: 'mrcd_target_settled{name="leak",level="memory"}', values: 0x10}
+      - {series: 'mrcd_target_growth_bytes_per_second{name="leak",level="memory"}', values: 1x10}
     alert_rule_test:
+      - eval_time: 30m
+        alertname: MrcdGrowing
+        exp_alerts:
+          - exp_labels: {name: leak, level: memory, severity: warning}
+            exp_annotations:
+              summary: leak grows, and outgrows its memory limit in 10m 0s
+              description: No size will last while it grows. Look for a leak.
       - {eval_time: 5m, alertname: MrcdNearCliff, exp_alerts: []}
       - eval_time: 30m
         alertname: MrcdNearCliff
         exp_alerts:
           - exp_labels: {name: tight, level: memory, severity: warning}
             exp_annotations:
-              summary: tight needs 90% of its memory limit
-              description: Past its limit it will refault. mrcctl curve shows how steeply.
+              summary: tight is advised 120% of its memory limit
+              description: Under its limit it will refault, or be killed. mrcctl curve shows how steeply.
   - interval: 5m
     input_series:
       - {series: 'mrcd_target_resident_bytes{name="hoarder"}', values: 4294967296x320}

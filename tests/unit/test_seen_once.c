@@ -36,7 +36,7 @@ static struct outcome place(double pages, double brought_in)
 	outcome.need = mrc_curve_need(&curve.mrc);
 	outcome.least_rate = mrc_curve_rate(&curve.mrc, 1e18);
 	ck_assert_double_eq_tol(curve.mrc.first_touch_rate, outcome.least_rate, 1e-6);
-	note = curve.notes.count ? curve.notes.items[0] : "";
+	note = curve.details.count ? curve.details.items[0] : "";
 	snprintf(outcome.note, sizeof(outcome.note), "%s", note ? note : "");
 	curve_free(&curve);
 	return outcome;
@@ -48,7 +48,6 @@ START_TEST(a_loop_over_cached_data_needs_what_is_held)
 
 	ck_assert_double_eq_tol((double)loop.need, HELD, 0.02 * HELD);
 	ck_assert_double_eq(loop.least_rate, 0);
-	ck_assert_ptr_nonnull(strstr(loop.note, "a guess"));
 }
 END_TEST
 
@@ -59,22 +58,12 @@ START_TEST(a_stream_misses_at_every_size_though_its_count_is_a_sample)
 	ck_assert_uint_le(stream.need, FLOOR);
 	ck_assert_double_eq(stream.least_rate, 20000 / SECONDS);
 	ck_assert_ptr_nonnull(strstr(stream.note, "only once"));
-	ck_assert_ptr_null(strstr(stream.note, "cgroup"));
 }
 END_TEST
 
 START_TEST(a_stream_beside_a_loop_keeps_its_own_misses)
 {
 	ck_assert_double_eq(place(20000, 8000).least_rate, 8000 / SECONDS);
-}
-END_TEST
-
-START_TEST(a_process_has_no_account_so_the_doubt_is_stated)
-{
-	struct outcome process = place(20000, NAN);
-
-	ck_assert_double_eq(process.least_rate, 20000 / SECONDS);
-	ck_assert_ptr_nonnull(strstr(process.note, "as a unit or cgroup"));
 }
 END_TEST
 
@@ -89,5 +78,4 @@ END_TEST
 
 UNIT_MAIN("seen once", a_loop_over_cached_data_needs_what_is_held,
 	  a_stream_misses_at_every_size_though_its_count_is_a_sample,
-	  a_stream_beside_a_loop_keeps_its_own_misses,
-	  a_process_has_no_account_so_the_doubt_is_stated, a_few_small_files_change_nothing)
+	  a_stream_beside_a_loop_keeps_its_own_misses, a_few_small_files_change_nothing)

@@ -11,7 +11,7 @@
 #include "host/cgroup.h"
 #include "host/resctrl_doctor.h"
 #include "mrcctl/client.h"
-#include "mrcctl/live/activity.h"
+#include "mrcctl/hooks.h"
 #include "view/output.h"
 
 static json_t *describe_host(void)
@@ -77,7 +77,7 @@ static void print_report(FILE *stream, const json_t *report)
 	print_finding(stream, "cache allocation",
 		      json_array_size(json_object_get(resctrl, "caches")),
 		      json_get_text(resctrl, "summary"));
-	activity_print_hooks(stream, report);
+	hooks_print(stream, report);
 }
 
 static int run_doctor(int argc, char **argv)

@@ -1,13 +1,16 @@
 // SPDX-License-Identifier: GPL-2.0
+#include "view/answer.h"
 #include "view/curve_view.h"
 #include "view/html.h"
 
-static void draw(FILE *stream, const struct mrc_curve *curve, bool standalone)
+static void draw(FILE *stream, const struct curve *curve, bool standalone)
 {
+	const struct mrc_curve *mrc = &curve->mrc;
 	struct chart chart = { 0 };
-	struct chart_point *points = curve_chart(&chart, curve);
+	struct chart_point *points =
+		curve->advised_size ? answer_chart(&chart, curve) : curve_chart(&chart, mrc);
 
-	svg_chart(stream, &chart, curve->clock == MRC_CLOCK_CPU_SECONDS ? (double)curve->floor : 0,
+	svg_chart(stream, &chart, mrc->clock == MRC_CLOCK_CPU_SECONDS ? (double)mrc->floor : 0,
 		  standalone);
 	free(points);
 }
@@ -17,7 +20,7 @@ static void write_slider(FILE *stream, const struct mrc_curve *curve)
 {
 	fprintf(stream,
 		"<div class=\"slider\" hidden data-unit=\"%s\" data-clock=\"%s\" data-points=\"[",
-		curve_unit_name(curve->unit), curve_clock_name(curve->clock));
+		curve_unit_names[curve->unit], curve_clock_names[curve->clock]);
 	for (size_t i = 0; i < curve->nr_points; i++)
 		fprintf(stream, "%s[%ju,%.6g,%.6g]", i ? "," : "", (uintmax_t)curve->points[i].size,
 			curve->points[i].miss_rate, curve->points[i].error);
@@ -50,27 +53,57 @@ static void write_table(FILE *stream, const struct mrc_curve *curve)
 	fputs("</table>\n", stream);
 }
 
+static void write_limits(FILE *stream, const struct curve *curve)
+{
+	struct answer_row rows[ANSWER_ROWS_MAX];
+	size_t count = answer_rows(curve, rows);
+
+	fputs("<table><tr><th>Limit</th><th>Slower by</th><th>Reads a second</th><th></th></tr>\n",
+	      stream);
+	for (size_t i = 0; i < count; i++) {
+		fputs("<tr>", stream);
+		html_element(stream, "td", "%s", rows[i].limit.text);
+		html_element(stream, "td", "%s", rows[i].slowdown.text);
+		html_element(stream, "td", "%s", rows[i].reads.text);
+		html_element(stream, "td class=\"words\"", "%s", rows[i].remark);
+		fputs("</tr>\n", stream);
+	}
+	fputs("</table>\n", stream);
+}
+
+void curve_section(FILE *stream, const struct curve *curve)
+{
+	bool answered = answer_applies(curve);
+	struct sentence second = answered ? answer_action(curve) : curve_warning(curve);
+
+	fputs("\n<section>", stream);
+	html_element(stream, "p class=\"lead\"", "%s",
+		     answered ? answer_verdict(curve).text : curve_sentence(&curve->mrc).text);
+	if (*second.text)
+		html_element(stream, "p", "%s", second.text);
+	html_element(stream, "p class=\"soft\"", "%s", curve_heading(&curve->mrc).text);
+	draw(stream, curve, false);
+	if (curve->mrc.nr_points > 1)
+		write_slider(stream, &curve->mrc);
+	if (curve->advised_size)
+		write_limits(stream, curve);
+	else
+		write_table(stream, &curve->mrc);
+	for (size_t i = 0; i < curve->notes.count; i++)
+		html_element(stream, "p class=\"soft\"", "%s", curve->notes.items[i]);
+	fputs("</section>\n", stream);
+}
+
 void curve_html(FILE *stream, const json_t *doc)
 {
-	struct mrc_curve curve;
 	struct mrc_error err;
+	struct curve curve;
 
-	if (curve_from_json_as_is(doc, &curve, &err)) {
+	if (curve_decode(doc, &curve, &err))
 		html_element(stream, "p", "The curve cannot be shown: %s.", err.text);
-		return;
-	}
-	fputs("\n<section>", stream);
-	html_element(stream, "p class=\"lead\"", "%s", curve_sentence(&curve).text);
-	if (*curve_warning(&curve, doc).text)
-		html_element(stream, "p", "%s", curve_warning(&curve, doc).text);
-	html_element(stream, "p class=\"soft\"", "%s", curve_heading(&curve).text);
-	draw(stream, &curve, false);
-	if (curve.nr_points > 1)
-		write_slider(stream, &curve);
-	write_table(stream, &curve);
-	html_notes(stream, doc);
-	fputs("</section>\n", stream);
-	mrc_curve_free(&curve);
+	else
+		curve_section(stream, &curve);
+	curve_free(&curve);
 }
 
 void curve_page(FILE *stream, const json_t *doc)
@@ -82,10 +115,9 @@ void curve_page(FILE *stream, const json_t *doc)
 
 void curve_picture(FILE *stream, const json_t *doc)
 {
-	struct mrc_curve curve;
+	struct curve curve;
 
-	if (curve_from_json_as_is(doc, &curve, NULL))
-		return;
-	draw(stream, &curve, true);
-	mrc_curve_free(&curve);
+	if (!curve_decode(doc, &curve, NULL))
+		draw(stream, &curve, true);
+	curve_free(&curve);
 }

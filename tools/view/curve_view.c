@@ -4,6 +4,8 @@
 #include <math.h>
 
 #include "base/term.h"
+#include "view/activity.h"
+#include "view/answer.h"
 #include "view/table.h"
 
 #define KNEES_SHOWN 3
@@ -75,19 +77,16 @@ struct sentence curve_sentence(const struct mrc_curve *curve)
 	return s;
 }
 
-struct sentence curve_warning(const struct mrc_curve *curve, const json_t *doc)
+struct sentence curve_warning(const struct curve *curve)
 {
-	const json_t *memory = json_object_get(doc, "memory");
-	double anonymous = json_get_number(memory, "anonymous");
-	struct sentence s = { "" };
+	double anonymous = (double)curve->memory.anonymous;
 
-	if (is_of_pages(curve) && anonymous - json_get_number(memory, "swap_available") >
-					  1.05 * (double)mrc_curve_need(curve))
-		snprintf(
-			s.text, sizeof(s.text),
-			"With too little swap for its %s of anonymous memory, a limit that low would get it killed; 'mrcctl advise memory' gives a safe one.",
-			format_size(anonymous).text);
-	return s;
+	if (!is_of_pages(&curve->mrc) || anonymous - (double)curve->memory.swap_available <=
+						 1.05 * (double)mrc_curve_need(&curve->mrc))
+		return sentence_of("%s", "");
+	return sentence_of(
+		"With too little swap for its %s of anonymous memory, a limit that low would get it killed; 'mrcctl advise memory' gives a safe one.",
+		format_size(anonymous).text);
 }
 
 struct sentence curve_heading(const struct mrc_curve *curve)
@@ -199,30 +198,47 @@ static void print_table(FILE *stream, const struct mrc_curve *curve)
 	table_print(stream, table);
 }
 
-void curve_print(FILE *stream, const json_t *doc)
+static void print_misses(FILE *stream, const struct mrc_curve *curve)
 {
 	struct chart chart = { 0 };
-	struct chart_point *points;
-	struct mrc_curve curve;
-	struct mrc_error err;
+	struct chart_point *points = curve_chart(&chart, curve);
 
-	if (curve_from_json_as_is(doc, &curve, &err)) {
-		term_paragraph(stream, "The curve cannot be shown: %s.", err.text);
-		return;
-	}
-	term_paragraph(stream, "%s", curve_heading(&curve).text);
+	term_paragraph(stream, "%s", curve_heading(curve).text);
 	fputc('\n', stream);
-	points = curve_chart(&chart, &curve);
-	if (curve.nr_points > 1) {
+	if (curve->nr_points > 1) {
 		chart_print(stream, &chart);
 		fputc('\n', stream);
 	}
-	print_table(stream, &curve);
-	fprintf(stream, "\n%s", term_style(stream, TERM_BOLD));
-	term_paragraph(stream, "%s", curve_sentence(&curve).text);
-	fputs(term_style(stream, TERM_PLAIN), stream);
-	if (*curve_warning(&curve, doc).text)
-		term_paragraph(stream, "%s", curve_warning(&curve, doc).text);
+	print_table(stream, curve);
 	free(points);
-	mrc_curve_free(&curve);
+}
+
+void curve_print(FILE *stream, const struct curve *curve, bool verbose)
+{
+	if (answer_applies(curve)) {
+		answer_print(stream, curve);
+		if (!verbose)
+			return;
+		fputc('\n', stream);
+		print_misses(stream, &curve->mrc);
+	} else {
+		print_misses(stream, &curve->mrc);
+		fprintf(stream, "\n%s", term_style(stream, TERM_BOLD));
+		term_paragraph(stream, "%s", curve_sentence(&curve->mrc).text);
+		fputs(term_style(stream, TERM_PLAIN), stream);
+		if (*curve_warning(curve).text)
+			term_paragraph(stream, "%s", curve_warning(curve).text);
+	}
+	if (curve->part)
+		term_paragraph(stream, "That is the %s part alone.", curve->part);
+	if (verbose) {
+		activity_print(stream, curve);
+		notes_print(stream, &curve->details);
+	}
+}
+
+void notes_print(FILE *stream, const struct notes *notes)
+{
+	for (size_t i = 0; i < notes->count; i++)
+		term_paragraph(stream, "Note: %s", notes->items[i]);
 }

@@ -8,8 +8,8 @@
 
 /* "xz needs 212 MiB; at 128 MiB it would fault 31,000 pages a CPU second." Not escaped. */
 struct sentence curve_sentence(const struct mrc_curve *curve);
-/* Why the need of @curve, whose document is @doc, is no safe limit; or "". */
-struct sentence curve_warning(const struct mrc_curve *curve, const json_t *doc);
+/* Why the need of @curve is no safe limit; or "". */
+struct sentence curve_warning(const struct curve *curve);
 /* "xz: 9.98 s of CPU time through kmod; footprint 128 MiB, floor 4 MiB". Not escaped. */
 struct sentence curve_heading(const struct mrc_curve *curve);
 
@@ -29,7 +29,8 @@ size_t curve_rows(const struct mrc_curve *curve, struct curve_row rows[CURVE_ROW
 /* "+/- 1,500", or "exact". */
 struct words curve_error_words(const struct mrc_curve *curve, double size);
 
-/* Prints the heading, the chart, that table and the sentence of a curve document. */
-void curve_print(FILE *stream, const json_t *doc);
+/* Prints the answer of a live curve of pages; else, or if @verbose, its chart and table of misses. */
+void curve_print(FILE *stream, const struct curve *curve, bool verbose);
+void notes_print(FILE *stream, const struct notes *notes);
 
 #endif

@@ -6,6 +6,7 @@
 #include <stdio.h>
 
 #include "base/json.h"
+#include "format/curve.h"
 #include "view/chart.h"
 
 /* Escaped for an element or a quoted attribute, in HTML or SVG. */
@@ -21,7 +22,8 @@ void html_notes(FILE *stream, const json_t *doc);
 /* A chart with error bands, and with @floor, if not 0, greyed out. @standalone makes it a file. */
 void svg_chart(FILE *stream, const struct chart *chart, double floor, bool standalone);
 
-/* A section on one curve document: sentence, chart, slider, table and notes. */
+/* A section on one curve: verdict, chart, slider, table and notes. */
+void curve_section(FILE *stream, const struct curve *curve);
 void curve_html(FILE *stream, const json_t *doc);
 /* A whole page, and a whole picture, of one curve document. */
 void curve_page(FILE *stream, const json_t *doc);

@@ -39,7 +39,8 @@ int output_file(const char *path, const json_t *doc, print_fn *print)
 	return ret ? cli_fail(&err) : EXIT_SUCCESS;
 }
 
-static int deliver(const struct output *output, json_t *doc, print_fn *first, print_fn *second)
+static int deliver(const struct output *output, json_t *doc, const struct curve *curve,
+		   print_fn *print)
 {
 	bool to_file = output->path && strcmp(output->path, "-");
 	int status = EXIT_SUCCESS;
@@ -57,10 +58,10 @@ static int deliver(const struct output *output, json_t *doc, print_fn *first, pr
 		json_dumpf(doc, stdout, JSON_STYLE);
 		putchar('\n');
 	} else {
-		if (first)
-			first(stdout, doc);
-		if (second)
-			second(stdout, doc);
+		if (curve)
+			curve_print(stdout, curve, output->verbose);
+		if (print)
+			print(stdout, doc);
 		output_notes(stdout, doc);
 	}
 	json_decref(doc);
@@ -69,16 +70,26 @@ static int deliver(const struct output *output, json_t *doc, print_fn *first, pr
 
 int output_result(const struct output *output, json_t *doc, print_fn *print)
 {
-	return deliver(output, doc, print, NULL);
+	return deliver(output, doc, NULL, print);
 }
 
 int output_curve(const struct output *output, json_t *doc, print_fn *more)
 {
 	int status = EXIT_SUCCESS;
+	struct mrc_error err;
+	struct curve curve;
 
-	if (doc && output->html_path)
+	if (!doc)
+		return deliver(output, NULL, NULL, NULL);
+	if (curve_decode(doc, &curve, &err)) {
+		json_decref(doc);
+		return cli_fail(&err);
+	}
+	if (output->html_path)
 		status |= output_file(output->html_path, doc, curve_page);
-	if (doc && output->svg_path)
+	if (output->svg_path)
 		status |= output_file(output->svg_path, doc, curve_picture);
-	return deliver(output, doc, curve_print, more) | status;
+	status |= deliver(output, doc, &curve, more);
+	curve_free(&curve);
+	return status;
 }

@@ -18,7 +18,7 @@ const char *const curve_unit_names[] = { "bytes", "objects" };
 const char *const curve_clock_names[] = { "cpu_seconds", "references" };
 const char *const level_names[] = { "memory", "cache" };
 const char *const limit_verdict_names[] = { NULL, "fits", "spare", "cliff", "short" };
-static const char *const unmeasured_names[] = { NULL, "page_cache", "guest_memory", "children" };
+const char *const unmeasured_names[] = { NULL, "page_cache", "guest_memory", "children" };
 
 /* Phases only refine a curve, so any that are not as mrcsim writes them are left out. */
 static int decode_phases(const json_t *value, void *member, struct mrc_error *err)
@@ -175,6 +175,7 @@ RECORD_TYPE(curve,
 	NESTED(curve, faults, curve_faults),
 	NESTED(curve, switches, curve_switches),
 	NESTED(curve, parts, curve_parts),
+	FIELD(curve, part),
 	FIELD(curve, sample_rate, .when = SPARSE),
 	FIELD_IF(curve, lost),
 	FIELD_IF(curve, also_mapped));

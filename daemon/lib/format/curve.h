@@ -116,20 +116,25 @@ struct curve {
 	double least_resolved_rate; /* less reuse than this is lost among the first touches */
 	bool has_least_resolved_rate;
 	uint64_t least_trusted_size; /* rates below this size may be too low */
+	bool sees_guests;	     /* what a virtual machine touches; this is not written */
 	struct curve_sampler sampler;
 	struct curve_watchpoints watchpoints;
 	struct curve_allocation allocation;
 
-	/* From eBPF. The last three are those of parts.cached. */
+	/* From eBPF. Those from `sample_rate` on are those of parts.cached. */
 	struct curve_faults faults;
 	struct curve_switches switches;
 	struct curve_parts parts;
+	char *part; /* "mapped" or "cached", if this is that part alone */
 	double sample_rate;
 	uint64_t lost, also_mapped;
 	bool has_lost, has_also_mapped;
 
 	struct json_t *unknown_point_fields;
 };
+
+extern const struct record_type curve_parts_type, need_range_type;
+extern const char *const unmeasured_names[];
 
 /* Checks everything, and leaves @curve empty on failure. */
 int curve_decode(const struct json_t *doc, struct curve *curve, struct mrc_error *err);

@@ -169,3 +169,8 @@ uint64_t host_memory_bytes(void)
 {
 	return KIB * read_field(host_path("/proc").text, "meminfo", "MemTotal:");
 }
+
+uint64_t host_available_bytes(void)
+{
+	return KIB * read_field(host_path("/proc").text, "meminfo", "MemAvailable:");
+}

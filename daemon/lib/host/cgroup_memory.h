@@ -50,5 +50,7 @@ struct cgroup_swap cgroup_swap(const char *directory);
 
 /* The machine's memory; 0 if it is not known. */
 uint64_t host_memory_bytes(void);
+/* What of that could be had without swapping. */
+uint64_t host_available_bytes(void);
 
 #endif

@@ -228,6 +228,7 @@ int process_memory(const struct process *process, struct process_memory *memory)
 		.swapped = KIB * proc_field(text, "VmSwap:"),
 		.peak_resident = KIB * proc_field(text, "VmHWM:"),
 		.hugetlb = KIB * proc_field(text, "HugetlbPages:"),
+		.locked = KIB * proc_field(text, "VmLck:"),
 	};
 	free(text);
 	return 0;

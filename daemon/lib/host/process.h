@@ -27,7 +27,7 @@ struct process_stat {
 
 /* In bytes. */
 struct process_memory {
-	uint64_t resident, anonymous, shared_memory, swapped, peak_resident, hugetlb;
+	uint64_t resident, anonymous, shared_memory, swapped, peak_resident, hugetlb, locked;
 };
 
 int process_open(pid_t pid, struct process *process, struct mrc_error *err);

@@ -77,7 +77,7 @@ void tlb_prepare(void)
 	pthread_once(&once, prepare);
 }
 
-bool tlb_crowd_out(const cpu_set_t *cpus)
+bool tlb_evict(const cpu_set_t *cpus)
 {
 	bool reached = true;
 	cpu_set_t own;

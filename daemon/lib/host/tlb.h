@@ -19,7 +19,7 @@ bool tlb_flush_is_harmless(void);
  * The other way: runs for a moment on each of @cpus, and there touches more pages than a TLB holds.
  * Returns false if a CPU was out of reach.
  */
-bool tlb_crowd_out(const cpu_set_t *cpus);
+bool tlb_evict(const cpu_set_t *cpus);
 /* Maps those pages. Their faults can take long, so this comes before any window opens. */
 void tlb_prepare(void);
 

@@ -29,7 +29,8 @@ static const char description[] =
 	"  state: string, standing: bool, configured: bool, owner: int, own: bool, processes: int,\n"
 	"  seconds: float, cpu_seconds: float, budget: float, default_duration: float,\n"
 	"  resident: int, need: ?int, footprint: ?int, age: ?float, summary: ?object,\n"
-	"  remembered: ?bool, sketch: ?[]float)\n"
+	"  remembered: ?bool, sketch: ?[]float, advised_size: ?int, settled: ?bool,\n"
+	"  need_range: ?object, growing: ?bool, unmeasured: ?string)\n"
 	"\n"
 	"# Starts a monitor that ends with this connection. duration is how long the client means\n"
 	"# to wait, and budget a share of one core. command is {name, digest}, for a process\n"
@@ -42,7 +43,6 @@ static const char description[] =
 	"  flush_tlb: ?bool) -> (monitor: Monitor)\n"
 	"\n"
 	"# These four take the id of a monitor, or the target and level of a standing one.\n"
-	"# With summary, a measurement renews its summary for a later call, as its budget allows.\n"
 	"method Status(id: ?int, target: ?Target, level: ?string, summary: ?bool)\n"
 	"  -> (monitor: Monitor)\n"
 	"method Read(id: ?int, target: ?Target, level: ?string) -> (curve: object)\n"
@@ -67,6 +67,21 @@ static json_t *sketch(const struct mrc_curve *curve)
 		json_array_append_new(
 			rates, json_real(mrc_curve_rate(curve, largest * i / (SKETCH_POINTS - 1))));
 	return rates;
+}
+
+static void describe_answer(const struct curve *curve, json_t *object)
+{
+	if (curve->advised_size)
+		json_set_count(object, "advised_size", curve->advised_size);
+	if (curve->has_settled)
+		json_set_bool(object, "settled", curve->settled);
+	if (curve->need_range.present)
+		json_object_set_new(object, "need_range",
+				    record_encode(&need_range_type, &curve->need_range));
+	if (curve_is_growing(curve))
+		json_set_bool(object, "growing", true);
+	if (curve->unmeasured)
+		json_set_text(object, "unmeasured", unmeasured_names[curve->unmeasured]);
 }
 
 static json_t *describe(const struct monitor_view *view, const struct peer *peer, bool with_summary)
@@ -101,6 +116,7 @@ static json_t *describe(const struct monitor_view *view, const struct peer *peer
 	json_set_bool(object, "remembered", latest->remembered.present);
 	json_set_count(object, "footprint", latest->mrc.footprint);
 	json_set_number(object, "age", now - status->summary->made_at);
+	describe_answer(latest, object);
 	if (with_summary) {
 		json_t *summary = curve_encode(latest);
 
@@ -291,8 +307,6 @@ static int method_status(struct api_call *call, struct mrc_error *err)
 	struct monitor *monitor;
 	int ret = find(call, &monitor, err);
 
-	if (!ret && with_summary)
-		monitor_want_summary(monitor);
 	return ret ? ret : reply_monitor(call, monitor, with_summary);
 }
 

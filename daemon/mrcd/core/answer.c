@@ -22,13 +22,10 @@ void answer_advise(struct curve *curve)
 	json_decref(curves);
 }
 
-static enum limit_verdict verdict(const struct mrc_curve *curve, double limit, double spare_share)
+static enum limit_verdict verdict(double advised, double limit, double spare_share)
 {
-	double need = (double)mrc_curve_need(curve);
-
-	/* A need at the floor is only an upper bound. */
-	if (limit && need > (double)curve->floor && need > (1 - MARGIN) * limit)
-		return need > limit ? LIMIT_SHORT : LIMIT_CLIFF;
+	if (limit && advised > (1 - MARGIN) * limit)
+		return advised > limit ? LIMIT_SHORT : LIMIT_CLIFF;
 	return spare_share >= MARGIN ? LIMIT_SPARE : LIMIT_FITS;
 }
 
@@ -42,7 +39,7 @@ void answer_check_limit(struct curve *curve)
 	if (!advised)
 		return;
 	check->present = true;
-	check->verdict = verdict(&curve->mrc, limit, spare / fmax(held, 1));
+	check->verdict = verdict(advised, limit, spare / fmax(held, 1));
 	check->advised = curve->advised_size;
 	check->spare = (uint64_t)spare;
 	if (limit)

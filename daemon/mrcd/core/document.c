@@ -38,6 +38,11 @@ static int explain_no_curve(const struct monitor *monitor, struct mrc_error *err
 			err, ENODATA,
 			"%s ended after %s of CPU time, too short to measure; give it a larger job",
 			name, cpu.text);
+	if (monitor->blind_spots.children_work)
+		return mrc_fail(
+			err, ENODATA,
+			"the work of %s is done by its child processes; add --children, or name its unit with --unit",
+			name);
 	if (!monitor->nr_members)
 		return mrc_fail(err, ENODATA, "%s has no processes; measure it while it is running",
 				name);
@@ -69,13 +74,9 @@ static void add_caveats(const struct monitor *monitor, struct curve *curve)
 	if (monitor->saw_too_many)
 		notes_add(&curve->notes,
 			  "Processes were left out, for want of room to follow them.");
-	if (monitor->peak_hugetlb && monitor->options.level == LEVEL_MEMORY)
-		notes_add(&curve->notes,
-			  "%s of hugetlbfs pages, which are never reclaimed, come on top.",
-			  format_size((double)monitor->peak_hugetlb).text);
 	if (monitor->target.cgroup_v1)
 		notes_add(
-			&curve->notes,
+			&curve->details,
 			"This is a version 1 control group: its processes are followed, but plans cannot be applied to it.");
 }
 
@@ -88,7 +89,7 @@ static void describe_target(const struct monitor *monitor, struct curve *curve)
 	/* Ageing shortens `elapsed`; this keeps the pace, their ratio, true. */
 	curve->wall_seconds = wall_seconds(monitor) *
 			      fmin(1, curve->mrc.elapsed / fmax(monitor->usage.cpu_seconds, 1e-9));
-	curve->memory = memory_describe(monitor);
+	memory_describe(monitor, curve);
 	curve->has_cost_seconds = monitor->source->cost;
 	if (monitor->source->cost)
 		curve->cost_seconds = monitor->source->cost(monitor);
@@ -133,6 +134,11 @@ static int measured_curve(struct monitor *monitor, struct curve *curve, struct m
 		return mrc_fail(err, EPROTO, "the source %s made a faulty curve: %s",
 				monitor->source->name, err->text);
 	describe_target(monitor, curve);
+	if (monitor->options.level == LEVEL_MEMORY) {
+		curve->unmeasured = blind_spot_of(monitor, curve);
+		settling_judge(&monitor->settling, wall_seconds(monitor),
+			       monitor->options.command && monitor->ended_at, curve);
+	}
 	return 0;
 }
 
@@ -145,7 +151,8 @@ int monitor_curve(struct monitor *monitor, struct curve *curve, struct mrc_error
 	members_reap(monitor);
 	if (!monitor->ended_at) {
 		monitor_update_usage(monitor);
-		memory_observe(monitor);
+		memory_observe(monitor, true);
+		blind_spots_look(monitor);
 	}
 	ret = measured_curve(monitor, curve, &why);
 	if (ret)

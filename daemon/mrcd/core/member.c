@@ -295,7 +295,7 @@ static void on_scan_timer(void *data)
 		return;
 	find_members(monitor, NULL);
 	review_members(monitor);
-	memory_observe(monitor);
+	memory_observe(monitor, false);
 	schedule_scan(monitor, clock_seconds(CLOCK_THREAD_CPUTIME_ID) - before);
 }
 
@@ -337,7 +337,7 @@ int members_start(struct monitor *monitor, struct mrc_error *err)
 	if (ret)
 		return ret;
 	ret = find_members(monitor, err);
-	memory_observe(monitor);
+	memory_observe(monitor, false);
 	schedule_scan(monitor, 0);
 	if (!monitor->scan_timer)
 		return mrc_fail_memory(err);

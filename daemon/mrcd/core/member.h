@@ -8,6 +8,14 @@
 /* The share of a monitor's budget that looking for members may take, and likewise summaries. */
 #define CHORE_SHARE 0.15
 
+/* When to repeat a chore that took @cost_seconds. A young monitor cannot wait for its budget. */
+static inline double chore_due(const struct monitor *monitor, double cost_seconds)
+{
+	double now = clock_seconds(CLOCK_MONOTONIC);
+
+	return now + MIN(cost_seconds / (CHORE_SHARE * monitor->budget), now - monitor->started_at);
+}
+
 /* Takes in the target's processes and begins to follow them. Fails if none can be measured. */
 int members_start(struct monitor *monitor, struct mrc_error *err);
 /* Drops those that have exited or gone out of the owner's sight, ahead of events and scans. */

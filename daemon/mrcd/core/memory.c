@@ -1,97 +1,225 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "core/memory.h"
 
-#include <sys/sysinfo.h>
+#include <math.h>
 
+#include "base/units.h"
+#include "core/member.h"
 #include "host/cgroup.h"
+#include "host/disks.h"
+#include "host/holdings.h"
 
-/* What only swap could free. A new process's high-water mark covers the time between two looks. */
-static uint64_t anonymous_bytes(const struct member *member, const struct process_memory *memory)
+/* What may be counted twice without a costly look. */
+#define SLACK_SHARE 0.02
+#define SLACK_BYTES MIB
+
+/* The kernel's running totals, which are cheap, and count a page once for each that maps it. */
+struct totals {
+	uint64_t anonymous, shared_memory, swapped, locked, hugetlb;
+	uint64_t most_files, most_anonymous; /* of one process */
+	uint64_t unseen;		     /* what new processes held between two looks */
+	size_t count;
+};
+
+static struct totals add_totals(const struct monitor *monitor)
 {
-	uint64_t bytes = memory->anonymous + memory->shared_memory + memory->swapped;
-	uint64_t held = memory->resident + memory->swapped;
-
-	if (member->newborn && memory->peak_resident > held)
-		bytes += memory->peak_resident - held;
-	return bytes;
-}
-
-static uint64_t file_bytes(const struct process_memory *memory)
-{
-	return memory->resident - MIN(memory->resident, memory->anonymous + memory->shared_memory);
-}
-
-void memory_observe(struct monitor *monitor)
-{
-	uint64_t resident = 0, swapped = 0, anonymous = 0, hugetlb = 0;
 	const struct member *member;
-	struct cgroup_memory group;
+	struct totals sum = { 0 };
 
 	TAILQ_FOREACH(member, &monitor->members, link) {
 		struct process_memory memory;
+		uint64_t anonymous;
 
-		if (process_memory(&member->process, &memory))
+		if (process_memory(&member->process, &memory) || !memory.resident)
 			continue;
-		resident += memory.resident;
-		anonymous += anonymous_bytes(member, &memory);
-		swapped += memory.swapped;
-		hugetlb += memory.hugetlb;
+		anonymous = memory.anonymous + memory.shared_memory;
+		sum.anonymous += memory.anonymous;
+		sum.shared_memory += memory.shared_memory;
+		sum.swapped += memory.swapped;
+		sum.locked += MIN(memory.locked, memory.resident);
+		sum.hugetlb += memory.hugetlb;
 		/* Not a sum, since the processes of a group mostly map the same files. */
-		monitor->peak_mapped_files = MAX(monitor->peak_mapped_files, file_bytes(&memory));
+		sum.most_files =
+			MAX(sum.most_files, memory.resident - MIN(memory.resident, anonymous));
+		sum.most_anonymous = MAX(sum.most_anonymous, anonymous);
+		if (member->newborn && memory.peak_resident > memory.resident + memory.swapped)
+			sum.unseen += memory.peak_resident - memory.resident - memory.swapped;
+		sum.count++;
 	}
-	if (!resident)
-		return;
-	/* The group's own account counts shared pages once, and includes the page cache. */
-	if (monitor->target.cgroup && !cgroup_memory(monitor->target.cgroup, &group)) {
-		/* Pages stay charged to the group in which they were first touched. */
-		if (group.anonymous >= anonymous / monitor->nr_members) {
-			anonymous = group.anonymous;
-			swapped = group.swapped;
-		}
-		resident = MAX(group.charged, anonymous - swapped);
-	}
-	monitor->resident = resident;
-	monitor->swapped = swapped;
-	monitor->peak_resident = MAX(monitor->peak_resident, resident);
-	monitor->peak_anonymous = MAX(monitor->peak_anonymous, anonymous);
-	monitor->peak_hugetlb = MAX(monitor->peak_hugetlb, hugetlb);
+	return sum;
 }
 
-static struct cgroup_limits limits_of(const struct monitor *monitor)
+static uint64_t less(uint64_t amount, uint64_t part)
+{
+	return amount - MIN(amount, part);
+}
+
+static bool matters(uint64_t bytes, uint64_t whole)
+{
+	return bytes > SLACK_BYTES && (double)bytes > SLACK_SHARE * (double)whole;
+}
+
+static bool may_share(const struct totals *sum)
+{
+	return sum->count > 1 &&
+	       (matters(sum->anonymous + sum->shared_memory + sum->swapped - sum->most_anonymous,
+			sum->most_anonymous) ||
+		sum->locked || sum->hugetlb);
+}
+
+/* Finds what the members share, by walking their page tables if they may. */
+static void count_sharing(struct monitor *monitor, const struct totals *totals)
+{
+	struct memory_account *account = &monitor->memory;
+	double cost = clock_seconds(CLOCK_THREAD_CPUTIME_ID);
+	struct shared_sum sum = { 0 };
+	const struct member *member;
+
+	TAILQ_FOREACH(member, &monitor->members, link) {
+		if (may_share(totals))
+			shared_sum_add_pages(&sum, &member->process);
+		if (totals->shared_memory || totals->hugetlb)
+			shared_sum_add_segments(&sum, &member->process);
+	}
+	shared_sum_end(&sum);
+	if (!may_share(totals) || !sum.anonymous) {
+		sum.anonymous = totals->anonymous;
+		sum.shared_memory = totals->shared_memory;
+		sum.swapped = totals->swapped;
+		sum.locked = totals->locked;
+		sum.private_hugetlb = totals->hugetlb;
+	}
+	account->counted_twice = less(totals->anonymous, sum.anonymous);
+	account->swapped_twice = less(totals->swapped, sum.swapped);
+	account->shared_memory = MAX(sum.shared_memory, sum.segments);
+	account->locked = sum.locked;
+	account->hugetlb = MAX(sum.private_hugetlb + sum.most_shared_hugetlb, sum.hugetlb_segments);
+	account->counted_members = totals->count;
+	account->count_after = chore_due(monitor, clock_seconds(CLOCK_THREAD_CPUTIME_ID) - cost);
+}
+
+static void count_processes(struct monitor *monitor, const struct totals *totals, bool thorough)
+{
+	struct memory_account *account = &monitor->memory;
+	uint64_t anonymous =
+		less(totals->anonymous, account->counted_twice) + account->shared_memory;
+	bool changed = totals->count != account->counted_members;
+
+	/* A fork must not pass for a new peak, nor an exit for memory that was freed. */
+	if (!may_share(totals) && !totals->shared_memory && !totals->hugetlb)
+		account->count_after = 0;
+	if (!account->count_after ||
+	    (may_share(totals) && matters(less(anonymous, account->peak_anonymous), anonymous)) ||
+	    (changed && matters(account->counted_twice, anonymous)) ||
+	    (thorough && clock_seconds(CLOCK_MONOTONIC) >= account->count_after))
+		count_sharing(monitor, totals);
+	account->swapped = less(totals->swapped, account->swapped_twice);
+	account->anonymous =
+		account->swapped +
+		MAX(less(totals->anonymous, account->counted_twice) + account->shared_memory,
+		    totals->most_anonymous);
+	account->page_cache = 0;
+	account->resident = account->anonymous - account->swapped + totals->most_files;
+}
+
+/* A group's own account counts shared pages once, and includes the page cache. */
+static bool count_group(struct monitor *monitor, const struct totals *totals)
+{
+	struct memory_account *account = &monitor->memory;
+	struct cgroup_memory group;
+
+	/* Pages stay charged to the group in which they were first touched. */
+	if (!monitor->target.cgroup || totals->hugetlb ||
+	    cgroup_memory(monitor->target.cgroup, &group) ||
+	    matters(less(totals->most_anonymous, group.anonymous), group.anonymous))
+		return false;
+	account->anonymous = group.anonymous;
+	account->swapped = group.swapped;
+	account->locked = group.locked;
+	account->page_cache = less(group.page_cache, totals->most_files);
+	account->resident = MAX(group.charged, less(group.anonymous, group.swapped));
+	return true;
+}
+
+void memory_observe(struct monitor *monitor, bool thorough)
+{
+	struct memory_account *account = &monitor->memory;
+	struct totals totals = add_totals(monitor);
+
+	if (!totals.count)
+		return;
+	if (count_group(monitor, &totals))
+		totals.unseen = 0;
+	else
+		count_processes(monitor, &totals, thorough);
+	account->resident += account->hugetlb;
+	settling_note_memory(&monitor->settling,
+			     clock_seconds(CLOCK_MONOTONIC) - monitor->started_at,
+			     account->anonymous);
+	account->peak_resident = MAX(account->peak_resident, account->resident);
+	account->peak_anonymous = MAX(account->peak_anonymous, account->anonymous + totals.unseen);
+	account->peak_mapped_files = MAX(account->peak_mapped_files, totals.most_files);
+	account->peak_locked = MAX(account->peak_locked, account->locked);
+	account->peak_hugetlb = MAX(account->peak_hugetlb, account->hugetlb);
+}
+
+/* The group whose limits hold for the target, or "". */
+static const char *group_of(const struct monitor *monitor, char directory[PATH_MAX])
 {
 	const struct member *first = TAILQ_FIRST(&monitor->members);
-	char directory[PATH_MAX];
 
-	if (first && !monitor->target.cgroup && !cgroup_of_process(&first->process, directory))
-		return cgroup_limits(directory);
-	return cgroup_limits(monitor->target.cgroup ? monitor->target.cgroup : "");
+	if (monitor->target.cgroup)
+		return monitor->target.cgroup;
+	return first && !cgroup_of_process(&first->process, directory) ? directory : "";
 }
 
 uint64_t memory_held(const struct monitor *monitor)
 {
-	return MAX(monitor->resident + monitor->swapped,
-		   monitor->peak_anonymous + monitor->peak_mapped_files);
+	const struct memory_account *account = &monitor->memory;
+
+	return MAX(account->resident + account->swapped,
+		   account->peak_anonymous + account->peak_mapped_files);
 }
 
 uint64_t memory_limit(const struct monitor *monitor)
 {
-	return limits_of(monitor).memory;
+	char directory[PATH_MAX];
+
+	return cgroup_limits(group_of(monitor, directory)).memory;
 }
 
-struct curve_memory memory_describe(const struct monitor *monitor)
+void memory_describe(const struct monitor *monitor, struct curve *curve)
 {
-	struct cgroup_limits limits = limits_of(monitor);
-	struct sysinfo host = { 0 };
+	const struct memory_account *account = &monitor->memory;
+	const struct curve *cached = curve->parts.cached;
+	uint64_t seen = cached ? less(cached->mrc.footprint, cached->also_mapped) : 0;
+	char directory[PATH_MAX];
+	const char *group = group_of(monitor, directory);
+	uint64_t limit = cgroup_limits(group).memory, room = host_available_bytes(), resident;
+	struct cgroup_swap swap = cgroup_swap(group);
 
-	sysinfo(&host);
-	return (struct curve_memory){
+	/* The group may have others in it, whose pages in swap are no room for this target. */
+	if (swap.usable)
+		swap.usable = less(swap.usable, less(swap.used, account->swapped));
+	/* What a stream has passed through cannot all be there still. */
+	resident = monitor->nr_members ? account->resident : account->peak_resident;
+	seen = MIN(less(seen, account->page_cache),
+		   less(MIN(limit, host_memory_bytes()), resident));
+	curve->memory = (struct curve_memory){
 		.present = true,
-		.resident = monitor->nr_members ? monitor->resident : monitor->peak_resident,
-		.peak_resident = monitor->peak_resident,
-		.anonymous = monitor->peak_anonymous,
+		.resident = resident + seen,
+		.peak_resident = MAX(account->peak_resident, resident + seen),
+		.anonymous = account->peak_anonymous,
 		.has_anonymous = true,
-		.mapped_files = monitor->peak_mapped_files,
-		.swap_available = MIN((uint64_t)host.freeswap * host.mem_unit, limits.swap),
-		.limit = limits.memory == UINT64_MAX ? 0 : limits.memory,
+		.locked = account->peak_locked,
+		.hugetlb = account->peak_hugetlb,
+		.mapped_files = account->peak_mapped_files,
+		.page_cache = account->page_cache + seen,
+		.swap_available = swap.usable,
+		.limit = limit == UINT64_MAX ? 0 : limit,
+		.room = limit == UINT64_MAX ? room :
+					      less(limit, account->anonymous - account->swapped),
 	};
+	curve->memory.fault_seconds = disk_read_seconds(
+		swap.usable && 2 * account->peak_anonymous > curve->memory.resident);
 }

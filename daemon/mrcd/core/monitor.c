@@ -12,7 +12,9 @@
 
 #define SUMMARY_FIRST_SECONDS 1.0
 #define SUMMARY_STANDING_SECONDS 10.0
+/* Whether a measurement has settled is judged by its summaries, so they keep pace with its age. */
 #define SUMMARY_MEASURING_SECONDS 0.25
+#define SUMMARY_MEASURING_SHARE 0.1
 /* A monitor that has been at one thing for this long is taken to be stuck. */
 #define STUCK_SECONDS 10.0
 
@@ -56,7 +58,11 @@ static void publish(void *data)
 	pthread_mutex_lock(&monitor->daemon->lock);
 	status->nr_members = monitor->nr_members;
 	status->usage = monitor->usage;
-	status->resident = monitor->nr_members ? monitor->resident : 0;
+	status->resident = monitor->nr_members ? monitor->memory.resident : 0;
+	/* Only a curve knows the page cache of a target that is no control group. */
+	if (status->resident && status->summary && !monitor->memory.page_cache &&
+	    !status->summary->curve.remembered.present)
+		status->resident += status->summary->curve.memory.page_cache;
 	status->ended_at = monitor->ended_at;
 	pthread_mutex_unlock(&monitor->daemon->lock);
 }
@@ -81,11 +87,7 @@ static void summarise(void *data)
 {
 	struct monitor *monitor = data;
 	double now = clock_seconds(CLOCK_MONOTONIC), cost = clock_seconds(CLOCK_THREAD_CPUTIME_ID);
-	double wait = monitor->options.standing ?
-			      fmin(SUMMARY_STANDING_SECONDS,
-				   fmax((now - monitor->started_at) / 2, SUMMARY_FIRST_SECONDS)) :
-			      SUMMARY_MEASURING_SECONDS;
-	double source_cost;
+	double age = now - monitor->started_at, source_cost, wait;
 	struct mrc_error err;
 	struct curve curve;
 
@@ -97,28 +99,18 @@ static void summarise(void *data)
 					       NAN;
 	curve_free(&curve);
 	cost = clock_seconds(CLOCK_THREAD_CPUTIME_ID) - cost;
-	/* Whether a measurement has settled is judged by its summaries, so they may take more. */
-	wait = fmax(wait, monitor->options.standing ? cost / (CHORE_SHARE * monitor->budget) :
-						      fmin(cost / (CHORE_SHARE * monitor->budget),
-							   fmax(1, cost / monitor->budget)));
-	if (monitor->options.standing && !monitor->ended_at)
+	wait = cost / (CHORE_SHARE * monitor->budget);
+	if (monitor->options.standing)
+		wait = fmax(wait,
+			    fmin(SUMMARY_STANDING_SECONDS, fmax(age / 2, SUMMARY_FIRST_SECONDS)));
+	else
+		wait = fmax(fmin(wait, SUMMARY_MEASURING_SHARE * age), SUMMARY_MEASURING_SECONDS);
+	if (!monitor->ended_at &&
+	    (monitor->options.standing || monitor->options.level == LEVEL_MEMORY))
 		monitor_timer(monitor, &monitor->summary_timer, wait, summarise);
 
 	pthread_mutex_lock(&monitor->daemon->lock);
 	monitor->status.cost_seconds = source_cost;
-	monitor->summary_allowed_at = now + wait;
-	monitor->summary_wanted = false;
-	pthread_mutex_unlock(&monitor->daemon->lock);
-}
-
-void monitor_want_summary(struct monitor *monitor)
-{
-	pthread_mutex_lock(&monitor->daemon->lock);
-	if (!monitor->options.standing && !monitor->stopping && !monitor->summary_wanted &&
-	    clock_seconds(CLOCK_MONOTONIC) >= monitor->summary_allowed_at) {
-		monitor->summary_wanted = true;
-		task_wake(monitor->summary_timer);
-	}
 	pthread_mutex_unlock(&monitor->daemon->lock);
 }
 
@@ -251,7 +243,8 @@ static int add_and_begin(struct monitor *monitor, struct monitor **existing, str
 	ret = !monitor->attend ?
 		      -ENOMEM :
 		      monitor_timer(monitor, &monitor->summary_timer,
-				    monitor->options.standing ? SUMMARY_FIRST_SECONDS : INFINITY,
+				    monitor->options.standing ? SUMMARY_FIRST_SECONDS :
+								SUMMARY_MEASURING_SECONDS,
 				    summarise);
 	if (ret)
 		mrc_error_set(err, "cannot make a timer: %s", strerror(-ret));

@@ -3,7 +3,10 @@
 #ifndef CORE_MONITOR_H
 #define CORE_MONITOR_H
 
+#include "core/blind_spots.h"
 #include "core/daemon.h"
+#include "core/memory.h"
+#include "core/settle.h"
 #include "core/summary.h"
 #include "core/target.h"
 #include "format/curve.h"
@@ -86,8 +89,7 @@ struct monitor {
 	/* These are under the daemon's lock. Its strand may read status.summary without. */
 	TAILQ_ENTRY(monitor) link;
 	struct monitor_status status;
-	double asked_budget, summary_allowed_at;
-	bool summary_wanted;
+	double asked_budget;
 	atomic_bool stopping;
 
 	/* The rest is for the daemon's core. */
@@ -98,7 +100,9 @@ struct monitor {
 	struct bucket adoptions;
 	double scan_interval, scan_allowed_at;
 	bool saw_denied, saw_busy, saw_too_many; /* why processes were left out */
-	uint64_t resident, swapped, peak_resident, peak_anonymous, peak_mapped_files, peak_hugetlb;
+	struct memory_account memory;
+	struct blind_spots blind_spots;
+	struct settling settling;
 	struct notes notes, details; /* for every curve */
 };
 
@@ -116,8 +120,6 @@ int monitor_start(struct daemon *daemon, const struct peer *owner, struct target
 void monitor_put(struct monitor *monitor);
 /* Hides it at once, and has its strand stop it. */
 void monitor_stop(struct monitor *monitor);
-/* A watch renews its summary by itself. Any other does so on being asked, as its budget allows. */
-void monitor_want_summary(struct monitor *monitor);
 /* Makes the calling thread the monitor's strand. -EBUSY if that is stuck, -ENOENT if it is gone. */
 int monitor_enter(struct monitor *monitor, struct mrc_error *err);
 int monitor_enter_within(struct monitor *monitor, double seconds, struct mrc_error *err);

@@ -38,14 +38,16 @@ static const struct command curve_command = {
 	.name = "curve",
 	.summary = "measure something that is running",
 	.help = "Usage: mrcctl curve TARGET [OPTIONS]\n"
-		"Measures how a running program would miss with more or less memory. Ctrl-C shows\n"
-		"what was gathered. A target that is watched answers at once.\n"
-		"\n" TARGET_HELP "  --children       with --pid, its descendants too\n"
-		"  --duration T     how long to measure (10s)\n" LIVE_HELP "\n"
+		"Tells how much memory a running program needs, and how it would slow with less. It\n"
+		"measures until the answer has settled, and Ctrl-C shows what there is. A target that\n"
+		"is watched answers at once.\n"
+		"\n" TARGET_HELP
+		"  --children       with --pid, its descendants too\n" DURATION_HELP LIVE_HELP "\n"
 		"Examples:\n"
 		"  mrcctl curve --pid 1234\n"
-		"  mrcctl curve --unit redis-server --duration 60s -o redis.json\n",
+		"  mrcctl curve --unit redis-server --max-duration 10m -o redis.json\n",
 	.draws_curve = true,
+	.has_details = true,
 	.run = run_curve,
 };
 COMMAND(curve_command);

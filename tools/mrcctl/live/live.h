@@ -30,7 +30,7 @@ struct live_options {
 
 /* Takes @option if it is one of LIVE_OPTIONS. */
 bool live_option(int option, struct live_options *options);
-/* Delivers @curve, which it frees, and returns the exit status. */
-int live_output(const struct live_options *options, json_t *curve);
+/* Delivers the curve @doc, which it frees, and returns the exit status. */
+int live_output(const struct live_options *options, json_t *doc);
 
 #endif

@@ -11,6 +11,7 @@
 #include "host/process.h"
 
 #define POLL_SECONDS 0.25
+#define SETTLE_SECONDS_DEFAULT 120.0
 #define DURATION_MAX_SECONDS (30 * 86400.0)
 
 static volatile sig_atomic_t interrupted;
@@ -71,9 +72,13 @@ bool measure_option(int option, struct measure_options *options)
 		options->level = levels[cli_choice(levels, ARRAY_SIZE(levels))];
 		return true;
 	case OPTION_DURATION:
-		options->duration = cli_time();
-		if (options->duration <= 0 || options->duration > DURATION_MAX_SECONDS)
+	case OPTION_MAX_DURATION:
+		*(option == OPTION_DURATION ? &options->duration : &options->max_duration) =
+			cli_time();
+		if (cli_time() <= 0 || cli_time() > DURATION_MAX_SECONDS)
 			cli_bad_value("must be more than 0, and at most 30d");
+		if (options->duration && options->max_duration)
+			cli_usage_error("give only one of --duration and --max-duration");
 		return true;
 	case OPTION_BUDGET:
 		options->budget = cli_number();
@@ -118,6 +123,14 @@ const char *monitor_remark(const json_t *monitor)
 		return "remembered";
 	if (!json_get_count(monitor, "processes"))
 		return "empty";
+	if (json_has(monitor, "unmeasured"))
+		return strcmp(json_get_text(monitor, "unmeasured"), "children") ?
+			       "cannot be sized" :
+			       "needs --children";
+	if (json_get_bool(monitor, "growing"))
+		return "growing";
+	if (json_is_false(json_object_get(monitor, "settled")))
+		return "not settled";
 	if (json_has(monitor, "need"))
 		return strcmp(json_get_text(monitor, "level"), "cache") ? "" : "of cache";
 	return json_get_number(monitor, "cpu_seconds") <
@@ -126,14 +139,35 @@ const char *monitor_remark(const json_t *monitor)
 		       "measuring";
 }
 
+double monitor_size(const json_t *monitor)
+{
+	return json_get_number(monitor, strcmp(json_get_text(monitor, "level"), "cache") ?
+						"advised_size" :
+						"need");
+}
+
+struct sentence monitor_need(const json_t *monitor)
+{
+	const json_t *range = json_object_get(monitor, "need_range");
+	struct words low = format_size(json_get_number(range, "low"));
+	struct words high = format_size(json_get_number(range, "high"));
+
+	if (!json_has(monitor, "need") || json_has(monitor, "unmeasured"))
+		return sentence_of("-");
+	if (strcmp(low.text, high.text))
+		return sentence_of("%s to %s", low.text, high.text);
+	return sentence_of("%s", format_size(json_get_number(monitor, "need")).text);
+}
+
 void measure_progress(const json_t *monitor, size_t count, double seconds, double duration)
 {
-	progress_show(duration ? seconds / duration : -1,
-		      "%s%s through %s: %s of CPU time, %s resident",
+	struct sentence need = monitor_need(monitor);
+
+	progress_show(duration ? seconds / duration : -1, "%s%s: %s, holds %s%s%s",
 		      json_get_text(monitor, "name"), count > 1 ? " and others" : "",
-		      json_get_text(monitor, "source"),
-		      format_time(json_get_number(monitor, "cpu_seconds")).text,
-		      format_size(json_get_number(monitor, "resident")).text);
+		      format_time(floor(seconds) + 1).text,
+		      format_size(json_get_number(monitor, "resident")).text,
+		      *need.text == '-' ? "" : ", works in ", *need.text == '-' ? "" : need.text);
 }
 
 /* The curve of a watch on @target, if there is one and it will do. */
@@ -155,9 +189,24 @@ static json_t *watched_curve(struct client *client, const json_t *target,
 	return curve;
 }
 
-/* Asks after each of @monitors until one is still measuring, and shows that one. */
-static int poll_monitors(struct client *client, const json_t *monitors, double seconds,
-			 double duration, bool *busy, struct mrc_error *err)
+/*
+ * Whether to wait longer for @monitor. It gets its source's usual time first, since a shorter look
+ * misses too much that is periodic. More time does not help one that is idle or cannot be sized.
+ */
+static bool is_pending(const json_t *monitor, const struct measure_options *options, double seconds)
+{
+	if (!strcmp(json_get_text(monitor, "state"), "ended"))
+		return false;
+	if (options->duration || seconds < json_get_number(monitor, "default_duration"))
+		return true;
+	return json_is_false(json_object_get(monitor, "settled")) &&
+	       !json_has(monitor, "unmeasured");
+}
+
+/* Asks after each of @monitors until one is still pending, and shows that one. */
+static int poll_monitors(struct client *client, const json_t *monitors,
+			 const struct measure_options *options, double seconds, bool *busy,
+			 struct mrc_error *err)
 {
 	*busy = false;
 	for (size_t i = 0; !*busy && i < json_array_size(monitors); i++) {
@@ -168,8 +217,8 @@ static int poll_monitors(struct client *client, const json_t *monitors, double s
 
 		if (ret)
 			return ret;
-		*busy = strcmp(json_get_text(monitor, "state"), "ended");
-		measure_progress(monitor, json_array_size(monitors), seconds, duration);
+		*busy = is_pending(monitor, options, seconds);
+		measure_progress(monitor, json_array_size(monitors), seconds, options->duration);
 		json_decref(monitor);
 	}
 	return 0;
@@ -180,15 +229,18 @@ static void on_interrupt(int signal UNUSED)
 	interrupted = true;
 }
 
-static int wait_for(struct client *client, const json_t *monitors, double duration,
-		    struct mrc_error *err)
+static int wait_for(struct client *client, const json_t *monitors,
+		    const struct measure_options *options, struct mrc_error *err)
 {
+	double duration = options->duration	? options->duration :
+			  options->max_duration ? options->max_duration :
+						  SETTLE_SECONDS_DEFAULT;
 	double seconds = 0, start = clock_seconds(CLOCK_MONOTONIC);
 	bool busy = true;
 	int ret = 0;
 
 	while (!ret && busy && !interrupted && seconds < duration) {
-		ret = poll_monitors(client, monitors, seconds, duration, &busy, err);
+		ret = poll_monitors(client, monitors, options, seconds, &busy, err);
 		if (!ret && busy)
 			poll(NULL, 0, (int)ceil(1e3 * fmin(POLL_SECONDS, duration - seconds)));
 		seconds = clock_seconds(CLOCK_MONOTONIC) - start;
@@ -247,7 +299,6 @@ int measure_targets(struct client *client, const json_t *targets,
 	struct sigaction old_int, old_term,
 		stop = { .sa_handler = on_interrupt, .sa_flags = (int)SA_RESETHAND };
 	json_t *monitors = json_array();
-	double duration = options->duration;
 	int ret;
 
 	*curves = json_array();
@@ -255,11 +306,8 @@ int measure_targets(struct client *client, const json_t *targets,
 	sigaction(SIGINT, &stop, &old_int);
 	sigaction(SIGTERM, &stop, &old_term);
 	ret = start_all(client, targets, options, *curves, monitors, err);
-	for (size_t i = 0; !options->duration && i < json_array_size(monitors); i++)
-		duration = fmax(duration,
-				json_get_number(json_array_get(monitors, i), "default_duration"));
 	if (!ret)
-		ret = wait_for(client, monitors, duration, err);
+		ret = wait_for(client, monitors, options, err);
 	ret = collect_all(client, monitors, *curves, ret, err);
 	sigaction(SIGINT, &old_int, NULL);
 	sigaction(SIGTERM, &old_term, NULL);

@@ -4,6 +4,7 @@
 #define MRCCTL_LIVE_MEASURE_H
 
 #include "base/cli.h"
+#include "base/units.h"
 #include "mrcctl/client.h"
 #include "view/output.h"
 
@@ -14,6 +15,7 @@ enum {
 	OPTION_SOURCE,
 	OPTION_LEVEL,
 	OPTION_DURATION,
+	OPTION_MAX_DURATION,
 	OPTION_BUDGET,
 	OPTION_FLUSH_TLB,
 	OPTION_STATE_DIR,
@@ -33,6 +35,7 @@ enum {
 
 #define MEASURE_OPTIONS SOURCE_OPTIONS, \
 	{ "duration", required_argument, NULL, OPTION_DURATION }, \
+	{ "max-duration", required_argument, NULL, OPTION_MAX_DURATION }, \
 	{ "state-dir", required_argument, NULL, OPTION_STATE_DIR }
 /* clang-format on */
 
@@ -47,10 +50,14 @@ enum {
 	"  --budget SHARE   of one core that measuring may take (1%)\n"                                    \
 	"  --flush-tlb      let procfs flush even where that disturbs checkpointing\n"
 
+#define DURATION_HELP                                                                  \
+	"  --max-duration T stop after T if the answer has not settled by then (2m)\n" \
+	"  --duration T     measure for just so long, settled or not\n"
+
 /* All zeroes is the default. */
 struct measure_options {
 	const char *source, *level, *state_dir;
-	double duration, budget;
+	double duration, max_duration, budget;
 	bool flush_tlb;
 };
 
@@ -58,8 +65,12 @@ struct measure_options {
 json_t *pid_target(pid_t pid);
 /* The parameters that name @monitor, as a method described it. */
 json_t *monitor_id(const json_t *monitor);
-/* A word on why its need is missing or is not of the present, or "". */
+/* A word on why its size is missing, is not firm or is not of the present; or "". */
 const char *monitor_remark(const json_t *monitor);
+/* The size to show for it: the advised one, or the need of a cache curve; 0 if none. */
+double monitor_size(const json_t *monitor);
+/* "503 MiB", "400 MiB to 2 GiB" or "-". */
+struct sentence monitor_need(const json_t *monitor);
 
 /* The target that @option, just returned by cli_next(), names; NULL if it is another option. */
 json_t *target_option(int option);
@@ -76,7 +87,8 @@ json_t *measure_parameters(const json_t *target, const struct measure_options *o
 
 /*
  * Measures the array of @targets side by side, showing progress, and gives an array of their curve
- * documents. Ctrl-C ends the wait early. With no duration, a watched target answers at once.
+ * documents. Ctrl-C ends the wait early. With no duration, a watched target answers at once,
+ * and the others are measured until they have settled.
  */
 int measure_targets(struct client *client, const json_t *targets,
 		    const struct measure_options *options, json_t **curves, struct mrc_error *err);

@@ -174,6 +174,7 @@ static const struct command command_run = {
 		"  mrcctl run --no-thp -o build.json -- make -j4\n",
 	.takes_command = true,
 	.draws_curve = true,
+	.has_details = true,
 	.run = run_command,
 };
 COMMAND(command_run);

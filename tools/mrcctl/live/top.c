@@ -4,7 +4,6 @@
 #include <unistd.h>
 
 #include "base/term.h"
-#include "mrcctl/live/activity.h"
 #include "mrcctl/live/measure.h"
 #include "mrcctl/live/top_rows.h"
 #include "view/curve_view.h"
@@ -46,8 +45,9 @@ static void open_detail(struct top *top)
 {
 	const json_t *monitor = monitor_at(top, chosen_row(top));
 	struct mrc_error err;
+	struct curve curve = { 0 };
+	json_t *doc = NULL;
 	size_t length;
-	json_t *curve;
 	FILE *stream;
 
 	free(top->detail);
@@ -55,15 +55,15 @@ static void open_detail(struct top *top)
 	if (!monitor || !(stream = open_memstream(&top->detail, &length)))
 		return;
 	top->chosen_id = json_get_count(monitor, "id");
-	if (client_get(top->client, MONITOR_METHOD("Read"), monitor_id(monitor), "curve", &curve,
-		       &err)) {
+	if (client_get(top->client, MONITOR_METHOD("Read"), monitor_id(monitor), "curve", &doc,
+		       &err) ||
+	    curve_decode(doc, &curve, &err))
 		term_paragraph(stream, "%s", err.text);
-	} else {
-		curve_print(stream, curve);
-		activity_print(stream, curve);
-		output_notes(stream, curve);
-		json_decref(curve);
-	}
+	else
+		curve_print(stream, &curve, true);
+	notes_print(stream, &curve.notes);
+	curve_free(&curve);
+	json_decref(doc);
 	fclose(stream);
 }
 
@@ -243,10 +243,11 @@ static const struct command top_command = {
 	.name = "top",
 	.summary = "a live view of everything that is watched",
 	.help = "Usage: mrcctl top [--sort KEY] [--once]\n"
-		"Shows each watched target's present use, need, curve, extra cache misses a CPU second\n"
-		"from context switches, and advice. Enter opens a target, s sorts, q quits.\n"
+		"Shows each watched target's advised size, what it holds, its curve, its extra cache\n"
+		"misses a CPU second from context switches, and advice. A size that has not settled has\n"
+		"the range of its need for advice. Enter opens a target, s sorts, q quits.\n"
 		"\n"
-		"  --sort KEY   need (the default), use, spare, switches or name\n"
+		"  --sort KEY   advised (the default), need, use, spare, switches or name\n"
 		"  --once       print the table and exit, as it does into a pipe\n"
 		"\n"
 		"Examples:\n"

@@ -9,24 +9,27 @@
 #include "mrcctl/live/measure.h"
 
 /* All the columns but the name. */
-#define FIXED_WIDTH 63
+#define FIXED_WIDTH 66
 #define NAME_WIDTH_MAX 48
 #define SPARK_WIDTH 12
 
-const char *const top_order_names[TOP_ORDERS] = { "need", "use", "spare", "switches", "name" };
+const char *const top_order_names[TOP_ORDERS] = { "advised", "need",	 "use",
+						  "spare",   "switches", "name" };
 
-static const json_t *outlook_in(const json_t *monitor)
+static const json_t *limit_check_of(const json_t *monitor)
 {
 	return json_object_get(json_object_get(monitor, "summary"), "outlook");
 }
 
 static double sort_key(const json_t *monitor, enum top_order order)
 {
+	if (order == TOP_BY_ADVISED)
+		return monitor_size(monitor);
 	if (order == TOP_BY_NEED || order == TOP_BY_USE)
 		return json_get_number(monitor, order == TOP_BY_NEED ? "need" : "resident");
 	if (order == TOP_BY_NAME)
 		return 0;
-	return json_get_number(outlook_in(monitor),
+	return json_get_number(limit_check_of(monitor),
 			       order == TOP_BY_SPARE ? "spare" : "switch_miss_rate");
 }
 
@@ -79,11 +82,13 @@ static struct words spark(const json_t *sketch)
 
 static struct words advice(const json_t *monitor)
 {
-	const json_t *outlook = outlook_in(monitor);
-	const char *verdict = json_get_text(outlook, "verdict"), *remark = monitor_remark(monitor);
-	struct words words, size = format_size(json_get_number(outlook, "advised"));
+	const json_t *check = limit_check_of(monitor);
+	const char *verdict = json_get_text(check, "verdict"), *remark = monitor_remark(monitor);
+	struct words words, size = format_size(json_get_number(check, "advised"));
 
-	if (*remark)
+	if (!strcmp(remark, "not settled") && json_has(monitor, "need_range"))
+		snprintf(words.text, sizeof(words.text), "(%.44s?)", monitor_need(monitor).text);
+	else if (*remark)
 		snprintf(words.text, sizeof(words.text), "(%s)", remark);
 	else if (!strcmp(verdict, "short"))
 		snprintf(words.text, sizeof(words.text), "raise to %.20s", size.text);
@@ -105,7 +110,7 @@ struct top_line top_line(const json_t *monitor, size_t columns)
 {
 	size_t width = MIN(MAX(columns, FIXED_WIDTH + 8) - FIXED_WIDTH, NAME_WIDTH_MAX);
 	char *name = term_escape(monitor ? json_get_text(monitor, "name") : "NAME");
-	struct words use = { "USE" }, need = { "NEED" }, curve = { "CURVE       " };
+	struct words size = { "ADVISED" }, use = { "HOLDS" }, curve = { "CURVE       " };
 	struct words switches = { "SWITCH/s" }, words = { "ADVICE" };
 	struct top_line line = { "" };
 
@@ -113,14 +118,16 @@ struct top_line top_line(const json_t *monitor, size_t columns)
 		return line;
 	if (monitor) {
 		use = value_or_dash(monitor, "resident", format_size);
-		need = value_or_dash(monitor, "need", format_size);
+		size = monitor_size(monitor) ? format_size(monitor_size(monitor)) :
+					       (struct words){ "-" };
 		curve = spark(json_object_get(monitor, "sketch"));
-		switches = value_or_dash(outlook_in(monitor), "switch_miss_rate", format_number);
+		switches =
+			value_or_dash(limit_check_of(monitor), "switch_miss_rate", format_number);
 		words = advice(monitor);
 	}
 	term_shorten(name, width);
 	snprintf(line.text, sizeof(line.text), "%s%*s %9s %9s %s %9s %s", name,
-		 (int)(width - term_width(name)), "", use.text, need.text, curve.text,
+		 (int)(width - term_width(name)), "", size.text, use.text, curve.text,
 		 switches.text, words.text);
 	free(name);
 	return line;

@@ -6,6 +6,7 @@
 #include "base/json.h"
 
 enum top_order {
+	TOP_BY_ADVISED,
 	TOP_BY_NEED,
 	TOP_BY_USE,
 	TOP_BY_SPARE,

@@ -101,19 +101,17 @@ static void print_list(FILE *stream, const json_t *doc)
 			       "Nothing is watched. Start with 'mrcctl watch --unit NAME'.");
 		return;
 	}
-	table = table_new("Name|Target|Source|>CPU time|>Resident|>Need|");
+	table = table_new("Name|>Advised|>Works in|>Holds|Target|Source|");
 	for (size_t i = 0; i < json_array_size(monitors); i++) {
 		const json_t *monitor = json_array_get(monitors, i);
 
 		table_cell(table, "%s", json_get_text(monitor, "name"));
+		table_cell(table, "%s",
+			   monitor_size(monitor) ? format_size(monitor_size(monitor)).text : "-");
+		table_cell(table, "%s", monitor_need(monitor).text);
+		table_cell(table, "%s", format_size(json_get_number(monitor, "resident")).text);
 		add_target_cell(table, json_object_get(monitor, "target"));
 		table_cell(table, "%s", json_get_text(monitor, "source"));
-		table_cell(table, "%s", format_time(json_get_number(monitor, "cpu_seconds")).text);
-		table_cell(table, "%s", format_size(json_get_number(monitor, "resident")).text);
-		table_cell(table, "%s",
-			   json_has(monitor, "need") ?
-				   format_size(json_get_number(monitor, "need")).text :
-				   "-");
 		table_cell(table, "%s", monitor_remark(monitor));
 	}
 	table_print(stream, table);
@@ -163,7 +161,7 @@ static const struct command list_command = {
 		"Lists the daemon's monitors from what it already knows, without measuring.\n"
 		"\n"
 		"Examples:\n"
-		"  mrcctl list --json | jq '.monitors[] | {name, need}'\n",
+		"  mrcctl list --json | jq '.monitors[] | {name, advised_size, settled}'\n",
 	.run = run_list,
 };
 COMMAND(list_command);

@@ -24,8 +24,7 @@ enum side_kind {
 struct side {
 	enum side_kind kind;
 	const char *name;
-	json_t *doc;
-	struct mrc_curve curve;
+	struct curve curve;
 };
 
 struct comparison {
@@ -41,14 +40,20 @@ static const char *const side_keys[2] = { "before", "after" };
 static int load_side(const char *state_dir, struct side *side, struct mrc_error *err)
 {
 	bool is_file = !strcmp(side->name, "-") || !access(side->name, F_OK);
+	json_t *doc = NULL;
 	int ret;
 
 	if (side->kind == SIDE_FILE || (side->kind == SIDE_EITHER && is_file))
-		return curve_read(side->name, &side->curve, &side->doc, err);
-	ret = profile_fetch(state_dir, side->name, 0, &side->doc, err);
-	if (ret == -ENOENT && side->kind == SIDE_EITHER)
-		return mrc_fail(err, ENOENT, "%s is neither a file nor a profile", side->name);
-	return ret ? ret : curve_from_json(side->doc, &side->curve, err);
+		ret = curve_read_file(side->name, &side->curve, err);
+	else if ((ret = profile_fetch(state_dir, side->name, 0, &doc, err)) == -ENOENT &&
+		 side->kind == SIDE_EITHER)
+		mrc_error_set(err, "%s is neither a file nor a profile", side->name);
+	else if (!ret)
+		ret = curve_decode(doc, &side->curve, err);
+	json_decref(doc);
+	if (!ret)
+		curve_level(&side->curve);
+	return ret;
 }
 
 /* A curve that reaches its footprint speaks for all larger sizes too. */
@@ -59,15 +64,15 @@ static bool ends_below(const struct mrc_curve *curve, const struct mrc_curve *ot
 
 static int check_comparable(const struct side *a, const struct side *b, struct mrc_error *err)
 {
-	const struct mrc_curve *x = &a->curve, *y = &b->curve;
+	const struct mrc_curve *x = &a->curve.mrc, *y = &b->curve.mrc;
 
 	if (x->unit != y->unit)
 		return mrc_fail(err, EINVAL, "cannot compare a curve in %s with one in %s",
-				curve_unit_name(x->unit), curve_unit_name(y->unit));
+				curve_unit_names[x->unit], curve_unit_names[y->unit]);
 	if (x->clock != y->clock)
 		return mrc_fail(err, EINVAL,
 				"cannot compare a curve whose clock is %s with one of %s",
-				curve_clock_name(x->clock), curve_clock_name(y->clock));
+				curve_clock_names[x->clock], curve_clock_names[y->clock]);
 	if (x->block != y->block)
 		return mrc_fail(
 			err, EINVAL, "cannot compare a curve whose block is %s with one of %s",
@@ -88,8 +93,8 @@ static double bare_difference(const struct comparison *c)
 	struct mrc_curve bare[2] = { 0 };
 	struct mrc_difference difference = { 0 };
 
-	if (!mrc_curve_copy(&bare[0], &c->sides[0].curve) &&
-	    !mrc_curve_copy(&bare[1], &c->sides[1].curve)) {
+	if (!mrc_curve_copy(&bare[0], &c->sides[0].curve.mrc) &&
+	    !mrc_curve_copy(&bare[1], &c->sides[1].curve.mrc)) {
 		for (size_t i = 0; i < 2; i++)
 			for (size_t n = 0; n < bare[i].nr_points; n++)
 				bare[i].points[n].error = 0;
@@ -100,37 +105,51 @@ static double bare_difference(const struct comparison *c)
 	return fmax(difference.more, difference.fewer);
 }
 
+static uint64_t need_bound(const struct curve *curve, bool high)
+{
+	if (!curve->need_range.present)
+		return mrc_curve_need(&curve->mrc);
+	return high ? curve->need_range.high : curve->need_range.low;
+}
+
+static json_t *describe_side(const struct side *side, json_t *doc)
+{
+	const struct curve *whole = &side->curve;
+	struct curve curve = { .mrc = whole->mrc,
+			       .remembered = whole->remembered,
+			       .settled = whole->settled,
+			       .has_settled = whole->has_settled,
+			       .need_range = whole->need_range };
+
+	mrc_curve_set_name(&curve.mrc, side->name);
+	if (curve.remembered.present)
+		json_add_note(doc, "%s is %s.", side->name,
+			      remembered_phrase(&curve.remembered).text);
+	return curve_encode(&curve);
+}
+
 static json_t *compare(const struct comparison *c)
 {
-	const struct mrc_curve *before = &c->sides[0].curve, *after = &c->sides[1].curve;
+	const struct mrc_curve *before = &c->sides[0].curve.mrc, *after = &c->sides[1].curve.mrc;
 	struct mrc_difference difference = mrc_curve_difference(before, after);
 	double growth = ((double)after->footprint - (double)before->footprint) /
 			(double)MAX(before->footprint, 1);
 	double bare = bare_difference(c);
 	bool worse = difference.more > c->tolerance || growth > c->tolerance;
 	bool better = difference.fewer > c->tolerance || growth < -c->tolerance;
+	bool firm =
+		!curve_is_unsettled(&c->sides[0].curve) && !curve_is_unsettled(&c->sides[1].curve);
 	json_t *doc = json_object();
 
-	json_set_text(doc, "verdict", verdict_of(worse, better));
-	json_set_bool(doc, "passed", !worse && (c->worse_only || !better));
+	json_set_text(doc, "verdict", firm ? verdict_of(worse, better) : "inconclusive");
+	json_set_bool(doc, "passed", firm && !worse && (c->worse_only || !better));
 	json_set_number(doc, "tolerance", c->tolerance);
 	json_set_number(doc, "more_misses", difference.more);
 	json_set_number(doc, "fewer_misses", difference.fewer);
 	json_set_number(doc, "footprint_growth", growth);
-	for (size_t i = 0; i < 2; i++) {
-		const struct side *side = &c->sides[i];
-		const json_t *remembered = json_object_get(side->doc, "remembered");
-		json_t *curve = curve_to_json(&side->curve);
-		char words[REMEMBERED_WORDS_SIZE];
-
-		json_set_text(curve, "name", side->name);
-		json_object_set(curve, "remembered", (json_t *)remembered);
-		json_object_set_new(doc, side_keys[i], curve);
-		if (remembered)
-			json_add_note(doc, "%s is %s.", side->name,
-				      profile_describe(remembered, words, sizeof(words)));
-	}
-	if (fmax(difference.more, difference.fewer) <= c->tolerance && bare > c->tolerance)
+	for (size_t i = 0; i < 2; i++)
+		json_object_set_new(doc, side_keys[i], describe_side(&c->sides[i], doc));
+	if (firm && fmax(difference.more, difference.fewer) <= c->tolerance && bare > c->tolerance)
 		json_add_note(
 			doc,
 			"The misses differ by %s, which the error bars could explain; measure for longer to tell.",
@@ -141,20 +160,24 @@ static json_t *compare(const struct comparison *c)
 	return doc;
 }
 
-static void print_curves(FILE *stream, const struct mrc_curve curves[2])
+static void print_curves(FILE *stream, const struct curve curves[2])
 {
 	struct table *table = table_new("Curve|>Floor|>Need|>Footprint");
 	struct chart_point *points[2];
 	struct chart chart = { 0 };
 
 	for (size_t i = 0; i < 2; i++) {
-		const struct mrc_curve *curve = &curves[i];
+		const struct mrc_curve *curve = &curves[i].mrc;
+		struct words low =
+			format_amount((double)need_bound(&curves[i], false), curve->unit);
+		struct words high =
+			format_amount((double)need_bound(&curves[i], true), curve->unit);
+		bool alike = !strcmp(low.text, high.text);
 
 		points[i] = curve_chart(&chart, curve);
 		table_cell(table, "%s", curve->name);
 		table_cell(table, "%s", format_amount((double)curve->floor, curve->unit).text);
-		table_cell(table, "%s",
-			   format_amount((double)mrc_curve_need(curve), curve->unit).text);
+		table_cell(table, "%s%s%s", low.text, alike ? "" : " to ", alike ? "" : high.text);
 		table_cell(table, "%s", format_amount((double)curve->footprint, curve->unit).text);
 	}
 	chart_print(stream, &chart);
@@ -169,25 +192,34 @@ static void print_diff(FILE *stream, const json_t *doc)
 {
 	const char *verdict = json_get_text(doc, "verdict");
 	double growth = json_get_number(doc, "footprint_growth");
-	struct mrc_curve curves[2] = { 0 };
+	struct curve curves[2] = { 0 };
 	struct mrc_error err;
 
-	if (!curve_from_json(json_object_get(doc, side_keys[0]), &curves[0], &err) &&
-	    !curve_from_json(json_object_get(doc, side_keys[1]), &curves[1], &err))
+	if (!curve_decode(json_object_get(doc, side_keys[0]), &curves[0], &err) &&
+	    !curve_decode(json_object_get(doc, side_keys[1]), &curves[1], &err))
 		print_curves(stream, curves);
-	term_paragraph(stream,
-		       "%s is %s, at a tolerance of %s: beyond the errors it has %s more misses at "
-		       "some sizes and %s fewer at others, and its footprint is %s %s.",
-		       json_get_text(json_object_get(doc, "after"), "name"),
-		       !strcmp(verdict, "same")	 ? "the same" :
-		       !strcmp(verdict, "mixed") ? "both better and worse" :
-						   verdict,
-		       format_percent(json_get_number(doc, "tolerance")).text,
-		       format_percent(json_get_number(doc, "more_misses")).text,
-		       format_percent(json_get_number(doc, "fewer_misses")).text,
-		       format_percent(fabs(growth)).text, growth < 0 ? "smaller" : "larger");
-	mrc_curve_free(&curves[0]);
-	mrc_curve_free(&curves[1]);
+	if (!strcmp(verdict, "inconclusive"))
+		term_paragraph(
+			stream,
+			"The comparison is inconclusive: %s had not settled. Measure again with no --duration.",
+			curve_is_unsettled(&curves[0]) && curve_is_unsettled(&curves[1]) ?
+				"both" :
+				curves[curve_is_unsettled(&curves[1])].mrc.name);
+	else
+		term_paragraph(
+			stream,
+			"%s is %s, at a tolerance of %s: beyond the errors it has %s more misses at "
+			"some sizes and %s fewer at others, and its footprint is %s %s.",
+			json_get_text(json_object_get(doc, "after"), "name"),
+			!strcmp(verdict, "same")  ? "the same" :
+			!strcmp(verdict, "mixed") ? "both better and worse" :
+						    verdict,
+			format_percent(json_get_number(doc, "tolerance")).text,
+			format_percent(json_get_number(doc, "more_misses")).text,
+			format_percent(json_get_number(doc, "fewer_misses")).text,
+			format_percent(fabs(growth)).text, growth < 0 ? "smaller" : "larger");
+	curve_free(&curves[0]);
+	curve_free(&curves[1]);
 }
 
 static void add_side(struct comparison *c, enum side_kind kind, const char *name)
@@ -249,10 +281,8 @@ static int diff(int argc, char **argv)
 
 		status = output_result(&output, doc, print_diff) || !passed;
 	}
-	for (size_t i = 0; i < 2; i++) {
-		json_decref(c.sides[i].doc);
-		mrc_curve_free(&c.sides[i].curve);
-	}
+	for (size_t i = 0; i < 2; i++)
+		curve_free(&c.sides[i].curve);
 	return status;
 }
 
@@ -262,7 +292,8 @@ static const struct command diff_command = {
 	.help = "Usage: mrcctl diff [OPTION...] BEFORE AFTER\n"
 		"\n"
 		"Each of the two is a curve file or, if there is no such file, a profile.\n"
-		"Exits with 1 if the misses or the footprint differ by more than the tolerance.\n"
+		"Exits with 1 if the misses or the footprint differ by more than the tolerance, or\n"
+		"if a curve had not settled, which makes the comparison inconclusive.\n"
 		"\n"
 		"  --curve FILE     in place of either: this file\n"
 		"  --profile NAME   in place of either: this profile\n"

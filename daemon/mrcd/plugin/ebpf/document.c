@@ -8,6 +8,7 @@
 #include "base/units.h"
 #include "core/memory.h"
 #include "format/curve.h"
+#include "host/cgroup_memory.h"
 #include "plugin/ebpf/merge.h"
 #include "plugin/ebpf/seen_once.h"
 
@@ -40,11 +41,16 @@ static void place_seen_once(const struct activity *activity, const struct mrc_cu
 			    struct curve *curve)
 {
 	const struct monitor *monitor = activity->monitor;
+	/* A process has no account of its page cache, but has one of what it took from disks. */
+	double disk_pages = monitor->blind_spots.disk_bytes / (double)cached->block;
+	double share_kept = fmin(1, cached->elapsed / monitor->usage.cpu_seconds);
+	uint64_t in_files = MIN(monitor->blind_spots.files.bytes, host_memory_bytes());
 	const struct seen_once seen = {
 		.pages = cached->first_touch_rate * cached->elapsed,
-		.brought_in = activity->knows_pages_added ? activity->brought_in : NAN,
+		.brought_in = activity->knows_pages_added ? activity->brought_in :
+							    disk_pages * share_kept,
 		.cpu_seconds = cached->elapsed,
-		.held_bytes = memory_held(monitor),
+		.held_bytes = memory_held(monitor) + (monitor->memory.page_cache ? 0 : in_files),
 	};
 
 	/* A command that was seen from start to end has shown all its reuse. */

@@ -195,7 +195,7 @@ static void amend(struct monitor *monitor, struct curve *curve)
 	if (!activity) {
 		pthread_mutex_lock(&ebpf.lock);
 		if (monitor->options.level == LEVEL_MEMORY)
-			notes_add(&curve->notes,
+			notes_add(&curve->details,
 				  "Data that read() and write() reach is not seen: %s.",
 				  ebpf.failure.text);
 		pthread_mutex_unlock(&ebpf.lock);

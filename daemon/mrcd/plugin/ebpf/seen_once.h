@@ -10,12 +10,12 @@
 
 struct seen_once {
 	double pages;
-	double brought_in; /* pages that entered the target's cache meanwhile; NAN if unknown */
+	double brought_in; /* pages that entered the target's cache meanwhile */
 	double cpu_seconds;
 	uint64_t held_bytes;
 };
 
-/* Carries @curve on to what is held, for the pages that were in the cache. Notes what is in doubt. */
+/* Carries @curve on to what is held, for the pages that were in the cache. */
 void seen_once_place(const struct seen_once *seen, struct curve *curve);
 
 #endif

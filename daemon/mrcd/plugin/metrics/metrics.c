@@ -25,7 +25,11 @@ struct family {
 	}
 
 /* clang-format off */
-OF_CURVE(need_bytes, true, mrc_curve_need(&curve->mrc))
+OF_CURVE(need_bytes, !curve->unmeasured, mrc_curve_need(&curve->mrc))
+OF_CURVE(settled, curve->has_settled, curve->settled)
+OF_CURVE(need_low_bytes, curve->need_range.present, curve->need_range.low)
+OF_CURVE(need_high_bytes, curve->need_range.present, curve->need_range.high)
+OF_CURVE(growth, curve->has_settled, curve->memory.growth)
 OF_CURVE(footprint_bytes, true, curve->mrc.footprint)
 OF_CURVE(floor_bytes, true, curve->mrc.floor)
 OF_CURVE(limit_bytes, curve->memory.limit, curve->memory.limit)
@@ -57,6 +61,13 @@ static const struct family families[] = {
 	{ "advised_bytes", "gauge", "The limit that mrcctl advise memory would give.",
 	  advised_bytes },
 	{ "need_bytes", "gauge", "The size past which more does not help.", need_bytes },
+	{ "settled", "gauge", "1 if more time is unlikely to move the size by 5%.", settled },
+	{ "need_low_bytes", "gauge", "The least that the need may be, until it has settled.",
+	  need_low_bytes },
+	{ "need_high_bytes", "gauge", "The most that the need may be, until it has settled.",
+	  need_high_bytes },
+	{ "growth_bytes_per_second", "gauge", "The steady growth of its anonymous memory.",
+	  growth },
 	{ "footprint_bytes", "gauge", "The distinct data seen.", footprint_bytes },
 	{ "floor_bytes", "gauge", "The smallest size resolved.", floor_bytes },
 	{ "resident_bytes", "gauge", "The memory held now.", resident_bytes },

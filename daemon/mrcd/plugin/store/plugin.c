@@ -182,7 +182,7 @@ static bool recall(struct monitor *monitor, struct curve *curve)
 	if (!wanted || monitor->options.duration > 0 || !earlier_profile(monitor) ||
 	    fetch(monitor, curve))
 		return false;
-	if (!fit_to_target(curve, &monitor->target, monitor->peak_anonymous)) {
+	if (!fit_to_target(curve, &monitor->target, monitor->memory.peak_anonymous)) {
 		curve_free(curve);
 		return false;
 	}

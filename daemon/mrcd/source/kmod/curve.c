@@ -273,13 +273,8 @@ static int extend(const struct estimate *e, uint64_t held, struct curve *curve)
 {
 	double rate = e->tail / e->seconds;
 
-	if (e->tail < UNSEEN_EVENTS * e->tail_unit ||
-	    rate <= mrc_curve_tolerance(&curve->mrc, curve->mrc.first_touch_rate))
+	if (e->tail < UNSEEN_EVENTS * e->tail_unit)
 		return 0;
-	notes_add(
-		&curve->notes,
-		"Pages from before measuring began were still being met for the first time, %s a CPU second, so the curve beyond the footprint is a guess; measure for longer.",
-		format_number(rate).text);
 	return extend_to_held(&curve->mrc, held, curve->mrc.first_touch_rate, rate);
 }
 
@@ -287,7 +282,7 @@ static void add_size_notes(const struct estimate *e, struct curve *curve)
 {
 	if (e->huge_share > NOTABLE_SHARE)
 		notes_add(
-			&curve->notes,
+			&curve->details,
 			"%s of the touches were in huge pages, which have one accessed bit for 2 MiB. The curve is only that fine, and a miss of one counts as 512 pages. For finer, turn huge pages off: mrcctl run --no-thp.",
 			format_percent(e->huge_share).text);
 	if (e->floor > (1 - NOTABLE_SHARE) * e->footprint)
@@ -295,11 +290,6 @@ static void add_size_notes(const struct estimate *e, struct curve *curve)
 			&curve->notes,
 			"Nearly all of the footprint is touched within one tick of %s, so smaller sizes are not resolved. A larger budget shortens the tick.",
 			format_time((double)e->status->tick_ns / 1e9).text);
-	if (e->status->hugetlb_pages)
-		notes_add(
-			&curve->notes,
-			"%s of hugetlbfs memory is left out: it is reserved, and never reclaimed.",
-			format_size((double)e->status->hugetlb_pages * PAGE_BYTES).text);
 }
 
 static void add_member_notes(const struct mrc_status *status, struct curve *curve)

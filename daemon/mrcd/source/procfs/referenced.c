@@ -12,7 +12,7 @@
 #define FEW_CPUS 8
 #define CHASE_ROUNDS 3
 
-struct tally {
+struct member_count {
 	double cpu_seconds;
 	struct smaps last; /* all zeroes for a new process */
 	bool counted;	   /* its bits have been cleared, or it is new */
@@ -41,7 +41,7 @@ static int read_smaps(const struct member *member, struct smaps *sum)
 int referenced_add(struct member *member, struct mrc_error *err)
 {
 	int fd = process_open_memory_file(&member->process, "clear_refs", O_WRONLY);
-	struct tally *tally;
+	struct member_count *state;
 
 	if (fd == -EACCES || fd == -EPERM)
 		return mrc_fail(
@@ -52,13 +52,13 @@ int referenced_add(struct member *member, struct mrc_error *err)
 		return mrc_fail(err, -fd, "cannot open /proc/%d/clear_refs: %s",
 				member->process.pid, strerror(-fd));
 	close(fd);
-	member->source_data = tally = calloc(1, sizeof(*tally));
-	if (!tally)
+	member->source_data = state = calloc(1, sizeof(*state));
+	if (!state)
 		return mrc_fail_memory(err);
 	/* One that has long been running joins at the next clearing: its bits are old. */
-	tally->counted = member->newborn && !member->counted.cpu_seconds;
-	if (!tally->counted)
-		process_cpu_seconds(&member->process, &tally->cpu_seconds);
+	state->counted = member->newborn && !member->counted.cpu_seconds;
+	if (!state->counted)
+		process_cpu_seconds(&member->process, &state->cpu_seconds);
 	return 0;
 }
 
@@ -70,7 +70,7 @@ void referenced_remove(struct member *member)
 
 bool referenced_is_counted(const struct member *member)
 {
-	return ((const struct tally *)member->source_data)->counted;
+	return ((const struct member_count *)member->source_data)->counted;
 }
 
 double referenced_clock(struct monitor *monitor)
@@ -79,20 +79,20 @@ double referenced_clock(struct monitor *monitor)
 	double used = 0;
 
 	TAILQ_FOREACH(member, &monitor->members, link) {
-		struct tally *tally = member->source_data;
+		struct member_count *state = member->source_data;
 		double now;
 
-		if (!tally || process_cpu_seconds(&member->process, &now))
+		if (!state || process_cpu_seconds(&member->process, &now))
 			continue;
-		used += now - tally->cpu_seconds;
-		tally->cpu_seconds = now;
+		used += now - state->cpu_seconds;
+		state->cpu_seconds = now;
 	}
 	return used;
 }
 
 static void clear_member(struct member *member, bool flush)
 {
-	struct tally *tally = member->source_data;
+	struct member_count *state = member->source_data;
 	int fd = process_open_memory_file(&member->process, "clear_refs", O_WRONLY);
 	struct process_memory memory;
 	bool cleared;
@@ -103,18 +103,18 @@ static void clear_member(struct member *member, bool flush)
 		  write(fd, "1", 1) == 1 && (!flush || write(fd, "4", 1) == 1);
 	close(fd);
 	/* Counting now would cost a second walk; the kernel's running total is near enough. */
-	if (cleared && !tally->counted && !process_memory(&member->process, &memory)) {
-		tally->joined_resident = (double)memory.resident;
-		tally->counted = true;
+	if (cleared && !state->counted && !process_memory(&member->process, &memory)) {
+		state->joined_resident = (double)memory.resident;
+		state->counted = true;
 	}
-	tally->last.private_referenced = tally->last.shared_referenced = 0;
+	state->last.private_referenced = state->last.shared_referenced = 0;
 }
 
 /*
  * Visiting a thread's CPU can drive the thread to another, whose TLB may still hold its pages. So
  * a small host has all its CPUs visited, and on a large one the visits follow the threads.
  */
-bool referenced_crowd_out(const struct monitor *monitor)
+bool referenced_evict_tlb(const struct monitor *monitor)
 {
 	const struct member *member;
 	cpu_set_t cpus, visited;
@@ -132,7 +132,7 @@ bool referenced_crowd_out(const struct monitor *monitor)
 		CPU_XOR(&unvisited, &cpus, &visited);
 		if (!CPU_COUNT(&unvisited))
 			break;
-		reached &= tlb_crowd_out(&unvisited);
+		reached &= tlb_evict(&unvisited);
 		visited = cpus;
 	}
 	return reached;
@@ -151,7 +151,7 @@ bool referenced_clear(struct monitor *monitor)
 	TAILQ_FOREACH(member, &monitor->members, link)
 		if (member->source_data)
 			clear_member(member, flush);
-	return flush || referenced_crowd_out(monitor);
+	return flush || referenced_evict_tlb(monitor);
 }
 
 /*
@@ -161,7 +161,7 @@ bool referenced_clear(struct monitor *monitor)
  */
 static void unite(const struct smaps *members, size_t nr_members, struct referenced *count)
 {
-	double pool = 0, largest = 0, untouched = 1;
+	double pool = 0, largest = 0, untouched = 1, sum = 0, squares = 0;
 
 	for (size_t i = 0; i < nr_members; i++) {
 		count->resident += members[i].private;
@@ -169,20 +169,24 @@ static void unite(const struct smaps *members, size_t nr_members, struct referen
 		count->huge += members[i].huge;
 		pool += members[i].shared_proportional;
 		largest = fmax(largest, members[i].shared);
+		sum += members[i].shared_referenced;
+		squares += members[i].shared_referenced * members[i].shared_referenced;
 	}
 	pool = fmax(pool, largest);
 	for (size_t i = 0; pool > 0 && i < nr_members; i++)
 		untouched *= 1 - members[i].shared_referenced / pool;
 	count->shared = nr_members > 1 ? pool : 0;
 	count->resident += pool;
-	count->referenced += pool * (1 - untouched);
+	count->shared_referenced = pool * (1 - untouched);
+	count->shared_by_one = sum ? squares / sum : 0;
+	count->referenced += count->shared_referenced;
 	count->huge = fmin(count->huge, count->resident);
 }
 
 /* What a member that is read for the first time must have been at the clearing. */
 static struct smaps as_it_joined(const struct member *member, const struct smaps *now)
 {
-	const struct tally *tally = member->source_data;
+	const struct member_count *state = member->source_data;
 	struct smaps then = { .private = now->private,
 			      .shared = now->shared,
 			      .shared_proportional = now->shared_proportional };
@@ -190,7 +194,7 @@ static struct smaps as_it_joined(const struct member *member, const struct smaps
 
 	if (!process_memory(&member->process, &memory))
 		then.private =
-			fmax(0, now->private - ((double)memory.resident - tally->joined_resident));
+			fmax(0, now->private - ((double)memory.resident - state->joined_resident));
 	return then;
 }
 
@@ -207,18 +211,20 @@ bool referenced_count(struct monitor *monitor, struct referenced *count)
 	/* Growth is reckoned over the same members, so that one's exit does not hide another's. */
 	before = now + monitor->nr_members;
 	TAILQ_FOREACH(member, &monitor->members, link) {
-		struct tally *tally = member->source_data;
+		struct member_count *state = member->source_data;
 
-		if (!tally || !tally->counted || read_smaps(member, &now[read]))
+		if (!state || !state->counted || read_smaps(member, &now[read]))
 			continue;
 		before[read] =
-			tally->joined_resident ? as_it_joined(member, &now[read]) : tally->last;
-		tally->joined_resident = 0;
-		tally->last = now[read++];
+			state->joined_resident ? as_it_joined(member, &now[read]) : state->last;
+		state->joined_resident = 0;
+		state->last = now[read++];
 	}
 	unite(now, read, count);
 	unite(before, read, &earlier);
 	count->more_referenced = fmax(0, count->referenced - earlier.referenced);
+	count->cleared = earlier.referenced - count->referenced -
+			 fmax(0, earlier.resident - count->resident);
 	count->more_resident = fmax(0, count->resident - earlier.resident);
 	free(now);
 	return read;

@@ -8,7 +8,8 @@
 /* In bytes, over all sampled members, with what they share counted once. */
 struct referenced {
 	double referenced, resident, huge, shared;
-	double more_referenced, more_resident; /* since the last count or clearing */
+	double shared_referenced, shared_by_one; /* by all together, and by a typical busy one */
+	double more_referenced, more_resident, cleared; /* since the last count or clearing */
 };
 
 int referenced_add(struct member *member, struct mrc_error *err);
@@ -18,10 +19,10 @@ bool referenced_is_counted(const struct member *member);
 
 /* The CPU time that the sampled members have used since the last call. */
 double referenced_clock(struct monitor *monitor);
-/* Whether clearing flushes the TLB. If not it crowds the target out, which does not always take. */
+/* Whether clearing flushes the TLB. If not it evicts the entries, which does not always take. */
 bool referenced_flushes(const struct monitor *monitor);
 /* Returns false if a CPU was out of reach. */
-bool referenced_crowd_out(const struct monitor *monitor);
+bool referenced_evict_tlb(const struct monitor *monitor);
 /* Returns false if some TLB may still hold the target's pages. */
 bool referenced_clear(struct monitor *monitor);
 /* Returns false if no member could be read. */

@@ -10,33 +10,68 @@
 #include "base/units.h"
 #include "core/source.h"
 #include "host/tlb.h"
+#include "model/budget.h"
 #include "source/procfs/referenced.h"
 #include "source/procfs/squeezed.h"
 #include "source/procfs/window.h"
 
+/*
+ * The factors below trade cost against detail, and none changes what a reading means. They were
+ * chosen on the workloads of `make bench-accuracy`.
+ */
 #define READINGS_FEWEST 6
 #define READINGS_WANTED 28
 /* Once they are used up, a window is still read each time that its age doubles. */
 #define READINGS_SPARE 3
+/* With n readings to spend, each comes at most 1 + this / n times as late as the one before. */
+#define READINGS_SPREAD 16.0
+/* Half of them go at even steps of size, which shrink to a third where growth should end. */
+#define EVEN_READINGS_SHARE 0.5
+#define STEP_SHARE_OF_REST 0.7
+#define STEP_SHARE_LEAST (1.0 / 3)
+/* Someone waits for a measurement to settle, so its window is read as it ages by this share. */
+#define SETTLING_STEP 0.1
+/* A client's read is worth a reading if the window has aged by so much. */
+#define FRESH_MEASURING 1.02
+#define FRESH_STANDING 1.25
+/* Until one has been timed, go by the cost of a walk on a virtual server. */
+#define READING_SECONDS_FIXED 2e-5
+#define READING_SECONDS_PER_GIB 5e-3
 /* Another process's CPU clock moves on at the scheduler's ticks, commonly 4 ms apart. */
 #define CLOCK_STEP_SECONDS 0.004
 #define INTERVAL_LEAST_SECONDS 0.008
 #define LENGTH_FIRST_SECONDS 0.06
+/* Windows of one, two and four parts fill a measurement of known length. */
+#define LENGTH_PARTS 7
+/* The share of a window's price that must be in hand to begin one: for good, or with more to come. */
+#define PRICE_SHARE_TIMED 0.75
+#define PRICE_SHARE_OPEN 0.25
+/* A window that has aged to this weight is of a phase long past. */
+#define WEIGHT_LEAST 0.01
 /* With no end in sight, this much of the budget may be spent ahead. */
 #define ADVANCE_SECONDS 5.0
 #define POLL_MEASURING_SECONDS 0.05
 #define POLL_STANDING_SECONDS 2.0
+/* The target's pace is averaged over so long. It is taken to be at least this, lest it speed up. */
+#define PACE_SECONDS 0.05
+#define PACE_LEAST 0.5
+/* Polling a watch's clock may take this share of its budget. */
+#define POLL_SHARE 0.25
 #define GROWTH_MOST 1.2
 /* A command ends without warning, and takes with it what happened since its last reading. */
 #define UNREAD_SHARE_MOST 0.2
 #define UNSEEN_SHARE_NOTED 0.25
 /* Reuse is what remains of one count once the first touches are taken off it. */
 #define RESOLVED_SHARE_OF_FIRST_TOUCHES 0.1
-/* While no more than a TLB could hide has been seen, crowding out is repeated at so many readings. */
+/* While no more than a TLB could hide has been seen, it is emptied again at so many readings. */
 #define TLB_REACH_BYTES (16.0 * MIB)
-#define CROWD_OUT_READINGS 6
+#define TLB_EVICTIONS 6
+/* A count that falls so far, with as much memory resident, was cleared by someone else. */
+#define CLEARED_SHARE_NOTED 0.25
+#define CLEARED_BYTES_NOTED (4.0 * MIB)
 #define HUGE_PAGE_PAGES 512
-#define HUGE_SHARE_NOTED 0.05
+#define SHARE_NOTED 0.05
+#define OVERSPENDING_NOTED 1.5
 
 struct procfs {
 	struct task *timer;
@@ -55,9 +90,11 @@ struct procfs {
 	double closes;	 /* when one is due for the window's length */
 	double expected; /* the footprint of the last window, if that had stopped growing */
 
-	double credit, spent, reading_cost; /* CPU seconds of our own */
-	struct referenced most;		    /* its huge and shared bytes */
+	struct budget budget;
+	double reading_cost;
+	struct referenced most; /* its huge and shared bytes */
 	bool unflushed;
+	double disturbed_until; /* on `clock`: counts from before then may be too low */
 };
 
 static struct window *open_window(const struct procfs *state)
@@ -68,14 +105,6 @@ static struct window *open_window(const struct procfs *state)
 static double own_clock(void)
 {
 	return clock_seconds(CLOCK_THREAD_CPUTIME_ID);
-}
-
-static void pay(struct procfs *state, double since)
-{
-	double cost = own_clock() - since;
-
-	state->credit -= cost;
-	state->spent += cost;
 }
 
 /* CPU seconds of the target that the client will still wait for; infinite if unknown. */
@@ -89,25 +118,13 @@ static double time_left(const struct monitor *monitor)
 	return (monitor->options.duration - wall) * (wall > 0.5 ? state->clock / wall : 1);
 }
 
-static bool stopped_growing(const struct window *window)
-{
-	const struct reading *last = window->readings + window->nr_readings, *earlier = last;
-
-	if (!window->nr_readings)
-		return false;
-	last--;
-	while (--earlier > window->readings && earlier->seconds > 0.75 * last->seconds)
-		;
-	return earlier != last && last->size - earlier->size < 0.002 * last->size;
-}
-
 /* Spreads the readings evenly over sizes, closer where the growth should end, as at a cliff. */
 static void plan_reading(struct monitor *monitor)
 {
 	struct procfs *state = monitor->source_data;
 	const struct window *window = open_window(state);
 	const struct reading *last, *before;
-	double growth = 1 + 16 / state->readings, end, step, slope, wait;
+	double growth = 1 + READINGS_SPREAD / state->readings, end, step, slope, wait;
 
 	if (!window->nr_readings) {
 		state->due = INTERVAL_LEAST_SECONDS * pow(READINGS_WANTED / state->readings, 2);
@@ -116,8 +133,8 @@ static void plan_reading(struct monitor *monitor)
 	last = &window->readings[window->nr_readings - 1];
 	before = window->nr_readings > 1 ? last - 1 : &(struct reading){ 0 };
 	end = state->expected > last->size ? state->expected : window->resident;
-	step = end / (0.5 * state->readings);
-	step = fmax(fmin(step, 0.7 * (end - last->size)), step / 3);
+	step = end / (EVEN_READINGS_SHARE * state->readings);
+	step = fmax(fmin(step, STEP_SHARE_OF_REST * (end - last->size)), STEP_SHARE_LEAST * step);
 	slope = (last->size - before->size) / (last->seconds - before->seconds);
 	wait = (growth - 1) * last->seconds;
 	if ((double)window->nr_readings >= state->readings)
@@ -127,6 +144,10 @@ static void plan_reading(struct monitor *monitor)
 	if (monitor->options.command)
 		wait = fmin(wait, fmax(UNREAD_SHARE_MOST * state->clock,
 				       state->reading_cost / monitor->budget));
+	else if (!monitor->options.standing)
+		wait = fmin(wait, fmax(fmax(SETTLING_STEP * last->seconds,
+					    SETTLING_STEP * state->clock / 2),
+				       state->pace * state->reading_cost / monitor->budget));
 	state->due = last->seconds + fmax(wait, INTERVAL_LEAST_SECONDS);
 }
 
@@ -134,7 +155,7 @@ static void plan_reading(struct monitor *monitor)
 static void afford(struct monitor *monitor, double unpaid)
 {
 	struct procfs *state = monitor->source_data;
-	double funds = state->credit - unpaid, readings;
+	double funds = state->budget.credit - unpaid, readings;
 
 	if (!monitor->options.duration)
 		funds += monitor->budget * state->length / 2;
@@ -153,9 +174,9 @@ static void take_reading(struct monitor *monitor)
 
 	meanwhile = referenced_clock(monitor);
 	state->clock += meanwhile;
-	if (counted && count.referenced < TLB_REACH_BYTES &&
-	    window->nr_readings < CROWD_OUT_READINGS && !referenced_flushes(monitor))
-		referenced_crowd_out(monitor);
+	if (counted && count.referenced < TLB_REACH_BYTES && window->nr_readings < TLB_EVICTIONS &&
+	    !referenced_flushes(monitor))
+		referenced_evict_tlb(monitor);
 	if (!counted || (!count.referenced && !window->nr_readings)) {
 		state->due = 2 * (state->clock - state->opened_at);
 		return;
@@ -168,9 +189,11 @@ static void take_reading(struct monitor *monitor)
 	reading.size = fmax(reading.size, count.referenced);
 	reading.touched += count.more_referenced;
 	reading.fresh += count.more_resident;
-	/* A window that has run out of room stretches its last interval. */
-	window->nr_readings = MIN(window->nr_readings + 1, WINDOW_READINGS_MAX);
-	window->readings[window->nr_readings - 1] = reading;
+	reading.shared = count.shared_referenced;
+	reading.shared_by_one = count.shared_by_one;
+	window_add(window, &reading);
+	if (count.cleared > fmax(CLEARED_SHARE_NOTED * reading.size, CLEARED_BYTES_NOTED))
+		state->disturbed_until = state->clock + monitor->options.ageing_period;
 	window->resident = fmax(window->resident, count.resident);
 	window->grain = 1 + (HUGE_PAGE_PAGES - 1) * count.huge / fmax(count.resident, 1);
 	state->most.huge = fmax(state->most.huge, count.huge);
@@ -224,8 +247,7 @@ static void age(struct monitor *monitor)
 	for (size_t i = 0; i < state->nr_windows; i++) {
 		if (i + 1 < state->nr_windows)
 			state->windows[i].weight *= pow(monitor->options.ageing_delta, periods);
-		/* A phase that is long past should not hold the footprint up for ever. */
-		if (state->windows[i].weight > 0.01)
+		if (state->windows[i].weight > WEIGHT_LEAST)
 			state->windows[kept++] = state->windows[i];
 	}
 	state->nr_windows = kept;
@@ -236,10 +258,7 @@ static void begin_window(struct monitor *monitor)
 	struct procfs *state = monitor->source_data;
 	double meanwhile, left, cost = own_clock();
 
-	state->expected = 0;
-	if (state->nr_windows && stopped_growing(open_window(state)))
-		state->expected =
-			open_window(state)->readings[open_window(state)->nr_readings - 1].size;
+	state->expected = state->nr_windows ? window_final_size(open_window(state)) : 0;
 	age(monitor);
 	state->open = add_window(state);
 	if (!state->open)
@@ -250,21 +269,23 @@ static void begin_window(struct monitor *monitor)
 	state->clock += meanwhile;
 	state->opened_at = state->clock - meanwhile / 4;
 	cost = own_clock() - cost;
-	/* Until one has been timed, go by a walk's cost here: about 5 ms for each GiB. */
 	if (!state->reading_cost)
-		state->reading_cost = 2e-5 + 5e-3 * (double)monitor->resident / GIB;
+		state->reading_cost =
+			READING_SECONDS_FIXED +
+			READING_SECONDS_PER_GIB * (double)monitor->memory.resident / GIB;
 
 	/* Each window is twice the last, since only a long one sees what is seldom used. */
 	left = time_left(monitor);
-	state->length = fmax(2 * state->length,
-			     fmax(LENGTH_FIRST_SECONDS,
-				  isfinite(left) && !monitor->options.command ? left / 7 : 0));
+	state->length =
+		fmax(2 * state->length,
+		     fmax(LENGTH_FIRST_SECONDS,
+			  isfinite(left) && !monitor->options.command ? left / LENGTH_PARTS : 0));
 	if (monitor->options.standing)
 		state->length = fmin(state->length, monitor->options.ageing_period);
 	afford(monitor, cost);
 	plan_reading(monitor);
 	state->closes = fmax(state->length, 2 * state->due);
-	state->opened_resident = (double)monitor->peak_resident;
+	state->opened_resident = (double)monitor->memory.peak_resident;
 }
 
 static bool should_begin_anew(const struct monitor *monitor)
@@ -275,7 +296,12 @@ static bool should_begin_anew(const struct monitor *monitor)
 	double price = state->reading_cost * READINGS_WANTED;
 
 	/* Where the budget is short, one long window is worth more than several. */
-	if (state->credit < (isfinite(time_left(monitor)) ? 0.75 : 0.25) * price)
+	if (state->budget.credit <
+	    (isfinite(time_left(monitor)) ? PRICE_SHARE_TIMED : PRICE_SHARE_OPEN) * price)
+		return false;
+	/* Only a window that goes on can find what is left. A command has phases, and an end. */
+	if (!monitor->options.command && !window_is_complete(window) &&
+	    !(monitor->options.standing && seconds >= monitor->options.ageing_period))
 		return false;
 	return window->nr_readings >= 2 && seconds >= state->length &&
 	       time_left(monitor) >= fmin(seconds, state->length);
@@ -290,7 +316,7 @@ static bool has_outgrown_window(const struct monitor *monitor)
 	const struct procfs *state = monitor->source_data;
 
 	return open_window(state)->nr_readings >= 2 &&
-	       (double)monitor->peak_resident > GROWTH_MOST * state->opened_resident + MIB;
+	       (double)monitor->memory.peak_resident > GROWTH_MOST * state->opened_resident + MIB;
 }
 
 static void earn(struct monitor *monitor, double wall)
@@ -299,8 +325,9 @@ static void earn(struct monitor *monitor, double wall)
 	double advance = monitor->options.duration ? monitor->options.duration : ADVANCE_SECONDS;
 	double most = fmax(monitor->budget * advance, 2 * READINGS_WANTED * state->reading_cost);
 
+	state->budget.share = monitor->budget;
 	if (clock_seconds(CLOCK_MONOTONIC) - monitor->started_at > advance)
-		state->credit = fmin(state->credit + monitor->budget * wall, most);
+		budget_earn(&state->budget, wall, most);
 }
 
 static void on_timer(void *data)
@@ -315,7 +342,7 @@ static void on_timer(void *data)
 	if (monitor->ended_at)
 		return;
 	state->clock += used;
-	state->pace += (used / fmax(wall, 1e-3) - state->pace) * fmin(1, wall / 0.05);
+	state->pace += (used / fmax(wall, 1e-3) - state->pace) * fmin(1, wall / PACE_SECONDS);
 	state->polled_at = now;
 	earn(monitor, wall);
 	if (state->open && (state->clock - state->opened_at >= fmin(state->due, state->closes) ||
@@ -327,20 +354,21 @@ static void on_timer(void *data)
 			state->length = fmin(state->length, state->clock - state->opened_at) / 2;
 			begin_window(monitor);
 		} else if (should_begin_anew(monitor)) {
+			state->length = fmax(state->length, (state->clock - state->opened_at) / 2);
 			begin_window(monitor);
 		}
 	}
-	if (!state->open && state->credit > 0)
+	if (!state->open && state->budget.credit > 0)
 		begin_window(monitor);
-	pay(state, started);
+	budget_spend(&state->budget, own_clock() - started);
 
 	/* A sleeping target is looked at less and less often. */
 	state->poll_interval = used > 0 ? 0 : fmin(2 * state->poll_interval + 0.001, longest);
 	wait = (state->opened_at + fmin(state->due, state->closes) - state->clock) /
-	       fmax(state->pace, 0.5);
+	       fmax(state->pace, PACE_LEAST);
 	wait = fmax(fmax(fmin(wait, 4 * longest), state->poll_interval), CLOCK_STEP_SECONDS / 2);
 	if (monitor->options.standing)
-		wait = fmax(wait, 4 * poll_cost / monitor->budget);
+		wait = fmax(wait, poll_cost / (POLL_SHARE * monitor->budget));
 	monitor_timer(monitor, &state->timer, state->open ? wait : longest, on_timer);
 }
 
@@ -365,8 +393,9 @@ static int procfs_open(struct monitor *monitor, struct mrc_error *err)
 		tlb_prepare();
 	state->pace = 1;
 	state->polled_at = monitor->started_at;
-	state->credit = monitor->budget *
-			(monitor->options.duration ? monitor->options.duration : ADVANCE_SECONDS);
+	state->budget.credit =
+		monitor->budget *
+		(monitor->options.duration ? monitor->options.duration : ADVANCE_SECONDS);
 	monitor->source_data = state;
 	return 0;
 }
@@ -390,7 +419,7 @@ static int procfs_add(struct member *member, struct mrc_error *err)
 	return ret;
 }
 
-static void add_notes(const struct monitor *monitor, double open_rate, struct curve *curve)
+static void add_notes(const struct monitor *monitor, struct curve *curve)
 {
 	const struct procfs *state = monitor->source_data;
 	double wall = clock_seconds(CLOCK_MONOTONIC) - monitor->started_at;
@@ -398,20 +427,15 @@ static void add_notes(const struct monitor *monitor, double open_rate, struct cu
 
 	curve->huge_page_share = huge_share;
 	curve->has_huge_page_share = true;
-	curve->resolution = huge_share > HUGE_SHARE_NOTED ? 2 * MIB : 4 * KIB;
-	if (huge_share > HUGE_SHARE_NOTED)
+	curve->resolution = huge_share > SHARE_NOTED ? 2 * MIB : 4 * KIB;
+	if (huge_share > SHARE_NOTED)
 		notes_add(
-			&curve->notes,
+			&curve->details,
 			"%s is in huge pages, so the curve is only as fine as 2 MiB, and one touch counts as 512 pages; 'mrcctl run --no-thp' avoids them.",
 			format_size(state->most.huge).text);
-	if (open_rate)
+	if (state->most.shared > SHARE_NOTED * state->most.resident)
 		notes_add(
-			&curve->notes,
-			"The footprint was still growing, by %s resident pages a CPU second, so the curve beyond it is a guess; measure for longer.",
-			format_number(open_rate).text);
-	if (state->most.shared > 0.1 * state->most.resident)
-		notes_add(
-			&curve->notes,
+			&curve->details,
 			"The processes share %s. /proc cannot tell who touches which shared page, so that part is an estimate; the module counts it exactly.",
 			format_size(state->most.shared).text);
 	if (!referenced_flushes(monitor))
@@ -420,16 +444,26 @@ static void add_notes(const struct monitor *monitor, double open_rate, struct cu
 		notes_add(
 			&curve->notes,
 			"Without a real TLB flush the hottest pages can be seen late, so rates below 16 MiB may be too low; --flush-tlb and the module have no such doubt.");
+	if (state->clock < state->disturbed_until) {
+		notes_add(
+			&curve->notes,
+			"Another program, or reclaim, is clearing this target's accessed bits, so the curve may be too low.");
+		curve->need_range.low = curve->need_range.present ? curve->need_range.low :
+								    mrc_curve_need(&curve->mrc);
+		curve->need_range.high = memory_held(monitor);
+		curve->need_range.present = true;
+	}
 	if (state->unflushed)
 		notes_add(
 			&curve->notes,
 			"The target ran on CPUs that the daemon may not use, so its hottest pages may be missing; use --flush-tlb or the module.");
-	if (state->spent > 1.5 * monitor->budget * fmax(wall, ADVANCE_SECONDS) &&
+	if (state->budget.spent >
+		    OVERSPENDING_NOTED * monitor->budget * fmax(wall, ADVANCE_SECONDS) &&
 	    !monitor->options.standing)
 		notes_add(
-			&curve->notes,
+			&curve->details,
 			"Even the fewest readings of so large a target took %s of a core; the module's cost does not grow with size.",
-			format_percent(state->spent / wall).text);
+			format_percent(state->budget.spent / wall).text);
 }
 
 /* All that a command holds was touched while it was measured, if not within any one window. */
@@ -459,22 +493,23 @@ static void note_unseen(const struct procfs *state, struct curve *curve)
 static int procfs_curve(struct monitor *monitor, struct curve *curve, struct mrc_error *err)
 {
 	struct procfs *state = monitor->source_data;
-	double open_rate, started = own_clock();
+	double started = own_clock();
 	int ret;
 
 	if (state->open && !monitor->ended_at &&
-	    (monitor->options.standing ? state->credit > 0 : !monitor->summarising)) {
+	    (monitor->options.standing ? state->budget.credit > 0 : !monitor->summarising)) {
 		const struct window *window = open_window(state);
 		double last =
 			window->nr_readings ? window->readings[window->nr_readings - 1].seconds : 0;
 
 		state->clock += referenced_clock(monitor);
 		if (state->clock - state->opened_at >
-		    last * (monitor->options.standing ? 1.25 : 1.02) + INTERVAL_LEAST_SECONDS)
+		    last * (monitor->options.standing ? FRESH_STANDING : FRESH_MEASURING) +
+			    INTERVAL_LEAST_SECONDS)
 			take_reading(monitor);
-		pay(state, started);
+		budget_spend(&state->budget, own_clock() - started);
 	}
-	ret = windows_curve(state->windows, state->nr_windows, &curve->mrc, &open_rate);
+	ret = windows_curve(state->windows, state->nr_windows, curve);
 	if (!ret && monitor->options.command) {
 		note_unseen(state, curve);
 		ret = cover_whole_life(state, &curve->mrc);
@@ -487,13 +522,13 @@ static int procfs_curve(struct monitor *monitor, struct curve *curve, struct mrc
 		return ret;
 	curve->least_resolved_rate = RESOLVED_SHARE_OF_FIRST_TOUCHES * curve->mrc.first_touch_rate;
 	curve->has_least_resolved_rate = true;
-	add_notes(monitor, open_rate, curve);
+	add_notes(monitor, curve);
 	return 0;
 }
 
 static double procfs_cost(const struct monitor *monitor)
 {
-	return ((const struct procfs *)monitor->source_data)->spent;
+	return ((const struct procfs *)monitor->source_data)->budget.spent;
 }
 
 static const struct source procfs_source = {

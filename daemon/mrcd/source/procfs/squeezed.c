@@ -14,15 +14,15 @@
 int allow_for_refaults(const struct monitor *monitor, struct curve *curve)
 {
 	double rate = (double)monitor->usage.major_faults / fmax(monitor->usage.cpu_seconds, 1e-3);
-	uint64_t held = MAX(monitor->resident,
+	uint64_t held = MAX(monitor->memory.resident,
 			    curve->mrc.points[curve->mrc.nr_points - 1].size + curve->mrc.block);
 	/* What is in swap is known. What was dropped of files is not: guess as much again. */
-	uint64_t beyond = monitor->swapped > held / 20 ? monitor->swapped : held;
+	uint64_t beyond = monitor->memory.swapped > held / 20 ? monitor->memory.swapped : held;
 	struct mrc_point now = { .size = held, .miss_rate = rate, .error = rate };
 	struct mrc_point enough = { .size = held + beyond, .error = rate };
 
 	if (monitor->usage.major_faults < FAULTS_FEWEST || rate < FAULTS_PER_SECOND_FEWEST ||
-	    (!monitor->swapped && (double)held < NEAR_LIMIT * (double)memory_limit(monitor)))
+	    (!monitor->memory.swapped && (double)held < NEAR_LIMIT * (double)memory_limit(monitor)))
 		return 0;
 	for (size_t i = 0; i < curve->mrc.nr_points; i++) {
 		curve->mrc.points[i].miss_rate = fmax(curve->mrc.points[i].miss_rate, rate);

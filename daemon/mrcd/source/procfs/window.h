@@ -7,7 +7,7 @@
 #ifndef SOURCE_PROCFS_WINDOW_H
 #define SOURCE_PROCFS_WINDOW_H
 
-#include "mrc/curve.h"
+#include "format/curve.h"
 
 #define WINDOW_READINGS_MAX 48
 #define WINDOWS_MAX 16
@@ -20,6 +20,8 @@ struct reading {
 	double size;	/* the most bytes that were at one time both referenced and still mapped */
 	double touched; /* bytes that became referenced, whether or not they are still mapped */
 	double fresh;	/* those of them that were not resident before: first touches */
+	/* Of the memory that processes share: the part of `size`, and what one of them touched. */
+	double shared, shared_by_one;
 };
 
 struct window {
@@ -30,12 +32,18 @@ struct window {
 	struct reading readings[WINDOW_READINGS_MAX];
 };
 
+/* A full window makes room by dropping the reading that is nearest to its neighbours. */
+void window_add(struct window *window, const struct reading *reading);
+/* Whether it has seen all that matters to the need, so that a new window loses nothing. */
+bool window_is_complete(const struct window *window);
+/* The size at which it has stopped growing altogether, or 0. */
+double window_final_size(const struct window *window);
+
 /*
- * Fills in @curve from up to WINDOWS_MAX + 1 windows; -ENODATA unless one has two readings.
- * *@open_rate is the rate at which resident pages were still being met for the first time when
- * the windows closed, if that is enough to matter; the curve past the footprint is then a guess.
+ * Fills in @curve from up to WINDOWS_MAX + 1 windows, oldest first; -ENODATA unless one has two
+ * readings. Reuse that was still being met when they closed is spread from the footprint to the
+ * resident size, and any doubt about shared memory goes into the range of the need.
  */
-int windows_curve(const struct window *windows, size_t count, struct mrc_curve *curve,
-		  double *open_rate);
+int windows_curve(const struct window *windows, size_t count, struct curve *curve);
 
 #endif

@@ -181,7 +181,7 @@ static void clear_sample(struct monitor *monitor)
 			clear_space(&own->space, &state->cleared);
 	if (CPU_COUNT(&state->cleared.unflushed)) {
 		tlb_prepare();
-		tlb_crowd_out(&state->cleared.unflushed);
+		tlb_evict(&state->cleared.unflushed);
 	}
 	/* On average a page was cleared half-way through. */
 	state->cleared_at = state->read_at = state->clock - advance_clock(monitor) / 2;
