@@ -18,7 +18,7 @@ intensity. Voluntary switches are the system calls that may block in a trace
 from *valgrind --trace-syscalls=yes*.
 
 With one intensity the JSON is a curve that includes the switches, and has the
-parts as further fields. With several it is a list of such *curves*.
+causes of the misses as further fields. With several it is a list of such *curves*.
 
 # OPTIONS
 

@@ -13,7 +13,7 @@ mrcsim - miss-ratio curves and cache simulations from traces
 # COMMANDS
 
 *mrcsim-curve*(1)
-	The exact or sampled LRU curve of a trace.
+	The exact or sampled curve of a trace.
 
 *mrcsim-mix*(1)
 	Several traces sharing a cache: at once, in turns, or under a plan.

@@ -79,6 +79,8 @@ def test_destdir_holds_everything_and_uninstall_empties_it(tmp_path):
                          "usr/local/lib/libmrc.so", "usr/local/share/man/man1/mrcctl-advise.1",
                          "usr/local/share/bash-completion/completions/mrcctl",
                          "usr/local/share/mrcd/prometheus/mrcd.rules.yml"}
+    assert installed >= {f"usr/local/share/doc/mrcd/{page.relative_to(ROOT)}"
+                         for page in (ROOT / "docs").rglob("*.md")}
     assert any(name.endswith("/dkms.conf") for name in installed)
     assert all(path.stat().st_mode & 0o004 for path in tmp_path.rglob("*"))
     unit = (tmp_path / "usr/local/lib/systemd/system/mrcd.service").read_text()
