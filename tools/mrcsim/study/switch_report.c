@@ -254,7 +254,7 @@ static json_t *curve_from_causes(const struct switch_pass *pass, const struct vi
 		r = mrc_curve_append(&curve, &point);
 		previous = point;
 	}
-	doc = r < 0 ? NULL : curve_to_json(&curve);
+	doc = r < 0 ? NULL : curve_encode(&(struct curve){ .mrc = curve });
 	for (size_t i = 0; doc && i < count; i++)
 		set_causes(json_array_get(json_object_get(doc, "points"), i), view, causes[i]);
 	mrc_curve_free(&curve);
