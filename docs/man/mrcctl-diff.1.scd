@@ -20,6 +20,9 @@ misses more by more than the tolerance. That is measured as the area by which it
 lies above _BEFORE_, beyond their error bars, as a share of the area under the
 higher of the two. It is better in the opposite cases, and can be both.
 
+If either curve had not settled, the verdict is *inconclusive*: a short look and
+a long one at the same load would otherwise differ.
+
 # OPTIONS
 
 *--curve* _FILE_, *--profile* _NAME_
@@ -39,8 +42,8 @@ higher of the two. It is better in the opposite cases, and can be both.
 
 # EXIT STATUS
 
-0 if the curves agree, 1 if they differ or cannot be compared, 2 for wrong
-usage. A comparison that was made has a result; one that failed has none.
+0 if the curves agree, 1 if they differ, cannot be compared or had not settled,
+2 for wrong usage. A comparison that was made has a result; one that failed has none.
 
 # EXAMPLES
 

@@ -23,8 +23,9 @@ mrcctl - measure how programs would miss with more or less memory or cache
 	it ends the command, it also ends a loop or script around *mrcctl*.
 
 *curve*
-	Show the curve of something running. Ctrl-C shows what was gathered.
-	Without *--duration*, a watched target answers at once.
+	Tell how much memory something that is running needs. It measures until the
+	answer has settled, and shows the estimate so far. Ctrl-C gives what there
+	is. Without *--duration*, a watched target answers at once.
 
 *watch*, *forget*, *list*
 	Start, end and list the daemon's standing monitors. Root sees and may end
@@ -32,7 +33,8 @@ mrcctl - measure how programs would miss with more or less memory or cache
 	for root's, since they hold only what that user could trace.
 
 *top* [*--sort* _KEY_] [*--once*]
-	A live view of the watches. _KEY_ is need, use, spare, switches or name.
+	A live view of the watches. _KEY_ is advised, need, use, spare, switches or
+	name.
 
 *report* *-o* _FILE_.html [*--size* _S_] [*--ways* _N_] [*--plan* _FILE_] [*--svg* _FILE_] [_JOBS_]
 	Write a page of curves, conflicts and plans. _JOBS_ is as in
@@ -58,8 +60,16 @@ The others have pages of their own. When no daemon answers, *watch*, *forget*,
 
 # OPTIONS
 
+*--max-duration* _T_
+	Stop after this long if the answer has not settled, and give a range. The
+	default is 2m. It is not for *run*, which measures its command to the end.
+
+*--verbose*
+	Also show the miss rates with their errors, the faults, the context
+	switches, and how the curve was measured.
+
 *--duration* _T_
-	How long to measure; for *curve*, 10s by default. *run* then ends its
+	Measure for just this long, settled or not. *run* then ends its
 	command and every process that the command started, with SIGTERM and 5 s
 	later SIGKILL, unless *--wait* is given. It also ends those that a command
 	leaves behind by finishing sooner.
@@ -119,7 +129,7 @@ A command that *--duration* ended counts as having succeeded.
 
 ```
 mrcctl run -- xz -k big.tar
-mrcctl curve --unit redis-server --duration 60s -o redis.json
+mrcctl curve --unit redis-server -o redis.json
 mrcctl advise memory --curve redis.json
 ```
 

@@ -103,7 +103,7 @@ def test_mapped_and_read_data_make_one_curve(disk, tmp_path):
     with serving(tmp_path) as daemon, paced.running(workload, 300) as job:
         daemon.ctl("watch", "--pid", job.pid, "--budget", "10%")
         curve = curve_after(daemon, job.pid, 2.5)
-        text = daemon.ctl("curve", "--pid", job.pid).stdout
+        text = daemon.ctl("curve", "--verbose", "--pid", job.pid).stdout
     mapped, cached = (curve["parts"][name]["footprint"] for name in ("mapped", "cached"))
     assert near(cached, 64 * MIB, 0.05)
     assert curve["footprint"] == mapped + cached

@@ -112,7 +112,7 @@ def test_mapped_files_are_told_from_anonymous_memory(tmp_path):
 
 def test_run_for_a_person(tmp_path):
     saved = tmp_path / "curve.json"
-    text = run("mrcctl", "run", "--duration", "1500ms", "-o", saved, "--",
+    text = run("mrcctl", "run", "--verbose", "--duration", "1500ms", "-o", saved, "--",
                *quick("uniform").command(), env={**os.environ, "LC_ALL": "C"}).stderr
     assert "paced needs" in text and "floor" in text and "+/-" in text and "through procfs" in text
     assert text.isascii() and "\033" not in text

@@ -142,13 +142,13 @@ struct sentence answer_action(const struct curve *curve)
 			advised.text);
 	if (curve_is_unsettled(curve))
 		return sentence_of(
-			"Give it no less than %s on this evidence. For a firm size, raise --max-duration or use 'mrcctl watch'.",
-			advised.text);
+			"On this evidence %s needs a limit of %s to be safe. For a firm size, measure for longer or use 'mrcctl watch'.",
+			curve->mrc.name, advised.text);
 	return sentence_of(
-		"Give it %s (MemoryHigh=%juM)%s.%s", advised.text,
+		"%s needs a limit of %s (MemoryHigh=%juM)%s.%s", curve->mrc.name, advised.text,
 		(uintmax_t)((curve->advised_size - 1) / MIB + 1),
 		limit && limit < curve->advised_size ?
-			sentence_of("; its limit of %s is too low", size_words(limit).text).text :
+			sentence_of("; its present %s is too low", size_words(limit).text).text :
 			"",
 		without_swap(curve).text);
 }

@@ -62,7 +62,10 @@ static int deliver(const struct output *output, json_t *doc, const struct curve 
 			curve_print(stdout, curve, output->verbose);
 		if (print)
 			print(stdout, doc);
-		output_notes(stdout, doc);
+		if (curve)
+			notes_print(stdout, &curve->notes);
+		else
+			output_notes(stdout, doc);
 	}
 	json_decref(doc);
 	return status;

@@ -240,6 +240,9 @@ json_t *curve_encode(const struct curve *curve)
 	failed = json_object_set_new(doc, "knees", knees);
 	failed |= json_object_set_new(doc, "points", encode_points(curve));
 	failed |= json_object_update_new(doc, record_encode(&curve_type, curve));
+	/* A program that reads only "notes" is told everything. */
+	for (size_t i = 0; i < curve->details.count; i++)
+		json_add_note(doc, "%s", curve->details.items[i]);
 	if (failed)
 		json_decref(doc);
 	return failed ? NULL : doc;
@@ -329,6 +332,16 @@ static int decode_mrc(const json_t *doc, struct curve *curve, struct mrc_error *
 	return ret;
 }
 
+/* The details are written again at the end of the notes. */
+static void take_details_from_notes(struct curve *curve)
+{
+	struct notes *notes = &curve->notes;
+
+	for (size_t i = curve->details.count; i-- && notes->count;)
+		if (!strcmp(notes->items[notes->count - 1], curve->details.items[i]))
+			free(notes->items[--notes->count]);
+}
+
 int curve_decode(const json_t *doc, struct curve *curve, struct mrc_error *err)
 {
 	int ret;
@@ -343,6 +356,7 @@ int curve_decode(const json_t *doc, struct curve *curve, struct mrc_error *err)
 	    (ret = record_decode(&curve_type, doc, curve, err)) ||
 	    (ret = decode_mrc(doc, curve, err)))
 		curve_free(curve);
+	take_details_from_notes(curve);
 	return ret;
 }
 

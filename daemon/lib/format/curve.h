@@ -111,7 +111,7 @@ struct curve {
 
 	/* From its source. */
 	uint64_t resolution;
-	double huge_page_share; /* of resident memory */
+	double huge_page_share; /* of the memory that it touches */
 	bool has_huge_page_share;
 	double least_resolved_rate; /* less reuse than this is lost among the first touches */
 	bool has_least_resolved_rate;

@@ -74,6 +74,7 @@ static void add_mapping(struct smaps *sum, const struct mapping *mapping)
 	sum->shared_referenced += share * shared;
 	sum->shared_proportional += fmax(0, mapping->proportional - private);
 	sum->huge += mapping->huge;
+	sum->huge_referenced += share * mapping->huge;
 }
 
 int smaps_read(FILE *file, struct smaps *sum)

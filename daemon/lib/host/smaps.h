@@ -10,7 +10,7 @@ struct smaps {
 	double private, private_referenced;
 	double shared, shared_referenced;
 	double shared_proportional; /* each divided by the number that map it */
-	double huge;
+	double huge, huge_referenced;
 };
 
 int smaps_read(FILE *file, struct smaps *sum);

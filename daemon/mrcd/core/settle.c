@@ -133,6 +133,10 @@ void settling_judge(struct settling *settling, double seconds, bool complete, st
 		return;
 	}
 	range->present = true;
+	if (!measured && need > mrc->footprint)
+		notes_add(
+			&curve->details,
+			"The footprint was still growing, so the curve beyond it is a guess; measure for longer.");
 	if (settling->former) {
 		range->low = MIN(range->low, settling->former);
 		range->high = MAX(range->high, settling->former);

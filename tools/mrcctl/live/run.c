@@ -142,6 +142,8 @@ static int run_command(int argc, char **argv)
 		run.child_options.no_huge_pages |= option == 't';
 		let_finish |= option == 'w';
 	}
+	if (run.options.measure.max_duration)
+		cli_usage_error("a command is measured to its end; --duration ends it sooner");
 	cli_operands(argc, argv, 1, argc, "the command");
 	run.argv = argv + optind;
 	run.child_options.stdout_to_stderr =

@@ -27,6 +27,10 @@ void seen_once_place(const struct seen_once *seen, struct curve *curve)
 	if (extend_to_held(mrc, seen->held_bytes, fmax(mrc_curve_rate(mrc, INFINITY) - rate, 0),
 			   rate))
 		return;
+	notes_add(
+		&curve->details,
+		"Data that was already in the page cache was still being met for the first time, at %s pages a CPU second.",
+		format_number(rate).text);
 	mrc->first_touch_rate = fmax(mrc->first_touch_rate - rate, 0);
 	mrc_curve_finish(mrc);
 }

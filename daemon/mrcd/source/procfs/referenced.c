@@ -166,7 +166,7 @@ static void unite(const struct smaps *members, size_t nr_members, struct referen
 	for (size_t i = 0; i < nr_members; i++) {
 		count->resident += members[i].private;
 		count->referenced += members[i].private_referenced;
-		count->huge += members[i].huge;
+		count->huge += members[i].huge_referenced;
 		pool += members[i].shared_proportional;
 		largest = fmax(largest, members[i].shared);
 		sum += members[i].shared_referenced;
@@ -180,7 +180,7 @@ static void unite(const struct smaps *members, size_t nr_members, struct referen
 	count->shared_referenced = pool * (1 - untouched);
 	count->shared_by_one = sum ? squares / sum : 0;
 	count->referenced += count->shared_referenced;
-	count->huge = fmin(count->huge, count->resident);
+	count->huge = fmin(count->huge, count->referenced);
 }
 
 /* What a member that is read for the first time must have been at the clearing. */

@@ -7,7 +7,8 @@
 
 /* In bytes, over all sampled members, with what they share counted once. */
 struct referenced {
-	double referenced, resident, huge, shared;
+	double referenced, resident, shared;
+	double huge;				 /* of what is referenced */
 	double shared_referenced, shared_by_one; /* by all together, and by a typical busy one */
 	double more_referenced, more_resident, cleared; /* since the last count or clearing */
 };

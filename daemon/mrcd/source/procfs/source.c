@@ -92,7 +92,7 @@ struct procfs {
 
 	struct budget budget;
 	double reading_cost;
-	struct referenced most; /* its huge and shared bytes */
+	struct referenced most; /* that any reading found */
 	bool unflushed;
 	double disturbed_until; /* on `clock`: counts from before then may be too low */
 };
@@ -195,8 +195,9 @@ static void take_reading(struct monitor *monitor)
 	if (count.cleared > fmax(CLEARED_SHARE_NOTED * reading.size, CLEARED_BYTES_NOTED))
 		state->disturbed_until = state->clock + monitor->options.ageing_period;
 	window->resident = fmax(window->resident, count.resident);
-	window->grain = 1 + (HUGE_PAGE_PAGES - 1) * count.huge / fmax(count.resident, 1);
+	window->grain = 1 + (HUGE_PAGE_PAGES - 1) * count.huge / fmax(count.referenced, 1);
 	state->most.huge = fmax(state->most.huge, count.huge);
+	state->most.referenced = fmax(state->most.referenced, count.referenced);
 	state->most.shared = fmax(state->most.shared, count.shared);
 	state->most.resident = fmax(state->most.resident, count.resident);
 	log_debug("%s: %.3f s into a window, %.0f of %.0f KiB referenced, %.0f KiB new",
@@ -423,7 +424,7 @@ static void add_notes(const struct monitor *monitor, struct curve *curve)
 {
 	const struct procfs *state = monitor->source_data;
 	double wall = clock_seconds(CLOCK_MONOTONIC) - monitor->started_at;
-	double huge_share = state->most.huge / fmax(state->most.resident, 1);
+	double huge_share = state->most.huge / fmax(state->most.referenced, 1);
 
 	curve->huge_page_share = huge_share;
 	curve->has_huge_page_share = true;
@@ -431,7 +432,7 @@ static void add_notes(const struct monitor *monitor, struct curve *curve)
 	if (huge_share > SHARE_NOTED)
 		notes_add(
 			&curve->details,
-			"%s is in huge pages, so the curve is only as fine as 2 MiB, and one touch counts as 512 pages; 'mrcctl run --no-thp' avoids them.",
+			"%s of what it touches is in huge pages, so the curve is only as fine as 2 MiB, and one touch counts as 512 pages; 'mrcctl run --no-thp' avoids them.",
 			format_size(state->most.huge).text);
 	if (state->most.shared > SHARE_NOTED * state->most.resident)
 		notes_add(
