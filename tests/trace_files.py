@@ -3,11 +3,27 @@
 import random
 from collections import OrderedDict
 
-from support import run_json
+from support import run, run_json
+
+# Ways in which people save text.
+SAVED = {
+    "bom": lambda text: text.encode("utf-8-sig"),
+    "crlf": lambda text: text.replace("\n", "\r\n"),
+    "cr": lambda text: text.replace("\n", "\r"),
+    "utf-16": lambda text: text.replace("\n", "\r\n").encode("utf-16"),
+    "utf-16 unmarked": lambda text: text.encode("utf-16-be"),
+    "no last newline": lambda text: text.rstrip("\n"),
+    "blanks": lambda text: "\n" + text.replace("\n", " \n\n"),
+}
 
 
 def curve(trace, *options, **more):
     return run_json("mrcsim", "curve", trace, "--json", *options, **more)
+
+
+def said(trace, *options):
+    """The notes."""
+    return run("mrcsim", "curve", trace, "--json", *options).stderr
 
 
 def misses(trace, sizes, *options, **more):

@@ -129,7 +129,8 @@ int main(int argc, char **argv)
 
 	if (argc > 2 &&
 	    !trace_open(argv[1], &(struct trace_options){ .format = argv[2] }, &trace, &err))
-		while ((count = trace_read_keys(trace, keys, NULL, BATCH, &err)) > 0)
+		while ((count = trace_read_batch(trace, &(struct trace_batch){ .keys = keys },
+						 BATCH, &err)) > 0)
 			for (ssize_t i = 0; i < count; i++)
 				touch(&lru, keys[i]);
 	trace_close(trace);

@@ -11,7 +11,7 @@ import tarfile
 import pytest
 
 from support import reference_data, run
-from trace_files import blocks_of, curve, misses, plain_misses, skewed, write
+from trace_files import SAVED, blocks_of, curve, misses, plain_misses, skewed, write
 
 KEYS = skewed(600, 300)
 CAPACITIES = [1, 7, 60, 400]
@@ -141,15 +141,6 @@ def test_filter_by_process(tmp_path):
     assert "has no processes" in failure(write(trace, "1\n"), "--process", "5", status=2)
 
 
-SAVED = {
-    "bom": lambda text: text.encode("utf-8-sig"),
-    "crlf": lambda text: text.replace("\n", "\r\n"),
-    "cr": lambda text: text.replace("\n", "\r"),
-    "utf-16": lambda text: text.replace("\n", "\r\n").encode("utf-16"),
-    "utf-16 unmarked": lambda text: text.encode("utf-16-be"),
-    "no last newline": lambda text: text.rstrip("\n"),
-    "blanks": lambda text: "\n" + text.replace("\n", " \n\n"),
-}
 SAVED_CSV = {
     "semicolons": lambda text: text.replace(",", ";"),
     "tabs": lambda text: text.replace(",", "\t"),

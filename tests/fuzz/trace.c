@@ -1,18 +1,50 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The trace readers. The first byte chooses the format, the second the options, and the rest is the
+ * The trace readers. The first byte chooses the format, the next two the options, and the rest is the
  * file. Beyond not crashing, the plain and the rich way of reading must give the same blocks.
  */
+#include <string.h>
+
 #include "mrcsim/trace/trace.h"
 #include "tests/fuzz/support/fuzz.h"
 
 #define MAX_BLOCKS 2000U
 
-static struct trace_options choose_options(uint8_t format, uint8_t bits)
+#define OPTION_BYTES 3U
+
+static struct trace_options choose_options(uint8_t format, uint8_t bits, uint8_t more)
 {
-	static const char *const formats[] = {
-		NULL,	   "u64", "u32",   "u64be",  "u32be",	       "keys", "csv",	   "msr",
-		"twitter", "arc", "vscsi", "lackey", "oracle-general", "din",  "champsim", "compact"
+	static const char *const formats[32] = {
+		NULL,
+		"u64",
+		"u32",
+		"u64be",
+		"u32be",
+		"keys",
+		"csv",
+		"msr",
+		"twitter",
+		"arc",
+		"vscsi",
+		"lackey",
+		"oracle-general",
+		"din",
+		"champsim",
+		"compact",
+		"jsonl",
+		"access-log",
+		"squid",
+		"redis",
+		"blkparse",
+		"fio",
+		"fio-latency",
+		"perf",
+		"lcs",
+		"alibaba",
+		"tencent",
+		"systor",
+		"cachelib",
+		"ibm",
 	};
 	static const uint64_t blocks[] = { 0, 0, 64, 1000 };
 
@@ -26,7 +58,15 @@ static struct trace_options choose_options(uint8_t format, uint8_t bits)
 		.address_unit_bytes = format & 0x80 ? 512 : 0,
 		.delimiter = format & 0x40 ? "space" : NULL,
 		.from_time = bits & 0x40 ? "5" : NULL,
-		.columns = { [TRACE_COLUMN_KEY] = bits & 0x80 ? "2" : NULL },
+		.columns = { [TRACE_COLUMN_KEY] = bits & 0x80 ? "2" :
+						  more & 0x01 ? "1,key" :
+								NULL },
+		.timed = more & 0x02,
+		.skip_bad_rows = more & 0x04,
+		.optional_fields = more & 0x08,
+		.operation_words = more & 0x10 ? "0=read,1=delete" : NULL,
+		.length_unit_bytes = more & 0x20 ? 1 << 30 : 0,
+		.hex = more & 0x40,
 	};
 }
 
@@ -44,17 +84,46 @@ static ssize_t read_and_split(struct trace *trace, uint64_t *keys, struct mrc_er
 	return nr_refs < 0 ? nr_refs : count;
 }
 
-/* Returns how many blocks came first, or a negative errno. */
-static ssize_t read_some(const char *path, const struct trace_options *options, uint64_t *keys,
-			 bool as_records)
+static ssize_t read_all_fields(struct trace *trace, uint64_t *keys, struct mrc_error *err)
 {
+	static uint64_t sizes[MAX_BLOCKS];
+	static uint8_t operations[MAX_BLOCKS];
+	static double times[MAX_BLOCKS];
+	static uint32_t ttls[MAX_BLOCKS];
+	ssize_t count = trace_read_batch(
+		trace, &(struct trace_batch){ keys, sizes, operations, times, ttls }, MAX_BLOCKS,
+		err);
+
+	for (ssize_t i = 0; i < count; i++)
+		if (!operations[i] ||
+		    (sizes[i] > TRACE_MAX_SIZE && sizes[i] != TRACE_SIZE_UNKNOWN) ||
+		    (operations[i] & TRACE_DELETE &&
+		     (operations[i] != TRACE_DELETE || !trace_info(trace)->may_delete)))
+			abort();
+	return count;
+}
+
+static ssize_t read_keys(struct trace *trace, uint64_t *keys, struct mrc_error *err)
+{
+	return trace_read_batch(trace, &(struct trace_batch){ .keys = keys }, MAX_BLOCKS, err);
+}
+
+/* Reads the file @copies times over. Returns how many blocks came first, or a negative errno. */
+static ssize_t
+read_some(char *path, size_t copies, const struct trace_options *options, uint64_t *keys,
+	  ssize_t (*read)(struct trace *trace, uint64_t *keys, struct mrc_error *err))
+{
+	char *const paths[] = { path, path };
 	struct mrc_error err = { "" };
 	struct trace *trace;
-	ssize_t count = trace_open(path, options, &trace, &err);
+	ssize_t count = trace_open_all(paths, copies, options, &trace, &err);
 
 	if (!count) {
-		count = as_records ? read_and_split(trace, keys, &err) :
-				     trace_read_keys(trace, keys, NULL, MAX_BLOCKS, &err);
+		json_t *doc = json_object();
+
+		count = read(trace, keys, &err);
+		trace_add_notes(doc, trace);
+		json_decref(doc);
 		trace_close(trace);
 	}
 	if (!count)
@@ -68,18 +137,21 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 	static uint64_t blocks[MAX_BLOCKS], keys[MAX_BLOCKS];
 	struct trace_options options;
 	ssize_t nr_blocks, nr_keys;
-	const char *path;
+	size_t copies;
+	char *path;
 
-	if (size < 2)
+	if (size < OPTION_BYTES)
 		return 0;
-	options = choose_options(data[0], data[1]);
-	path = fuzz_file(data + 2, size - 2);
-	nr_blocks = read_some(path, &options, blocks, true);
-	nr_keys = nr_blocks > 0 ? read_some(path, &options, keys, false) : 0;
-	if (nr_blocks > 0 && nr_keys != nr_blocks)
+	options = choose_options(data[0], data[1], data[2]);
+	copies = data[2] & 0x80 ? 2 : 1;
+	path = (char *)fuzz_file(data + OPTION_BYTES, size - OPTION_BYTES);
+	read_some(path, copies, &options, keys, read_all_fields);
+	nr_blocks = read_some(path, copies, &options, blocks, read_and_split);
+	/* Records have more fields that can be bad, so more of them may be skipped. */
+	if (nr_blocks <= 0 || options.skip_bad_rows)
+		return 0;
+	nr_keys = read_some(path, copies, &options, keys, read_keys);
+	if (nr_keys != nr_blocks || memcmp(keys, blocks, (size_t)nr_keys * sizeof(*keys)))
 		abort();
-	for (ssize_t i = 0; i < nr_keys; i++)
-		if (keys[i] != blocks[i])
-			abort();
 	return 0;
 }

@@ -6,6 +6,7 @@
 #include "mrcsim/trace/input.h"
 
 #define SNIFF_BYTES 4096U
+#define SURELY_TEXT_BYTES 256U /* whatever follows that much is damage */
 #define DOS_END_OF_FILE '\x1a'
 
 int trace_input_open(struct trace_input *input, const char *path, bool raw, struct mrc_error *err)
@@ -183,7 +184,7 @@ bool trace_input_seems_text(const struct trace_input *input)
 		return true;
 	for (size_t i = 0; i < length; i++)
 		if (is_control((unsigned char)input->next[i]))
-			return false;
+			return i >= SURELY_TEXT_BYTES && memchr(input->next, '\n', i);
 	return true;
 }
 

@@ -198,17 +198,3 @@ ssize_t trace_read_batch(struct trace *trace, const struct trace_batch *batch, s
 		return read_bare_keys(trace, batch->keys, max);
 	return read_split(trace, (struct trace_batch){ .keys = batch->keys }, max);
 }
-
-ssize_t trace_read_keys(struct trace *trace, uint64_t *keys, uint32_t *sizes, size_t max,
-			struct mrc_error *err)
-{
-	uint64_t wide[STAGE_REFS] = { 0 };
-	ssize_t count =
-		trace_read_batch(trace, &(struct trace_batch){ keys, .sizes = sizes ? wide : NULL },
-				 sizes ? MIN(max, STAGE_REFS) : max, err);
-
-	for (ssize_t i = 0; sizes && i < count; i++)
-		if ((sizes[i] = (uint32_t)wide[i]) != wide[i])
-			return mrc_fail(err, EINVAL, "a size is unknown, or 4 GiB or more");
-	return count;
-}

@@ -135,10 +135,6 @@ void trace_add_notes(json_t *doc, const struct trace *trace);
 /* The records as they stand, with byte addresses, for callers that need several block sizes. */
 ssize_t trace_read(struct trace *trace, struct trace_ref *refs, size_t max, struct mrc_error *err);
 
-/* The key, or each block, that a record touches. This is fastest. @sizes may be NULL. */
-ssize_t trace_read_keys(struct trace *trace, uint64_t *keys, uint32_t *sizes, size_t max,
-			struct mrc_error *err);
-
 /* Where trace_read_batch() puts each entry's fields. All but @keys may be NULL, which is faster. */
 struct trace_batch {
 	uint64_t *keys;

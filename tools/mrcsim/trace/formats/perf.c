@@ -91,8 +91,8 @@ static void place_in_process(struct trace *trace, struct span task, struct trace
 
 	span_next(&task, '/', &pid);
 	ref->process = trace_process(pid);
-	if (task.length && !(ref->flags & TRACE_SYSTEM) && !trace->needs_records)
-		ref->object = mix64(ref->process);
+	if (task.length && !(ref->flags & TRACE_SYSTEM))
+		ref->object = mix64(ref->process) << 32; /* which keeps blocks aligned */
 	if (!task.length && trace->listed.process && trace->listed.process != ref->process &&
 	    !trace->process_note)
 		trace->process_note = strdup(
