@@ -27,13 +27,14 @@ static __always_inline __u64 stir(__u64 hash)
 
 /*
  * The generation tells a file from a deleted one whose number it has taken. The subvolumes of btrfs
- * share a device, and a snapshot repeats both numbers, so there the inode's address stands in. That
- * lasts as long as any of the file is cached.
+ * share a device, and a snapshot repeats both numbers, so there the address of the file's cache
+ * stands in, read as a number. It lasts as long as any of the file is cached.
  */
 static __always_inline __u64 file_hash(struct inode *inode)
 {
 	struct super_block *super = inode->i_sb;
-	__u64 place = super->s_magic == BTRFS_SUPER_MAGIC ? (__u64)inode : super->s_dev;
+	__u64 place = super->s_magic == BTRFS_SUPER_MAGIC ? (__u64)BPF_CORE_READ(inode, i_mapping) :
+							    super->s_dev;
 
 	return stir(stir(stir(place) ^ inode->i_ino) ^ inode->i_generation);
 }
