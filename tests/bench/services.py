@@ -189,7 +189,9 @@ def serve(name: str, cache: Path) -> None:
         print(f"{name} needs {mib(true['need'])} MiB and holds {mib(true['holds'])} MiB, at "
               f"{true['lookups_a_cpu_second']:,.0f} look-ups a CPU second and "
               f"{true['core_share']:.0%} of a core.\nTarget: {' '.join(service.target)}", flush=True)
-        service.load.join(SERVE_SECONDS)
+        for _ in range(SERVE_SECONDS):
+            service.clocks()
+            time.sleep(1)
 
 
 def parse_options() -> argparse.Namespace:

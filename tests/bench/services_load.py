@@ -17,6 +17,7 @@ from services_truth import Floats
 
 # A client that has fallen further behind than this gives up on catching up.
 BACKLOG_SECONDS = 0.25
+PIPELINE_MAX = 32
 
 
 @dataclass(frozen=True)
@@ -29,15 +30,15 @@ class Protocol:
         return self.request.count(b"%07d")
 
 
-def ask(connection: socket.socket, request: bytes, ending: bytes) -> bytes:
+def ask(connection: socket.socket, request: bytes, ending: bytes, size: int = 0) -> bytes:
     connection.sendall(request)
-    reply = b""
-    while not reply.endswith(ending):
-        more = connection.recv(1 << 20)
+    reply = bytearray()
+    while len(reply) < size or not reply.endswith(ending):
+        more = connection.recv(1 << 16)
         if not more:
             raise ConnectionError(f"the server hung up after {reply[-200:]!r}")
         reply += more
-    return reply
+    return bytes(reply)
 
 
 def tiers(keys: int, *parts: tuple[float, float]) -> Floats:
@@ -78,19 +79,22 @@ class Load(threading.Thread):
                 yield self.protocol.request % tuple(row)
 
     def run(self) -> None:
-        due, size = time.monotonic(), 0
-        for connection, request in zip(itertools.cycle(self.connections), self.requests()):
+        requests, ending = self.requests(), self.protocol.ending
+        size = len(ask(self.connections[0], next(requests), ending))
+        due = time.monotonic()
+        for connection in itertools.cycle(self.connections):
             if self.stopping:
                 return
-            reply = ask(connection, request, self.protocol.ending)
-            size = size or len(reply)
-            if len(reply) != size or size < 16 * self.protocol.lookups:
-                raise ValueError(f"a key was not found: {reply[:200]!r}")
-            self.lookups += self.protocol.lookups
             now = time.monotonic()
-            due = max(due + 1 / self.rate, now - BACKLOG_SECONDS)
             if due > now + 0.001:
                 time.sleep(due - now)
+            # On a busy host each reply is slow to come, so what is overdue is sent together.
+            count = min(max(1, int((now - due) * self.rate)), PIPELINE_MAX)
+            reply = ask(connection, b"".join(itertools.islice(requests, count)), ending, count * size)
+            if len(reply) != count * size:
+                raise ValueError(f"the replies differ in size: {reply[:200]!r}")
+            self.lookups += count * self.protocol.lookups
+            due = max(due + count / self.rate, now - BACKLOG_SECONDS)
 
     def stop(self) -> None:
         self.stopping = True

@@ -93,11 +93,12 @@ class Server:
 
 
 class Redis(Server):
-    KEYS, VALUE, ALLOCATED = 1_100_000, 1000, 1024
+    # With over 2^20 keys it would still be rehashing, which touches every key, for some minutes.
+    KEYS, VALUE, ALLOCATED = 1_040_000, 1000, 1024
     protocol = Protocol(b"*2\r\n$3\r\nGET\r\n$7\r\n%07d\r\n" * 8 + b"PING\r\n", b"+PONG\r\n")
 
-    def serve(self, popularity: Floats) -> Server:
-        self.popularity = popularity
+    def serve(self, popularity: Floats, counted: bool = False) -> Server:
+        self.popularity, self.counted = popularity, counted
         # One program has both names, and the package with the second starts it.
         server = self.directory / "redis-server"
         shutil.copy(shutil.which("redis-check-rdb") or "redis-check-rdb", server)
@@ -107,7 +108,7 @@ class Redis(Server):
                          (self.VALUE, b"v" * self.VALUE),
                          b"CLIENT REPLY ON\r\nINFO memory\r\nPING\r\n", b"+PONG\r\n")
         self.pages = page_shares(popularity, self.ALLOCATED, self.VALUE)
-        # Hash chains lead through the entries and names of idle keys too.
+        # Too much where whole pages of it belong to idle keys, but hash chains lead to many.
         self.overhead = int(re.findall(rb"used_memory:(\d+)", info)[0]) - self.KEYS * self.ALLOCATED
         return self
 
@@ -260,7 +261,7 @@ class Postgres(Server):
 FIFTH = (0.2, 1), (0.8, 0)
 Place = tuple[ExitStack, Path, Path]
 SERVICES: dict[str, Callable[[Place], Server]] = {
-    "redis-contiguous": lambda at: Redis(*at).serve(tiers(Redis.KEYS, *FIFTH)),
+    "redis-contiguous": lambda at: Redis(*at).serve(tiers(Redis.KEYS, *FIFTH), counted=True),
     "redis-scattered": lambda at: Redis(*at).serve(every(Redis.KEYS, 5)),
     "redis-zipf": lambda at: Redis(*at).serve(zipf(Redis.KEYS, 0.99)),
     "jvm": lambda at: Jvm(*at).serve(tiers(Jvm.KEYS, *FIFTH), huge_pages=False),
