@@ -1,5 +1,8 @@
 # SPDX-License-Identifier: GPL-2.0
 """Advice for running programs: measured, watched and remembered."""
+import os
+from pathlib import Path
+
 import pytest
 
 from daemon import serving, wait_until
@@ -52,3 +55,13 @@ def test_the_daemon_advises_on_its_watches(tmp_path):
         watched = run_json("mrcctl", "advise", "partition", "--size", "256M", "--ways", 4, "--json",
                            env=daemon.env)
         assert watched["page_resolution"] and watched["jobs"][0]["target"]["pid"] == process.pid
+
+
+@pytest.mark.parametrize("command", [["advise", "memory"], ["predict", "--size", "8G"]])
+def test_children_are_taken_in(command):
+    """This process is the parent of the workload."""
+    with running(WORKLOAD):
+        (job,) = run_json("mrcctl", *command, "--json", "--pid", os.getpid(), "--children",
+                          "--duration", "2s")["jobs"]
+    own = int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE")
+    assert job["target"]["children"] and job["resident"] > 0.8 * (own + SIZE)

@@ -3,10 +3,12 @@
 import html
 import json
 import re
+from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
 
+from storing import exported_profile, write_export
 from support import MIB, run, run_json
 
 NAME = "</title><script>document.title='run'</script>\"&\n\033[2J"
@@ -71,3 +73,46 @@ def test_a_trace_has_a_page_too(tmp_path):
     run("mrcsim", "curve", tmp_path / "loop.keys", "--html", tmp_path / "p.html", "--svg", tmp_path / "p.svg")
     assert "loop needs 100 objects" in (tmp_path / "p.html").read_text()
     assert ElementTree.parse(tmp_path / "p.svg").find(".//{*}polyline") is not None
+
+
+def live(path, name, **fields):
+    """Uniform over 64 MiB, beside 36 MiB that is idle."""
+    job = uniform(path, name, 64, 1e4)
+    memory = {"resident": 100 * MIB, "anonymous": 100 * MIB, "swap_available": 0}
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"memory": memory} | fields))
+    return job
+
+
+def test_the_page_leads_with_the_advised_size_and_its_doubts(tmp_path):
+    page = run("mrcctl", "report", *live(tmp_path / "a", "firm", settled=True),
+               *live(tmp_path / "b", "early", settled=False,
+                     need_range={"low": 30 * MIB, "high": 90 * MIB}),
+               *live(tmp_path / "c", "parent", unmeasured="children")).stdout
+    table = page[page.index("<table"):page.index("</table>")]
+    rows = {cells[0]: cells[1:] for row in table.split("<tr>")[1:]
+            if (cells := re.findall(r"<t[hd][^>]*>([^<]*)", row))}
+    assert rows["Job"][0] == "Advised"
+    assert rows["firm"][0] == "114 MiB" and not rows["firm"][-1]  # 1.1 * 100 + 4 + 100 / 256
+    assert rows["early"][-1] == "not settled: works in 30 MiB to 90 MiB"
+    assert rows["parent"][0] == "\u2013" and "child processes" in rows["parent"][-1]
+
+
+def test_the_matrix_is_for_this_host(jobs):
+    total = int(re.search(r"MemTotal: +(\d+)", Path("/proc/meminfo").read_text())[1]) * 1024
+    matrix = run_json("mrcctl", "report", "--json", *jobs)["matrix"]
+    assert matrix["size"] == total and matrix["extra_miss_rate"] == [[None, 0], [0, None]]
+
+
+def test_need_over_time_comes_from_the_store(tmp_path):
+    """Three runs, an hour apart, needed 100, 300 and 200 MiB."""
+    runs = [exported_profile("db", mib, age=3600 * hours) for hours, mib in [(2, 100), (1, 300), (0, 200)]]
+    profile = runs[-1] | {"history": [one["history"][0] for one in runs]}
+    run("mrcctl", "profiles", "import", write_export(tmp_path / "export.json", [profile]))
+    (job,) = run_json("mrcctl", "report", "--json", "--profile", "db")["histories"]
+    assert [entry["need"] / MIB for entry in job["history"]] == pytest.approx([100, 300, 200], rel=0.02)
+    page = run("mrcctl", "report", "--profile", "db").stdout
+    chart = ElementTree.fromstring(re.search('<div id="history">.*?</div>', page, re.S)[0])
+    (x0, y0), (x1, y1), (x2, y2) = (map(float, point.split(","))
+                                    for point in chart.find(".//polyline").get("points").split())
+    assert x1 - x0 == pytest.approx(x2 - x1, abs=0.2) and x1 > x0
+    assert y0 - y1 == pytest.approx(2 * (y0 - y2), abs=0.5) and y1 < y0

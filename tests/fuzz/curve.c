@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * A curve file, through decoding, checking, every view and the advice. A field "ask" of the file
- * names the advice, "options" holds its options, and "others" more curves.
+ * names the advice, "options" holds its options, and "others" more curves. Curves with "shapes"
+ * are their own way counters.
  */
 #include "advice/advice.h"
 #include "mrcctl/advice/report_page.h"
@@ -12,30 +13,30 @@
 #include "view/curve_view.h"
 #include "view/html.h"
 
-static const struct {
-	const char *name;
-	advice_fn *advise;
-	print_fn *print;
-} questions[] = {
-	{ "predict", advice_predict, prediction_print },
-	{ "memory", advice_memory, memory_plan_print },
-	{ "partition", advice_partition, partition_plan_print },
-	{ "schedule", advice_schedule, schedule_plan_print },
-	{ "quantum", advice_quantum, quantum_plan_print },
-};
-
-static void ask(const json_t *doc, const json_t *curves)
+static void ask(const json_t *doc, const json_t *documents)
 {
+	struct curve *curves = calloc(json_array_size(documents), sizeof(*curves));
+	enum plan_kind kind = PLAN_MEMORY;
+	struct advice_options options;
 	struct mrc_error err;
-	json_t *result;
+	struct plan plan;
+	size_t count = 0;
 
-	for (size_t i = 0; i < ARRAY_SIZE(questions); i++) {
-		if (strcmp(json_get_text(doc, "ask"), questions[i].name) ||
-		    questions[i].advise(curves, json_object_get(doc, "options"), &result, &err))
-			continue;
-		questions[i].print(fuzz_sink(), result);
-		json_decref(result);
+	while (kind < PLAN_PREDICTION && strcmp(json_get_text(doc, "ask"), plan_kind_names[kind]))
+		kind++;
+	for (size_t i = 0; curves && i < json_array_size(documents); i++)
+		count += !curve_decode(json_array_get(documents, i), &curves[count], &err);
+	if (!advice_options_decode(json_object_get(doc, "options"), &options, &err)) {
+		options.way_counters = curves;
+		options.nr_way_counters = count && curves->nr_shapes ? count : 0;
+		if (!advice_make_plan(kind, curves, count, &options, &plan, &err)) {
+			plan_print(fuzz_sink(), &plan, curves, true);
+			json_decref(plan_encode(&plan));
+			plan_clear(&plan);
+		}
 	}
+	advice_options_free(&options);
+	curves_free(curves, count);
 }
 
 static void show(json_t *doc, json_t *curves)

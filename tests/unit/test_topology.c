@@ -6,8 +6,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "advice/advice.h"
 #include "base/file.h"
+#include "host/shared_cache.h"
 #include "unit.h"
 
 static void put(const char *directory, const char *name, const char *text)
@@ -39,20 +39,21 @@ static int remove_one(const char *path, const struct stat *status UNUSED, int ty
 START_TEST(the_last_level_gives_the_domains)
 {
 	char root[] = "/tmp/mrc-topology-XXXXXX";
-	json_t *options = json_object();
-	json_t *expected = json_pack("{si s[ss]}", "size", 32 << 20, "domains", "0,2", "1,3");
+	struct cache_domains domains;
 
 	ck_assert_ptr_nonnull(mkdtemp(root));
-	ck_assert_int_eq(advice_describe_domains(root, options, NULL), -ENODEV);
+	ck_assert_int_eq(cache_domains_read(root, &domains, NULL), -ENODEV);
 	for (int cpu = 0; cpu < 4; cpu++) {
 		add_cache(root, cpu, "2\n", "512K\n", (char[]){ (char)('0' + cpu), '\n', '\0' });
 		add_cache(root, cpu, "3\n", cpu % 2 ? "32768K\n" : "98304K\n",
 			  cpu % 2 ? "1,3\n" : "0,2\n");
 	}
-	ck_assert_int_eq(advice_describe_domains(root, options, NULL), 0);
-	ck_assert(json_equal(options, expected));
-	json_decref(options);
-	json_decref(expected);
+	ck_assert_int_eq(cache_domains_read(root, &domains, NULL), 0);
+	ck_assert_uint_eq(domains.bytes, 32 << 20);
+	ck_assert_uint_eq(domains.nr_cpus, 2);
+	ck_assert_str_eq(domains.cpus[0], "0,2");
+	ck_assert_str_eq(domains.cpus[1], "1,3");
+	cache_domains_free(&domains);
 	nftw(root, remove_one, 8, FTW_DEPTH | FTW_PHYS);
 }
 END_TEST

@@ -26,32 +26,16 @@ static bool is_alike(uint64_t a, uint64_t b)
 	return fabs((double)a - (double)b) <= ALIKE_SHARE * (double)MAX(a, b);
 }
 
-/* No finer than a forecast can be. */
-static struct words rough_time(double seconds)
-{
-	double unit = seconds < 120 ? 5 : seconds < 7200 ? 60 : 3600;
-
-	return format_time(unit * ceil(seconds / unit));
-}
-
 static struct sentence cannot_size(const struct curve *curve)
 {
-	static const char *const causes[] = {
-		[UNMEASURED_PAGE_CACHE] =
-			"it reads and writes files through the page cache, which cannot be seen without eBPF",
-		[UNMEASURED_GUEST_MEMORY] =
-			"it is a virtual machine, and what its guest touches cannot be seen here",
-		[UNMEASURED_CHILDREN] = "its child processes do the work",
-	};
-
 	return sentence_of("No size can be given for %s: %s.", curve->mrc.name,
-			   causes[curve->unmeasured]);
+			   unmeasured_causes[curve->unmeasured]);
 }
 
 static struct sentence grows(const struct curve *curve)
 {
 	const struct curve_memory *memory = &curve->memory;
-	struct words left = rough_time((double)memory->room / memory->growth);
+	struct words left = format_rough_time((double)memory->room / memory->growth);
 
 	return sentence_of(
 		"%s holds %s and grows by %s a second, so its size has not settled. %s",
@@ -93,7 +77,7 @@ static struct sentence evidence(const struct curve *curve)
 				   wall.text);
 	if (curve->need_range.settle_seconds > 0)
 		return sentence_of("not settled after %s; it may need %s more", wall.text,
-				   rough_time(curve->need_range.settle_seconds).text);
+				   format_rough_time(curve->need_range.settle_seconds).text);
 	return sentence_of("not settled after %s", wall.text);
 }
 
@@ -125,17 +109,11 @@ static struct sentence without_swap(const struct curve *curve)
 
 struct sentence answer_action(const struct curve *curve)
 {
-	static const char *const remedies[] = {
-		[UNMEASURED_PAGE_CACHE] =
-			"Run mrcctl as root, or let the mrcd service measure; 'mrcctl doctor' tells whether eBPF works here.",
-		[UNMEASURED_GUEST_MEMORY] = "Run mrcctl inside the guest, on the services there.",
-		[UNMEASURED_CHILDREN] = "Add --children, or name its unit with --unit.",
-	};
 	struct words advised = size_words(curve->advised_size);
 	uint64_t limit = curve->memory.limit;
 
 	if (curve->unmeasured)
-		return sentence_of("%s", remedies[curve->unmeasured]);
+		return sentence_of("%s", unmeasured_remedies[curve->unmeasured]);
 	if (curve_is_growing(curve))
 		return sentence_of(
 			"Set no limit by this curve: %s would do only for now. Measure again when it has stopped growing, or look for a leak.",
@@ -238,7 +216,7 @@ struct chart_point *answer_chart(struct chart *chart, const struct curve *curve)
 	return points;
 }
 
-static void print_evidence(FILE *stream, const struct curve *curve)
+void answer_print_evidence(FILE *stream, const struct curve *curve)
 {
 	struct table *table = table_new(">" ANSWER_HEADINGS);
 	struct answer_row rows[ANSWER_ROWS_MAX];
@@ -269,6 +247,6 @@ void answer_print(FILE *stream, const struct curve *curve)
 	term_paragraph(stream, "%s", answer_verdict(curve).text);
 	fprintf(stream, "%s\n", term_style(stream, TERM_PLAIN));
 	if (!curve->unmeasured && !curve_is_growing(curve))
-		print_evidence(stream, curve);
+		answer_print_evidence(stream, curve);
 	term_paragraph(stream, "%s", answer_action(curve).text);
 }

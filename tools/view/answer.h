@@ -31,6 +31,8 @@ size_t answer_rows(const struct curve *curve, struct answer_row rows[ANSWER_ROWS
 /* Makes @chart that of slowdown against memory. Free the result after use. */
 struct chart_point *answer_chart(struct chart *chart, const struct curve *curve);
 
+/* The chart and the table. */
+void answer_print_evidence(FILE *stream, const struct curve *curve);
 /* The verdict, the chart, the table and the action, on one screen. */
 void answer_print(FILE *stream, const struct curve *curve);
 

@@ -1,32 +1,21 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Memory plans: each job's size for a target, or the best split of a fixed amount. */
+#include "advice/memory.h"
+
 #include <stdlib.h>
 
-#include "advice/memory_limits.h"
-#include "advice/plan.h"
 #include "advice/reclaim.h"
 #include "mrc/memory.h"
 
 /* A live source places a cliff to within about 5%, and just short of a cliff a job thrashes. */
 #define LIVE_HEADROOM 0.05
-
-struct sizing {
-	struct advice *advice;
-	double *minimums;
-	double *sizes;
-	double fault_cost;
-	double stretch; /* 1 plus the headroom. */
-	bool has_target;
-};
-
-static double find_stretch(const struct advice *advice)
-{
-	bool live = false;
-
-	for (size_t j = 0; j < advice->count; j++)
-		live |= json_has(advice->members[j].doc, "memory");
-	return 1 + given_or(advice->options.headroom, live ? LIVE_HEADROOM : 0);
-}
+/* A heap is seldom measured at its peak. */
+#define ANONYMOUS_MARGIN 1.1
+/* A cgroup is also charged for stacks, page tables (1/512 of what they map) and code in use. */
+#define KERNEL_BYTES (4.0 * MIB)
+#define KERNEL_SHARE (1.0 / 256)
+/* Swap is worth a mention if it would leave no more than this share of a size. */
+#define WITH_SWAP_SHARE 0.9
 
 static double least_rate(const struct advice_job *job)
 {
@@ -36,7 +25,7 @@ static double least_rate(const struct advice_job *job)
 /* A slowdown is counted against unlimited memory, in which first touches still miss. */
 static double target_rate(const struct sizing *sizing, const struct advice_job *job)
 {
-	const struct advice_options *options = &sizing->advice->options;
+	const struct advice_options *options = sizing->advice->options;
 	double rate = given_or(options->max_miss_rate, INFINITY);
 
 	if (given(options->max_slowdown) && sizing->fault_cost > 0)
@@ -46,64 +35,108 @@ static double target_rate(const struct sizing *sizing, const struct advice_job *
 	return rate;
 }
 
+/* Whether the curve cannot tell the refaults that are allowed from none. */
 static bool is_unresolved(const struct sizing *sizing, const struct advice_job *job)
 {
 	double allowed = sizing->has_target ? target_rate(sizing, job) - least_rate(job) :
 					      mrc_curve_tolerance(&job->curve, least_rate(job));
 
-	return fmax(allowed, 0) < advice_least_resolved_rate(job);
+	return fmax(allowed, 0) <
+	       job->given->least_resolved_rate * fmax(job->entry->refault_factor, 1);
 }
 
+/* While a curve has not settled, the size is that for the top of its range. */
 static double size_by_curve(const struct sizing *sizing, const struct advice_job *job)
 {
 	double rate = fmax(target_rate(sizing, job), least_rate(job));
+	double size = sizing->has_target ? mrc_footprint_size_for(job->footprint, rate) :
+					   (double)mrc_curve_need(&job->curve);
 
-	return sizing->has_target ? mrc_footprint_size_for(job->footprint, rate) :
-				    (double)mrc_curve_need(&job->curve);
+	if (!curve_is_unsettled(job->given))
+		return size;
+	return size +
+	       fmax((double)job->given->need_range.high - (double)mrc_curve_need(&job->given->mrc),
+		    0);
 }
 
 /* The size below which the source may have missed refaults that matter. */
 static double least_trusted_size(const struct sizing *sizing, const struct advice_job *job)
 {
-	double peak = json_get_number(json_object_get(job->doc, "memory"), "peak_resident");
-	double touched = fmin((double)job->curve.footprint, peak);
+	uint64_t touched = MIN(job->curve.footprint, job->given->memory.peak_resident);
 
-	return is_unresolved(sizing, job) ?
-		       touched :
-		       fmin(touched, json_get_number(job->doc, "least_trusted_size"));
+	return (double)(is_unresolved(sizing, job) ? touched :
+						     MIN(touched, job->given->least_trusted_size));
 }
 
-static void note_doubts(const struct sizing *sizing)
+static void note_source_limits(const struct sizing *sizing)
 {
 	struct advice *advice = sizing->advice;
-	struct advice_names names;
 
-	for (size_t j = 0; j < advice->count; j++)
-		advice->members[j].marked = is_unresolved(sizing, &advice->members[j]);
-	names = advice_marked(advice);
-	if (names.count)
-		json_add_note(
-			advice->result,
-			"%s took new pages too fast for /proc to see so few refaults, so the size holds all that was touched. The module can tell whether less would do.",
-			names.text);
-	for (struct advice_job *job = advice->members; job < advice->members + advice->count; job++)
+	for_each_job(job, advice)
+		job->marked = is_unresolved(sizing, job);
+	advice_note_marked(
+		advice, notes,
+		"%s took new pages too fast for /proc to see so few refaults, so the size holds all that was touched. The module can tell whether less would do.");
+	for_each_job(job, advice)
 		job->marked = !is_unresolved(sizing, job) &&
 			      size_by_curve(sizing, job) < least_trusted_size(sizing, job);
-	names = advice_marked(advice);
-	if (names.count)
-		json_add_note(
-			advice->result,
-			"The TLB may have hidden the hottest pages of %s, so the size is more than the curve asks for. --flush-tlb or the module can tell whether less would do.",
-			names.text);
+	advice_note_marked(
+		advice, notes,
+		"The TLB may have hidden the hottest pages of %s, so the size is more than the curve asks for. --flush-tlb or the module can tell whether less would do.");
 }
 
-static double size_for_target(const struct sizing *sizing, size_t index)
+/* What the job would be killed without; 0 if that is not known. */
+static double safe_size(const struct advice *advice, const struct advice_job *job,
+			const struct holdings *holdings)
 {
-	const struct advice_job *job = &sizing->advice->members[index];
+	const struct curve_memory *memory = &job->given->memory;
+
+	if (!memory->has_anonymous)
+		return 0;
+	return advice_whole_blocks(advice,
+				   (holdings->unswappable + holdings->locked) * ANONYMOUS_MARGIN +
+					   holdings->hugetlb + KERNEL_BYTES +
+					   (double)memory->resident * KERNEL_SHARE);
+}
+
+/* @least is the user's minimum, or the floor of the curve. */
+static double size_for_target(const struct sizing *sizing, const struct advice_job *job,
+			      const struct holdings *holdings, double least)
+{
 	double size = fmax(size_by_curve(sizing, job), least_trusted_size(sizing, job));
 
-	return fmax(advice_whole_blocks(sizing->advice, size * sizing->stretch),
-		    sizing->minimums[index]);
+	size = advice_whole_blocks(sizing->advice,
+				   holdings_room_for(holdings, size) * sizing->headroom);
+	return fmax(fmax(size, least), safe_size(sizing->advice, job, holdings));
+}
+
+/* Sets each job's minimum, and its size as if it were planned for alone. */
+static int find_sizes(const struct sizing *sizing, struct mrc_error *err)
+{
+	struct advice *advice = sizing->advice;
+	int r = advice_by_name(advice, &advice->options->minimums, "minimum", 0, sizing->minimums,
+			       err);
+
+	for (size_t j = 0; r == 0 && j < advice->count; j++) {
+		const struct advice_job *job = &advice->members[j];
+		struct holdings swapping = sizing->holdings[j];
+		double safe = safe_size(advice, job, &sizing->holdings[j]), with_swap;
+		double least = advice_whole_blocks(
+			advice,
+			fmax(sizing->minimums[j],
+			     (double)MAX(job->given->mrc.floor, job->given->mrc.points->size)));
+
+		swapping.swappable += swapping.unswappable;
+		swapping.unswappable = 0;
+		with_swap = size_for_target(sizing, job, &swapping, least);
+		sizing->sizes[j] = size_for_target(sizing, job, &sizing->holdings[j], least);
+		sizing->minimums[j] = fmax(least, safe);
+		job->entry->min_size = (uint64_t)safe;
+		if (!given(advice->options->size) &&
+		    with_swap <= WITH_SWAP_SHARE * sizing->sizes[j])
+			job->entry->size_with_swap = (uint64_t)with_swap;
+	}
+	return r;
 }
 
 static double sum(const double *values, size_t count)
@@ -115,109 +148,111 @@ static double sum(const double *values, size_t count)
 	return total;
 }
 
+static struct mrc_outcome outcome_in(const struct advice_job *job, double size)
+{
+	size = fmax(size - job->set_aside, 0);
+	return (struct mrc_outcome){ size, mrc_footprint_rate(job->footprint, size) };
+}
+
 static void record_sizes(const struct sizing *sizing)
 {
 	struct advice *advice = sizing->advice;
-	struct advice_names names;
 
 	for (size_t j = 0; j < advice->count; j++) {
 		struct advice_job *job = &advice->members[j];
-		double rate = mrc_footprint_rate(job->footprint, sizing->sizes[j]);
 
-		advice->planned[j] = (struct mrc_outcome){ sizing->sizes[j], rate };
+		advice->planned[j] = outcome_in(job, sizing->sizes[j]);
 		if (sizing->has_target) {
-			job->marked = rate > target_rate(sizing, job) * (1 + 1e-6);
-			json_set_bool(job->entry, "met", !job->marked);
+			job->marked = advice->planned[j].miss_rate >
+				      target_rate(sizing, job) * (1 + 1e-6);
+			plan_set(job->entry, met, !job->marked);
 		}
 	}
-	names = advice_marked(advice);
-	if (names.count)
-		json_add_note(
-			advice->result,
-			"No size meets the target for %s, since first touches miss at every size. The size given is the least that misses no more than those.",
-			names.text);
+	advice_note_marked(
+		advice, notes,
+		"No size meets the target for %s, since first touches miss at every size. The size given is the least that misses no more than those.");
 	advice_record_comparison(advice);
 }
 
+/* Without the plan a live job has its present limit, or if it has none, no refaults. */
 static void size_each(const struct sizing *sizing)
 {
 	struct advice *advice = sizing->advice;
-	double before = 0, after, rate;
+	double before = 0, after = sum(sizing->sizes, advice->count);
+	bool growing = false;
 
 	for (size_t j = 0; j < advice->count; j++) {
 		const struct advice_job *job = &advice->members[j];
-		double held = json_get_number(json_object_get(job->doc, "memory"), "resident");
+		const struct curve_memory *memory = &job->given->memory;
+		double held = (double)(memory->resident ? memory->resident : job->curve.footprint);
+		double allowed = memory->limit ? (double)memory->limit : INFINITY;
 
-		held = held > 0 ? held : (double)job->curve.footprint;
-		advice->baseline[j] =
-			(struct mrc_outcome){ fmax(held, mrc_footprint_floor(job->footprint)),
-					      mrc_footprint_rate(job->footprint, held) };
+		advice->baseline[j] = outcome_in(
+			job, memory->present ? allowed :
+					       fmax(held, mrc_footprint_floor(job->footprint)));
 		before += held;
-		sizing->sizes[j] = size_for_target(sizing, j);
-		advice->members[j].marked = true;
+		growing |= curve_is_growing(job->given);
 	}
-	after = sum(sizing->sizes, advice->count);
-	advice_summarise(advice, "Give %s %s%s.", advice_marked(advice).text,
-			 advice_size(advice, after).text, advice->count > 1 ? " in all" : "");
 	record_sizes(sizing);
-	rate = json_get_number(advice->result, "miss_rate");
-	advice_summarise(advice, "%s would then miss %s; with no limit %s %s.",
-			 advice->count > 1 ? "They" : "It", advice_rate(advice, rate).text,
-			 advice->count > 1 ? "they hold" : "it holds",
-			 advice_size(advice, before).text);
-	advice_record_gain(advice, advice_gain(before, after), "memory",
-			   advice_gain(before, after) > ADVICE_GAIN_MIN);
+	memory_explain_sizes(sizing, before, after);
+	advice_record_gain(advice, advice_gain(before, after), GAIN_MEMORY,
+			   advice_gain(before, after) > ADVICE_GAIN_MIN && !growing);
 }
 
-static int check_room(const struct sizing *sizing, const char *what, struct mrc_error *err)
+static int check_room(const struct sizing *sizing, const double *sizes, const char *what,
+		      struct mrc_error *err)
 {
 	const struct advice *advice = sizing->advice;
-	double needed = sum(sizing->minimums, advice->count);
+	double needed = sum(sizes, advice->count);
 
-	if (needed <= advice->options.size)
+	if (needed <= advice->options->size)
 		return 0;
 	return mrc_fail(err, ENOSPC, "%s is too little: the jobs need %s %s",
-			advice_size(advice, advice->options.size).text,
+			advice_size(advice, advice->options->size).text,
 			advice_size(advice, needed).text, what);
 }
 
-/* Splits a memory that is smaller by the headroom, and stretches the result. */
+/* Splits a memory that is smaller by the headroom, and enlarges the result. */
 static int split_with_headroom(const struct sizing *sizing, struct mrc_error *err)
 {
 	const struct advice *advice = sizing->advice;
+	double *least = sizing->minimums;
 	int r;
 
 	for (size_t j = 0; j < advice->count; j++)
-		sizing->minimums[j] /= sizing->stretch;
-	r = mrc_split_memory(
-		advice->jobs, advice->count,
-		fmax(advice->options.size / sizing->stretch, sum(sizing->minimums, advice->count)) *
-			(1 + 1e-13),
-		sizing->minimums, sizing->sizes, err);
+		least[j] = fmax((sizing->has_target ? sizing->sizes[j] : least[j]) -
+					advice->members[j].set_aside,
+				0) /
+			   sizing->headroom;
+	r = mrc_split_memory(advice->jobs, advice->count,
+			     fmax(advice->size / sizing->headroom, sum(least, advice->count)) *
+				     (1 + 1e-13),
+			     least, sizing->sizes, err);
 	for (size_t j = 0; r == 0 && j < advice->count; j++)
 		sizing->sizes[j] =
-			-advice_whole_blocks(advice, -sizing->sizes[j] * sizing->stretch);
+			advice->members[j].set_aside -
+			advice_whole_blocks(advice, -sizing->sizes[j] * sizing->headroom);
 	return r;
 }
 
 static void record_fit(const struct sizing *sizing)
 {
 	struct advice *advice = sizing->advice;
-	double size = advice->options.size;
-	size_t cpus = (size_t)given_or(advice->options.cpus, 1);
+	size_t cpus = (size_t)given_or(advice->options->cpus, 1);
 	bool copies = advice->count == 1;
-	struct mrc_fit fit = copies ? mrc_copies_that_fit(advice->jobs[0].footprint, size, cpus,
-							  sizing->fault_cost) :
-				      mrc_jobs_that_fit(advice->jobs, advice->count, size, cpus,
-							sizing->fault_cost);
+	struct mrc_fit fit = copies ? mrc_copies_that_fit(advice->jobs[0].footprint, advice->size,
+							  cpus, sizing->fault_cost) :
+				      mrc_jobs_that_fit(advice->jobs, advice->count, advice->size,
+							cpus, sizing->fault_cost);
+	/* Each copy brings its own unreclaimable memory. */
+	double each = holdings_unreclaimable(sizing->holdings);
+	size_t most = copies && each >= 1 ? (size_t)(advice->size / each) : SIZE_MAX;
 
-	json_object_set_new(advice->result, "fit",
-			    json_pack("{sI sI sI sb}", "knee", (json_int_t)fit.knee, "lifetime",
-				      (json_int_t)fit.lifetime, "device", (json_int_t)fit.device,
-				      "copies", copies));
-	if (!copies && json_get_number(advice->result, "miss_rate") * sizing->fault_cost > 1)
-		advice_summarise(
-			advice, "Even so they wait for faults more than they run: try a schedule.");
+	advice->plan->fit = (struct plan_fit){ .present = true,
+					       .knee = MIN(fit.knee, most),
+					       .lifetime = MIN(fit.lifetime, most),
+					       .device = MIN(fit.device, most),
+					       .copies = copies };
 }
 
 static double weighted_misses(const struct advice *advice, const struct mrc_outcome *outcomes)
@@ -232,117 +267,142 @@ static double weighted_misses(const struct advice *advice, const struct mrc_outc
 static void explain_split(const struct sizing *sizing)
 {
 	struct advice *advice = sizing->advice;
-	double size = advice->options.size, used = sum(sizing->sizes, advice->count);
+	double used = sum(sizing->sizes, advice->count);
+	struct words size = advice_size(advice, advice->options->size);
 	double gain = advice_gain(weighted_misses(advice, advice->baseline),
 				  weighted_misses(advice, advice->planned));
 	bool gains = gain > advice_gain_margin(advice);
-	bool asked = sizing->has_target || json_object_size(advice->options.minimums);
+	bool asked = sizing->has_target || advice->options->minimums.nr_items;
+	const struct curve *only = advice->count == 1 ? advice->members->given : NULL;
 
-	json_set_count(advice->result, "spare", (uint64_t)fmax(size - used, 0));
-	advice_record_gain(advice, gain, "misses", gains || asked);
-	if (advice->count == 1)
-		advice_summarise(advice, "Give %s %s of the %s.", advice->members[0].name,
-				 advice_size(advice, used).text, advice_size(advice, size).text);
+	plan_set(advice->plan, spare, (uint64_t)fmax(advice->options->size - used, 0));
+	advice_record_gain(advice, gain, GAIN_MISSES, gains || asked);
+	if (only)
+		advice_summarise(
+			advice, "%s %s %s of the %s.",
+			curve_is_growing(only) || curve_is_unsettled(only) ? "Only for now, give" :
+									     "Give",
+			advice->members[0].name, advice_size(advice, used).text, size.text);
 	else if (gains)
 		advice_summarise(advice,
 				 "Splitting %s as planned saves %s of the misses of sharing it.",
-				 advice_size(advice, size).text, format_percent(gain).text);
+				 size.text, format_share(gain).text);
 	else if (asked)
 		advice_summarise(advice,
 				 "This is the best split of %s that gives each job what was asked.",
-				 advice_size(advice, size).text);
+				 size.text);
 	else
 		advice_summarise(advice,
 				 "Set no limits: sharing %s misses no more than the best split.",
-				 advice_size(advice, size).text);
+				 size.text);
+	if (!only && advice->plan->miss_rate * sizing->fault_cost > 1)
+		advice_summarise(
+			advice, "Even so they wait for faults more than they run: try a schedule.");
+	advice_note_unsteady(advice);
 }
 
 static int split(const struct sizing *sizing, struct mrc_error *err)
 {
 	struct advice *advice = sizing->advice;
-	int r = advice_need_size(advice, err);
+	int r = check_room(
+		sizing, sizing->minimums,
+		"for their minimums, the floors of their curves, and memory that cannot be swapped",
+		err);
 
-	if (r == 0)
-		r = check_room(
-			sizing,
-			"for their minimums, the floors of their curves, and anonymous memory that cannot be swapped",
-			err);
-	for (size_t j = 0; r == 0 && sizing->has_target && j < advice->count; j++)
-		sizing->minimums[j] = size_for_target(sizing, j);
-	if (r == 0)
-		r = check_room(sizing, "to meet the target", err);
-	if (r == 0)
-		r = split_with_headroom(sizing, err);
+	if (r == 0 && sizing->has_target)
+		r = check_room(sizing, sizing->sizes, "to meet the target", err);
 	if (r < 0)
 		return r;
-	mrc_share_at_once(advice->jobs, advice->count, advice->options.size, advice->baseline);
+	record_fit(sizing);
+	if ((r = advice_set_aside(advice, err)) < 0 || (r = split_with_headroom(sizing, err)) < 0)
+		return r;
+	mrc_share_at_once(advice->jobs, advice->count, advice->size, advice->baseline);
 	record_sizes(sizing);
 	explain_split(sizing);
-	record_fit(sizing);
 	return 0;
 }
 
-static void record_criterion(const struct advice *advice, const struct advice_job *job,
-			     const char *key, double size)
+static uint64_t criterion(const struct advice *advice, const struct advice_job *job, double size)
 {
-	size = fmax(size, mrc_footprint_floor(job->footprint));
-	if (isfinite(size))
-		json_set_count(job->entry, key, (uint64_t)advice_whole_blocks(advice, size));
-	else
-		json_object_set_new(job->entry, key, json_null());
+	size = fmax(fmax(size, mrc_footprint_floor(job->footprint)), 1);
+	return isfinite(size) ? (uint64_t)advice_whole_blocks(advice, size) : 0;
 }
 
 /* A CPU that is kept busy sends the device miss_rate * fault_cost of work; this allows it half. */
 static void record_criteria(const struct sizing *sizing)
 {
 	const struct advice *advice = sizing->advice;
-	double cpus = fmin(given_or(advice->options.cpus, 1), (double)advice->count);
+	double cpus = fmin(given_or(advice->options->cpus, 1), (double)advice->count);
 
-	for (const struct advice_job *job = advice->members; job < advice->members + advice->count;
-	     job++) {
-		record_criterion(advice, job, "knee_size", mrc_knee(job->footprint));
-		record_criterion(advice, job, "lifetime_size",
-				 mrc_footprint_size_for(job->footprint, 1 / sizing->fault_cost));
-		record_criterion(
-			advice, job, "device_size",
+	for_each_job(job, advice) {
+		struct plan_job *entry = job->entry;
+
+		entry->has_criteria = true;
+		entry->knee_size = criterion(advice, job, mrc_knee(job->footprint));
+		entry->lifetime_size =
+			criterion(advice, job,
+				  mrc_footprint_size_for(job->footprint, 1 / sizing->fault_cost));
+		entry->device_size = criterion(
+			advice, job,
 			mrc_footprint_size_for(job->footprint, 0.5 / cpus / sizing->fault_cost));
 	}
 }
 
-static int plan_memory(struct advice *advice, struct mrc_error *err)
+static int plan_sizes(const struct sizing *sizing, struct mrc_error *err)
 {
+	struct advice *advice = sizing->advice;
+	bool splits = given(advice->size);
+	int r;
+
+	if ((r = advice_expect_refaults(advice, err)) < 0 || (r = find_sizes(sizing, err)) < 0 ||
+	    (splits && (r = advice_need_size(advice, err)) < 0))
+		return r;
+	if (sizing->has_target || !splits)
+		note_source_limits(sizing);
+	record_criteria(sizing);
+	r = splits ? split(sizing, err) : advice_set_aside(advice, err);
+	if (r == 0 && !splits)
+		size_each(sizing);
+	if (r == 0)
+		memory_note_unreclaimable(sizing);
+	return r;
+}
+
+int advice_memory(struct advice *advice, struct mrc_error *err)
+{
+	const struct advice_options *options = advice->options;
 	struct sizing sizing = {
 		.advice = advice,
+		.holdings = advice_holdings(advice),
 		.minimums = calloc(advice->count, sizeof(double)),
 		.sizes = calloc(advice->count, sizeof(double)),
 		.fault_cost = advice_miss_cost(advice),
-		.stretch = find_stretch(advice),
-		.has_target =
-			given(advice->options.max_miss_rate) || given(advice->options.max_slowdown),
+		.has_target = given(options->max_miss_rate) || given(options->max_slowdown),
 	};
-	int r = sizing.minimums && sizing.sizes ?
-			advice_memory_minimums(advice, sizing.minimums, err) :
-			mrc_fail_memory(err);
+	bool live = false;
+	int r;
 
-	if (r == 0)
-		r = advice_expect_refaults(advice, err);
-	if (r == 0 && (sizing.has_target || !given(advice->options.size)))
-		note_doubts(&sizing);
-	json_set_number(advice->result, "fault_cost", sizing.fault_cost);
-	json_set_number(advice->result, "headroom", sizing.stretch - 1);
-	if (r == 0 && given(advice->options.size))
-		r = split(&sizing, err);
-	else if (r == 0)
-		size_each(&sizing);
-	if (r == 0)
-		record_criteria(&sizing);
+	for_each_job(job, advice)
+		live |= job->given->memory.present;
+	sizing.headroom = 1 + given_or(options->headroom, live ? LIVE_HEADROOM : 0);
+	plan_set(advice->plan, fault_cost, sizing.fault_cost);
+	plan_set(advice->plan, headroom, sizing.headroom - 1);
+	r = sizing.holdings && sizing.minimums && sizing.sizes ? plan_sizes(&sizing, err) :
+								 mrc_fail_memory(err);
+	free(sizing.holdings);
 	free(sizing.minimums);
 	free(sizing.sizes);
 	return r;
 }
 
-int advice_memory(const json_t *curves, const json_t *options, json_t **result,
-		  struct mrc_error *err)
+void advice_set_sizes(struct curve *curve)
 {
-	return advice_run(curves, options, "memory", plan_memory, result, err);
+	struct advice_options options = advice_options_none();
+	struct mrc_error err;
+	struct plan plan;
+	bool made = !advice_make_plan(PLAN_MEMORY, curve, 1, &options, &plan, &err);
+
+	curve->advised_size = made ? plan.jobs->size : 0;
+	curve->advised_size_with_swap = made ? plan.jobs->size_with_swap : 0;
+	plan_clear(&plan);
 }

@@ -5,52 +5,50 @@
 #include "advice/partitioner.h"
 #include "advice/way_counters.h"
 
-static const char *const objectives[] = { "misses", "fairness", "protect" };
-
 static int describe_goal(struct partitioner *p, struct mrc_error *err)
 {
 	struct advice *advice = p->advice;
-	const struct advice_options *options = &advice->options;
-	int objective = advice_choice(options->objective, objectives, 3, "objective", err);
+	const struct advice_options *options = advice->options;
+	enum mrc_objective objective = options->objective;
 
-	if (objective < 0)
-		return objective;
-	if (options->objective && (objective == MRC_PROTECT) != (options->protect != NULL))
+	if (options->has_objective && (objective == MRC_PROTECT) != (options->protect != NULL))
 		return mrc_fail(
 			err, EINVAL,
 			"the objective \"protect\" goes with a job to protect, and no other does");
 	if (options->protect) {
-		int index = advice_find(advice, json_string_value(options->protect), err);
+		int index = advice_find(advice, options->protect, err);
 
 		if (index < 0)
 			return index;
 		objective = MRC_PROTECT;
 		p->problem.protect = (size_t)index;
-		json_set_text(advice->result, "protect", advice->members[index].name);
+		if (!text_set(&advice->plan->protect, options->protect))
+			return mrc_fail_memory(err);
 	}
-	p->problem.objective = (enum mrc_objective)objective;
-	json_set_text(advice->result, "objective", objectives[objective]);
+	p->problem.objective = objective;
+	plan_set(advice->plan, objective, objective);
 	if (objective != MRC_FEWEST_MISSES) {
 		p->problem.miss_cost = advice_miss_cost(advice);
-		json_set_number(advice->result, "miss_cost", p->problem.miss_cost);
+		plan_set(advice->plan, miss_cost, p->problem.miss_cost);
 	}
-	p->problem.quantum = given_or(options->quantum,
-				      options->measured_quanta ? advice_mean_slice(advice) : 0);
+	p->problem.quantum = given_or(
+		options->quantum,
+		options->measured_quanta ? advice_mean_slice(advice->members, advice->count) : 0);
 	if (!given(p->problem.quantum))
 		return advice_no_slices(advice, err);
 	if (p->problem.quantum > 0) {
 		advice_take_turns(advice);
-		json_set_number(advice->result, "quantum", p->problem.quantum);
+		plan_set(advice->plan, quantum, p->problem.quantum);
 	}
 	return 0;
 }
 
 static int describe_cache(struct partitioner *p, struct mrc_error *err)
 {
-	const struct advice_options *options = &p->advice->options;
-	uint64_t first = json_get_count(options->cache, "first_usable_way");
-	uint64_t usable = json_get_count(options->cache, "usable_ways");
-	json_t *cache;
+	const struct advice_options *options = p->advice->options;
+	uint64_t first = options->cache.first_usable_way;
+	uint64_t usable = options->cache.usable_ways;
+	struct plan_cache *cache = &p->advice->plan->cache;
 	int r;
 
 	if (!given(options->ways))
@@ -72,10 +70,11 @@ static int describe_cache(struct partitioner *p, struct mrc_error *err)
 		.groups = (unsigned int)fmax(given_or(options->groups, options->ways), 1),
 		.holes = options->holes,
 	};
-	cache = options->cache ? json_deep_copy(options->cache) : json_object();
-	json_set_count(cache, "size", (uint64_t)options->size);
-	json_set_count(cache, "ways", (uint64_t)options->ways);
-	json_object_set_new(p->advice->result, "cache", cache);
+	if (record_copy(&plan_cache_type, cache, &options->cache))
+		return mrc_fail_memory(err);
+	cache->present = true;
+	cache->size = (uint64_t)options->size;
+	cache->ways = (uint64_t)options->ways;
 	r = advice_way_rates(p->advice, &p->problem.cache, &p->way_rates, err);
 	p->problem.way_rates = p->way_rates;
 	return r;
@@ -91,7 +90,7 @@ static int find_partition(struct partitioner *p, struct mrc_error *err)
 	return partition_record(p, r > 0, err);
 }
 
-static int plan_partition(struct advice *advice, struct mrc_error *err)
+int advice_partition(struct advice *advice, struct mrc_error *err)
 {
 	struct partitioner p = {
 		.advice = advice,
@@ -103,10 +102,4 @@ static int plan_partition(struct advice *advice, struct mrc_error *err)
 	free(p.masks);
 	free(p.way_rates);
 	return r;
-}
-
-int advice_partition(const json_t *curves, const json_t *options, json_t **result,
-		     struct mrc_error *err)
-{
-	return advice_run(curves, options, "partition", plan_partition, result, err);
 }

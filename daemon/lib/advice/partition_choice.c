@@ -57,8 +57,8 @@ static bool stands_out(const struct partitioner *p)
 	if (p->way_rates)
 		return gain > advice_gain_margin(advice) + COUNTED_DOUBT;
 	/* The allowance for conflicts is too rough to be the only reason for a partition. */
-	return gain > least && (p->planned.miss_rate < p->shared.miss_rate ||
-				json_object_size(advice->options.weights));
+	return gain > least &&
+	       (p->planned.miss_rate < p->shared.miss_rate || advice->options->weights.nr_items);
 }
 
 double partition_safe_gain(const struct partitioner *p)

@@ -1,62 +1,51 @@
 // SPDX-License-Identifier: GPL-2.0
 /* A partition as a plan's fields, summary and notes. */
-#include <inttypes.h>
+#include <stdlib.h>
 
 #include "advice/partition_risk.h"
 #include "advice/partitioner.h"
-#include "format/curve.h"
 #include "mrc/combine.h"
 
 #define CURVE_POINTS_MAX 32
 
-static json_t *mask_text(const struct partitioner *p, uint64_t mask)
-{
-	return json_textf("%" PRIx64, mask << p->first_way);
-}
-
-static json_t *group_of(const struct partitioner *p, json_t *groups, uint64_t mask)
+static struct plan_group *group_of(const struct partitioner *p, uint64_t mask)
 {
 	const struct mrc_cache *cache = &p->problem.cache;
-	json_t *text = mask_text(p, mask), *group;
-	int ways = __builtin_popcountll(mask);
-	size_t index;
+	struct plan *plan = p->advice->plan;
+	struct plan_group *group;
 
-	json_array_foreach(groups, index, group) {
-		if (json_equal(json_object_get(group, "mask"), text)) {
-			json_decref(text);
-			return group;
-		}
+	for (size_t g = 0; g < plan->nr_groups; g++)
+		if (plan->groups[g].mask == mask << p->first_way)
+			return &plan->groups[g];
+	group = list_append(plan, groups);
+	if (group) {
+		group->mask = mask << p->first_way;
+		group->ways = (uint64_t)__builtin_popcountll(mask);
+		group->size = (uint64_t)round(cache->size / cache->ways * (double)group->ways);
 	}
-	group = json_pack("{s[] so si sI}", "jobs", "mask", text, "ways", ways, "size",
-			  (json_int_t)round(cache->size / cache->ways * ways));
-	return json_array_append_new(groups, group) ? NULL : group;
+	return group;
 }
 
-/* Returns the ways that are common to different groups. */
-static uint64_t record_groups(const struct partitioner *p)
+static bool record_groups(const struct partitioner *p)
 {
 	const struct advice *advice = p->advice;
-	json_t *groups = json_array();
 	uint64_t common = UINT64_MAX;
 
 	for (size_t j = 0; j < advice->count; j++) {
-		advice_append_name(json_object_get(group_of(p, groups, p->masks[j]), "jobs"),
-				   &advice->members[j]);
-		common &= p->masks[j];
+		struct plan_group *group = group_of(p, p->masks[j]);
+
+		if (!group || !plan_names_add(&group->jobs, advice->members[j].name))
+			return false;
+		common &= group->mask;
 	}
-	if (json_array_size(groups) < 2)
-		common = 0;
-	if (common)
-		json_object_set_new(advice->result, "common_mask", mask_text(p, common));
-	json_object_set_new(advice->result, "groups", groups);
-	return common;
+	advice->plan->common_mask = advice->plan->nr_groups > 1 ? common : 0;
+	return true;
 }
 
-static void explain_layout(const struct partitioner *p, uint64_t common)
+static void explain_layout(const struct partitioner *p)
 {
 	struct advice *advice = p->advice;
-	uint64_t narrowest = p->masks[0];
-	size_t groups = json_array_size(json_object_get(advice->result, "groups"));
+	uint64_t narrowest = p->masks[0], common = advice->plan->common_mask >> p->first_way;
 
 	for (size_t j = 0; j < advice->count; j++)
 		if (__builtin_popcountll(p->masks[j]) < __builtin_popcountll(narrowest))
@@ -72,8 +61,8 @@ static void explain_layout(const struct partitioner *p, uint64_t common)
 		advice_summarise(
 			advice,
 			"Divide the cache into %zu groups, confining %s to %d of the %u ways.",
-			groups, advice_marked(advice).text, __builtin_popcountll(narrowest),
-			p->problem.cache.ways);
+			advice->plan->nr_groups, advice_marked(advice).text,
+			__builtin_popcountll(narrowest), p->problem.cache.ways);
 }
 
 static void explain_gain(const struct partitioner *p)
@@ -83,15 +72,15 @@ static void explain_gain(const struct partitioner *p)
 	if (p->problem.objective == MRC_FEWEST_MISSES) {
 		advice_summarise(advice, "That saves about %s of the %smisses.",
 				 format_percent(partition_gain(p)).text,
-				 json_object_size(advice->options.weights) ? "weighted " : "");
+				 advice->options->weights.nr_items ? "weighted " : "");
 		return;
 	}
 	advice_summarise(advice, "That cuts the slowdown of %s from %s to %s.",
 			 p->problem.objective == MRC_PROTECT ?
 				 advice->members[p->problem.protect].name :
 				 "the job that suffers most",
-			 format_percent(p->shared.slowdown - 1).text,
-			 format_percent(round(1000 * (p->planned.slowdown - 1)) / 1000).text);
+			 format_share(p->shared.slowdown - 1).text,
+			 format_share(p->planned.slowdown - 1).text);
 }
 
 static void explain_sharing(const struct partitioner *p)
@@ -109,8 +98,8 @@ static void explain_sharing(const struct partitioner *p)
 		reason = "the jobs that would lose cache may need more of it than watchpoints show";
 	advice_summarise(p->advice, "Do not partition: %s.", reason);
 	if (p->forgone_gain > 0)
-		json_add_note(
-			p->advice->result,
+		notes_add(
+			&p->advice->plan->notes,
 			"Taken at their word, the curves promise a gain of %s. Measuring for longer, or with --source ways, may confirm it.",
 			format_percent(p->forgone_gain).text);
 }
@@ -120,22 +109,18 @@ static void note_limits(const struct partitioner *p)
 	struct advice *advice = p->advice;
 	const struct mrc_cache *cache = &p->problem.cache;
 	bool pages = advice->block > MRC_LINE_BYTES_MAX;
-	struct advice_names names;
 
-	json_set_bool(advice->result, "page_resolution", pages);
+	plan_set(advice->plan, page_resolution, pages);
 	if (pages)
-		json_add_note(
-			advice->result,
+		notes_add(
+			&advice->plan->notes,
 			"These curves count whole pages, so they are only an upper bound on the need for cache, and can overstate it many times over. Measure with --level cache; mrcctl apply takes this plan only with --force.");
 	for (size_t j = 0; j < advice->count; j++)
 		advice->members[j].marked = mrc_footprint_floor(advice->members[j].footprint) >
 					    cache->size / cache->ways * cache->min_ways;
-	names = advice_marked(advice);
-	if (names.count)
-		json_add_note(
-			advice->result,
-			"The narrowest masks were not considered for %s, since they are under the floor of the curve.",
-			names.text);
+	advice_note_marked(
+		advice, details,
+		"The narrowest masks were not considered for %s, since they are under the floor of the curve.");
 }
 
 static void note_estimates(const struct partitioner *p)
@@ -148,13 +133,13 @@ static void note_estimates(const struct partitioner *p)
 			partition_is_watchpoint_curve(&advice->members[j].curve);
 	names = advice_marked(advice);
 	if (p->cautious)
-		json_add_note(
-			advice->result,
+		notes_add(
+			&advice->plan->notes,
 			"Watchpoints gave the curves of %s. If the jobs that lose cache need more than those show, the gain may be only %s; check it by the jobs' throughput.",
 			names.text, format_percent(partition_safe_gain(p)).text);
 	else if (names.count)
-		json_add_note(
-			advice->result,
+		notes_add(
+			&advice->plan->notes,
 			"Watchpoints gave the curves of %s. The jobs that lose cache may miss much more than predicted; check their throughput.",
 			names.text);
 }
@@ -162,25 +147,25 @@ static void note_estimates(const struct partitioner *p)
 static void record_plan(const struct partitioner *p, bool worthwhile)
 {
 	struct advice *advice = p->advice;
-	uint64_t common = record_groups(p);
 
 	note_limits(p);
 	if (worthwhile)
 		note_estimates(p);
 	advice_record_comparison(advice);
-	json_set_number(advice->result, "shared_miss_rate", p->shared.miss_rate);
-	json_object_set_new(advice->result, "with_conflicts",
-			    json_pack("{sf sf}", "miss_rate", p->planned.conflict_miss_rate,
-				      "shared_miss_rate", p->shared.conflict_miss_rate));
+	plan_set(advice->plan, shared_miss_rate, p->shared.miss_rate);
+	advice->plan->with_conflicts =
+		(struct plan_conflicts){ .present = true,
+					 .miss_rate = p->planned.conflict_miss_rate,
+					 .shared_miss_rate = p->shared.conflict_miss_rate };
 	if (p->problem.objective != MRC_FEWEST_MISSES) {
-		json_set_number(advice->result, "slowdown", p->planned.slowdown - 1);
-		json_set_number(advice->result, "baseline_slowdown", p->shared.slowdown - 1);
+		plan_set(advice->plan, slowdown, p->planned.slowdown - 1);
+		plan_set(advice->plan, baseline_slowdown, p->shared.slowdown - 1);
 	}
 	advice_record_gain(advice, partition_gain(p),
-			   p->problem.objective == MRC_FEWEST_MISSES ? "misses" : "slowdown",
+			   p->problem.objective == MRC_FEWEST_MISSES ? GAIN_MISSES : GAIN_SLOWDOWN,
 			   worthwhile);
 	if (worthwhile) {
-		explain_layout(p, common);
+		explain_layout(p);
 		explain_gain(p);
 	} else {
 		explain_sharing(p);
@@ -188,24 +173,22 @@ static void record_plan(const struct partitioner *p, bool worthwhile)
 }
 
 /* With the curves, mrcctl apply can rate the partition in force against this one. */
-static int record_curves(const struct advice *advice, struct mrc_error *err)
+static bool record_curves(const struct advice *advice)
 {
-	for (size_t j = 0; j < advice->count; j++) {
-		struct mrc_curve thin;
-		json_t *doc;
+	for_each_job(job, advice) {
+		struct curve *thin = job->entry->curve = calloc(1, sizeof(*thin));
 
-		if (mrc_curve_copy(&thin, &advice->members[j].curve))
-			return mrc_fail_memory(err);
-		doc = mrc_curve_thin(&thin, CURVE_POINTS_MAX) ? NULL : curve_to_json(&thin);
-		mrc_curve_free(&thin);
-		if (json_object_set_new(advice->members[j].entry, "curve", doc))
-			return mrc_fail_memory(err);
+		if (!thin || mrc_curve_copy(&thin->mrc, &job->curve) ||
+		    mrc_curve_thin(&thin->mrc, CURVE_POINTS_MAX))
+			return false;
 	}
-	return 0;
+	return true;
 }
 
 int partition_record(const struct partitioner *p, bool worthwhile, struct mrc_error *err)
 {
+	if (!record_groups(p) || !record_curves(p->advice))
+		return mrc_fail_memory(err);
 	record_plan(p, worthwhile);
-	return record_curves(p->advice, err);
+	return 0;
 }

@@ -3,7 +3,7 @@
 #ifndef ADVICE_PARTITIONER_H
 #define ADVICE_PARTITIONER_H
 
-#include "advice/plan.h"
+#include "advice/result.h"
 #include "mrc/partition.h"
 
 struct partitioner {

@@ -2,53 +2,49 @@
 /* How jobs fare in one memory or cache: at once, in turns, or both on several CPUs. */
 #include <stdlib.h>
 
-#include "advice/plan.h"
+#include "advice/result.h"
+#include "advice/unreclaimable.h"
 
 /* Each job's blame takes a prediction of its own. */
 #define BLAME_JOBS_MAX 64
 
-struct rota {
+struct turns {
 	struct mrc_slice *slices;
 	size_t count;
 };
 
-static double slice_length(const struct advice *advice, size_t first, size_t count)
-{
-	double sum = 0;
-
-	if (given(advice->options.quantum))
-		return advice->options.quantum;
-	for (size_t j = first; j < first + count; j++)
-		sum += advice_measured_slice(&advice->members[j]);
-	return sum / (double)count;
-}
-
 /* Fills the CPUs with jobs in the order given. */
-static int make_rota(struct advice *advice, struct rota *rota, struct mrc_error *err)
+static int make_turns(struct advice *advice, struct turns *turns, struct mrc_error *err)
 {
-	const struct advice_options *options = &advice->options;
+	const struct advice_options *options = advice->options;
 	bool has_quantum = given(options->quantum) || options->measured_quanta;
 	size_t cpus = (size_t)given_or(options->cpus, has_quantum ? 1 : (double)advice->count);
+	double round = 0, shortest = INFINITY;
 
 	if (cpus >= advice->count) {
-		rota->slices[rota->count++] = (struct mrc_slice){ advice->jobs, advice->count, 1 };
-		json_set_text(advice->result, "mode", "at_once");
+		turns->slices[turns->count++] =
+			(struct mrc_slice){ advice->jobs, advice->count, 1 };
+		advice->plan->mode = MODE_AT_ONCE;
 		return 0;
 	}
 	advice_take_turns(advice);
 	for (size_t first = 0; first < advice->count; first += cpus) {
 		size_t count = MIN(cpus, advice->count - first);
-		double length = slice_length(advice, first, count);
+		double length = given_or(options->quantum,
+					 advice_mean_slice(&advice->members[first], count));
 
 		if (!given(length))
 			return advice_no_slices(advice, err);
-		rota->slices[rota->count++] =
+		turns->slices[turns->count++] =
 			(struct mrc_slice){ &advice->jobs[first], count, length };
 		for (size_t j = first; j < first + count; j++)
-			json_set_number(advice->members[j].entry, "quantum", length);
+			advice->members[j].entry->quantum = length;
+		round += length;
+		shortest = fmin(shortest, length);
 	}
-	json_set_text(advice->result, "mode", "turns");
-	json_set_count(advice->result, "cpus", cpus);
+	advice->plan->mode = MODE_TURNS;
+	advice->plan->cpus = cpus;
+	advice_note_pauses(advice, round - shortest);
 	return 0;
 }
 
@@ -64,11 +60,12 @@ static size_t record_blame(struct advice *advice, double *most)
 
 		for (size_t i = 0; i < count; i++)
 			others[i] = advice->jobs[i + (i >= j)];
-		mrc_share_at_once(others, count, advice->options.size, without);
+		mrc_share_at_once(others, count, advice->size + advice->members[j].set_aside,
+				  without);
 		for (size_t i = 0; i < count; i++)
 			caused += others[i].pace * fmax(0, advice->planned[i + (i >= j)].miss_rate -
 								   without[i].miss_rate);
-		json_set_number(advice->members[j].entry, "caused_miss_rate", caused);
+		plan_set(advice->members[j].entry, caused_miss_rate, caused);
 		/* Between equal rivals each causes the other's misses; the one to fence loses least. */
 		caused -= advice->jobs[j].pace *
 			  (advice->planned[j].miss_rate - advice->baseline[j].miss_rate);
@@ -91,20 +88,20 @@ static void name_noisiest(struct advice *advice, double miss_rate)
 	worst = record_blame(advice, &most);
 	if (most <= least)
 		return;
-	json_set_text(advice->result, "noisiest", advice->members[worst].name);
+	text_set(&advice->plan->noisiest, advice->members[worst].name);
 	advice_summarise(advice, "%s costs the others most, beyond what they cost it.",
 			 advice->members[worst].name);
 }
 
 /* A slice that asks for more than the supply is stretched until it gets what it asked for. */
-static void record_bandwidth(struct advice *advice, const struct rota *rota)
+static void record_bandwidth(struct advice *advice, const struct turns *turns)
 {
-	double supply = advice->options.bandwidth, time = 0, stretched = 0, moved = 0, peak = 0;
-	double per_miss = advice->block * (1 + given_or(advice->options.write_share, 0));
+	double supply = advice->options->bandwidth, time = 0, stretched = 0, moved = 0, peak = 0;
+	double per_miss = advice->block * (1 + given_or(advice->options->write_share, 0));
 	const struct mrc_outcome *outcome = advice->planned;
-	json_t *bandwidth = json_object();
+	struct plan_bandwidth *bandwidth = &advice->plan->bandwidth;
 
-	for (const struct mrc_slice *s = rota->slices; s < rota->slices + rota->count; s++) {
+	for (const struct mrc_slice *s = turns->slices; s < turns->slices + turns->count; s++) {
 		double demand = 0;
 
 		for (size_t j = 0; j < s->count; j++)
@@ -114,85 +111,87 @@ static void record_bandwidth(struct advice *advice, const struct rota *rota)
 		stretched += s->length * fmax(1, demand / supply);
 		peak = fmax(peak, demand);
 	}
-	json_set_number(bandwidth, "demand", moved / time);
-	json_set_number(bandwidth, "peak_demand", peak);
+	bandwidth->present = true;
+	bandwidth->demand = moved / time;
+	bandwidth->peak_demand = peak;
 	if (given(supply)) {
-		json_set_number(bandwidth, "supply", supply);
-		json_set_number(bandwidth, "cpu_use", time / stretched);
+		bandwidth->supply = supply;
+		bandwidth->cpu_use = time / stretched;
 		if (peak > supply)
 			advice_summarise(
 				advice,
 				"They need %s times the bandwidth that there is, so the CPUs can work at most %s of the time.",
 				format_number(peak / supply).text,
-				format_percent(time / stretched).text);
+				format_share(time / stretched).text);
 		else
 			advice_summarise(advice, "They need %s of the bandwidth.",
-					 format_percent(peak / supply).text);
+					 format_share(peak / supply).text);
 	}
-	json_object_set_new(advice->result, "bandwidth", bandwidth);
 }
 
 /* Each job's outcome with the whole size to itself goes to the baseline. Returns their mean. */
-static double record_alone(struct advice *advice, const struct rota *rota)
+static double record_alone(struct advice *advice, const struct turns *turns)
 {
 	double misses = 0, clocks = 0;
 	size_t j = 0;
 
-	for (const struct mrc_slice *s = rota->slices; s < rota->slices + rota->count; s++) {
+	for (const struct mrc_slice *s = turns->slices; s < turns->slices + turns->count; s++) {
 		for (size_t end = j + s->count; j < end; j++) {
-			double rate = mrc_share_at_once(&advice->jobs[j], 1, advice->options.size,
-							&advice->baseline[j]);
+			double size = advice->options->size - advice->members[j].set_aside;
+			double rate =
+				mrc_share_at_once(&advice->jobs[j], 1, size, &advice->baseline[j]);
 
-			json_set_number(advice->members[j].entry, "alone_miss_rate", rate);
+			plan_set(advice->members[j].entry, alone_miss_rate, rate);
 			misses += rate * advice->jobs[j].pace * s->length;
 			clocks += advice->jobs[j].pace * s->length;
 		}
 	}
-	json_set_number(advice->result, "alone_miss_rate", misses / clocks);
+	plan_set(advice->plan, alone_miss_rate, misses / clocks);
 	return misses / clocks;
 }
 
-static void record_prediction(struct advice *advice, const struct rota *rota)
+static void record_prediction(struct advice *advice, const struct turns *turns)
 {
-	double size = advice->options.size;
+	double size = advice->size;
 	double rate =
-		rota->count > 1 ?
-			mrc_share_in_slices(rota->slices, rota->count, size, advice->planned) :
+		turns->count > 1 ?
+			mrc_share_in_slices(turns->slices, turns->count, size, advice->planned) :
 			mrc_share_at_once(advice->jobs, advice->count, size, advice->planned);
-	double alone = record_alone(advice, rota);
+	double alone = record_alone(advice, turns);
 
-	json_set_number(advice->result, "miss_rate", rate);
+	plan_set(advice->plan, miss_rate, rate);
 	advice_record_outcomes(advice);
 	if (advice->count == 1)
-		advice_summarise(advice, "In %s, %s would miss %s.", advice_size(advice, size).text,
+		advice_summarise(advice, "In %s, %s would miss %s.",
+				 advice_size(advice, advice->options->size).text,
 				 advice->members[0].name, advice_rate(advice, rate).text);
 	else
 		advice_summarise(
 			advice,
 			"%s in %s, these jobs would miss %s, against %s if each had it alone.",
-			rota->count > 1 ? "Taking turns" : "Running at once",
-			advice_size(advice, size).text, advice_rate(advice, rate).text,
-			format_rate(alone, advice->clock).text);
-	if (rota->count == 1 && advice->count > 1 && advice->count <= BLAME_JOBS_MAX)
+			turns->count > 1 ? "Taking turns" : "Running at once",
+			advice_size(advice, advice->options->size).text,
+			advice_rate(advice, rate).text,
+			format_misses(alone, advice->plan->clock).text);
+	if (turns->count == 1 && advice->count > 1 && advice->count <= BLAME_JOBS_MAX)
 		name_noisiest(advice, rate);
-	record_bandwidth(advice, rota);
+	record_bandwidth(advice, turns);
+	advice_note_unsteady(advice);
+	if (advice_is_live_memory(advice->members->given))
+		plan_set(advice->plan, fault_cost, advice_miss_cost(advice));
 }
 
-static int predict(struct advice *advice, struct mrc_error *err)
+int advice_predict(struct advice *advice, struct mrc_error *err)
 {
-	struct rota rota = { calloc(advice->count, sizeof(*rota.slices)), 0 };
-	int r = rota.slices ? advice_need_size(advice, err) : mrc_fail_memory(err);
+	struct turns turns = { calloc(advice->count, sizeof(*turns.slices)), 0 };
+	int r = turns.slices ? advice_need_size(advice, err) : mrc_fail_memory(err);
 
 	if (r == 0)
-		r = make_rota(advice, &rota, err);
+		r = advice_set_aside(advice, err);
 	if (r == 0)
-		record_prediction(advice, &rota);
-	free(rota.slices);
+		r = make_turns(advice, &turns, err);
+	if (r == 0)
+		record_prediction(advice, &turns);
+	free(turns.slices);
 	return r;
-}
-
-int advice_predict(const json_t *curves, const json_t *options, json_t **result,
-		   struct mrc_error *err)
-{
-	return advice_run(curves, options, NULL, predict, result, err);
 }

@@ -2,8 +2,7 @@
 /* docs/benchmarks/reclaim.md has the measurements behind these figures. */
 #include "advice/reclaim.h"
 
-#include "advice/plan.h"
-#include "mrc/partition.h"
+#include "advice/result.h"
 
 /* Refaults beyond LRU's, for each miss in a file. Anonymous pages follow LRU within the headroom. */
 #define FILE_EXCESS 0.5
@@ -22,15 +21,15 @@ struct gap {
 };
 
 /* A curve does not say which kind of page misses, so each is taken to miss by its share. */
-static struct gap gap_of(const struct advice_job *job)
+static struct gap gap_of(const struct curve *curve)
 {
-	const json_t *memory = json_object_get(job->doc, "memory");
-	double anonymous = json_get_number(memory, "anonymous");
-	double mapped = json_get_number(memory, "mapped_files") - HOT_MAPPED_BYTES;
-	double all = fmax(json_get_number(memory, "peak_resident"), (double)job->curve.footprint);
+	const struct curve_memory *memory = &curve->memory;
+	double anonymous = (double)memory->anonymous + (double)memory->hugetlb;
+	double mapped = (double)memory->mapped_files - HOT_MAPPED_BYTES;
+	double all = (double)MAX(memory->peak_resident, curve->mrc.footprint);
 	double file_share, mapped_share;
 
-	if (!json_has(memory, "anonymous") || job->curve.block <= MRC_LINE_BYTES_MAX || all <= 0)
+	if (!memory->has_anonymous || curve->mrc.block <= MRC_LINE_BYTES_MAX || all <= 0)
 		return (struct gap){ 1, 1 };
 	file_share = fmin(fmax(1 - anonymous / all, 0), 1);
 	mapped_share = fmin(fmax(mapped / all, 0), file_share);
@@ -59,36 +58,30 @@ static void raise_curve(struct mrc_curve *curve, struct gap gap)
 
 int advice_expect_refaults(struct advice *advice, struct mrc_error *err)
 {
-	struct advice_names names;
-
-	for (size_t j = 0; j < advice->count; j++) {
-		struct advice_job *job = &advice->members[j];
-		struct gap gap = gap_of(job);
-		struct mrc_footprint *raised;
+	for_each_job(job, advice) {
+		struct gap gap = gap_of(job->given);
 		int r;
 
 		if (gap.rate_factor == 1)
 			continue;
 		raise_curve(&job->curve, gap);
-		r = mrc_footprint_new(&job->curve, &raised, err);
+		r = advice_use_curve(advice, job, &job->curve, err);
 		if (r < 0)
 			return r;
-		mrc_footprint_free(job->footprint);
-		advice->jobs[j].footprint = job->footprint = raised;
-		json_set_number(job->entry, "refault_factor", gap.rate_factor);
+		job->entry->refault_factor = gap.rate_factor;
 		job->marked = gap.rate_factor >= FACTOR_NOTED;
 	}
-	names = advice_marked(advice);
-	if (names.count)
-		json_add_note(
-			advice->result,
-			"Linux reads around each fault in a mapped file, so %s would refault several times as much as the curve shows. The plan allows for that.",
-			names.text);
+	advice_note_marked(
+		advice, notes,
+		"Linux reads around each fault in a mapped file, so %s would refault several times as much as the curve shows. The plan allows for that.");
 	return 0;
 }
 
-double advice_least_resolved_rate(const struct advice_job *job)
+double advice_refault_rate(const struct curve *curve, double size)
 {
-	return json_get_number(job->doc, "least_resolved_rate") *
-	       fmax(json_get_number(job->entry, "refault_factor"), 1);
+	struct gap gap = gap_of(curve);
+
+	return gap.rate_factor * fmax(mrc_curve_rate(&curve->mrc, size / gap.size_factor) -
+					      mrc_curve_rate(&curve->mrc, INFINITY),
+				      0);
 }

@@ -5,10 +5,7 @@
 
 #include "advice/request.h"
 
-/* Raises the curves of the live jobs, and records each one's "refault_factor". */
+/* Raises the curves of the live jobs, and records each one's refault_factor. */
 int advice_expect_refaults(struct advice *advice, struct mrc_error *err);
-
-/* The least rate of refaults, above the first touches, that the job's curve can tell from none. */
-double advice_least_resolved_rate(const struct advice_job *job);
 
 #endif

@@ -4,154 +4,152 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "advice/plan.h"
-#include "format/curve.h"
-#include "mrc/partition.h"
+#include "advice/result.h"
 
 /* With these bounds no sum of weights, paces and rates overflows. */
 #define FACTOR_LEAST 1e-9
 #define NUMBER_LIMIT 0x1p62
 #define RATE_LIMIT 1e18
-#define BANDS_MAX 64
+/* A host that claims to take longer over one fault is not believed. */
+#define FAULT_SECONDS_LIMIT 10
 
 /* A load from memory, a read from a solid-state disk, and how long a program takes per reference. */
 #define LINE_MISS_SECONDS 80e-9
 #define PAGE_MISS_SECONDS 100e-6
 #define REFERENCE_SECONDS 1e-9
 
-static int name_job(struct advice *advice, size_t index)
+bool advice_is_live_memory(const struct curve *curve)
 {
-	struct advice_job *job = &advice->members[index];
-	const char *base = *job->curve.name ? job->curve.name : "job";
-	json_t *name = json_text(base);
-	size_t number = 1;
-
-	for (size_t j = 0; j < index; j++)
-		number += !strcmp(advice->members[j].curve.name, job->curve.name);
-	while (name && json_object_get(advice->indexes, json_string_value(name))) {
-		json_decref(name);
-		number = MAX(number, 2);
-		name = json_textf("%s#%zu", base, number++);
-	}
-	job->name = json_string_value(name);
-	job->entry = json_object();
-	if (json_array_append_new(json_object_get(advice->result, "jobs"), job->entry)) {
-		json_decref(name);
-		return -ENOMEM;
-	}
-	if (json_object_set_new(job->entry, "name", name))
-		return -ENOMEM;
-	return json_object_set_new(advice->indexes, job->name, json_integer((json_int_t)index)) ?
-		       -ENOMEM :
-		       0;
+	return curve->memory.present && curve->mrc.clock == MRC_CLOCK_CPU_SECONDS &&
+	       curve->mrc.unit == MRC_UNIT_BYTES && curve->mrc.block > MRC_LINE_BYTES_MAX;
 }
 
-static int check_combinable(const struct advice_job *first, const struct advice_job *job,
-			    struct mrc_error *err)
+/* A second "redis" becomes "redis#2". */
+static int name_job(struct advice *advice, struct advice_job *job)
 {
+	const char *base = *job->curve.name ? job->curve.name : "job";
+	struct sentence name = sentence_of("%s", base);
+	size_t number = 1;
+
+	for (const struct advice_job *other = advice->members; other < job; other++)
+		number += !strcmp(other->curve.name, job->curve.name);
+	for (number = MAX(number, 2); plan_find_job(advice->plan, name.text); number++)
+		name = sentence_of("%s#%zu", base, number);
+	job->entry = &advice->plan->jobs[advice->plan->nr_jobs++];
+	job->name = job->entry->name = strdup(name.text);
+	return job->name ? 0 : -ENOMEM;
+}
+
+static int check_usable(const struct advice *advice, const struct advice_job *job,
+			struct mrc_error *err)
+{
+	const struct advice_job *first = advice->members;
 	const struct mrc_curve *a = &first->curve, *b = &job->curve;
+	enum plan_kind kind = advice->plan->kind;
+	struct sentence doubt;
 
 	if (a->clock != b->clock)
 		return mrc_fail(err, EINVAL,
 				"cannot combine %s and %s: their clocks differ (%s and %s)",
-				first->name, job->name, curve_clock_name(a->clock),
-				curve_clock_name(b->clock));
+				first->name, job->name, curve_clock_names[a->clock],
+				curve_clock_names[b->clock]);
 	if (a->unit != b->unit)
-		return mrc_fail(
-			err, EINVAL, "cannot combine %s and %s: their units differ (%s and %s)",
-			first->name, job->name, curve_unit_name(a->unit), curve_unit_name(b->unit));
+		return mrc_fail(err, EINVAL,
+				"cannot combine %s and %s: their units differ (%s and %s)",
+				first->name, job->name, curve_unit_names[a->unit],
+				curve_unit_names[b->unit]);
 	if (a->block != b->block)
 		return mrc_fail(err, EINVAL,
 				"cannot combine %s and %s: their block sizes differ (%s and %s)",
 				first->name, job->name, format_size((double)a->block).text,
 				format_size((double)b->block).text);
+	if (!job->given->unmeasured)
+		return 0;
+	doubt = sentence_of("%.64s: %s. %s", job->name, unmeasured_causes[job->given->unmeasured],
+			    unmeasured_remedies[job->given->unmeasured]);
+	/* These two ask about a cache, of which a curve of pages is a rough guide in any case. */
+	if (kind != PLAN_PARTITION && kind != PLAN_QUANTUM)
+		return mrc_fail(err, ENODATA, "no size can be given for %s", doubt.text);
+	notes_add(&advice->plan->notes, "The curve is incomplete for %s", doubt.text);
 	return 0;
 }
 
 /* A job that slept through half of its measurement fills a cache at half the speed. */
-static double measured_pace(const struct advice_job *job)
+static double measured_pace(const struct curve *curve)
 {
-	double wall = json_get_number(job->doc, "wall_seconds");
-
-	if (job->curve.clock != MRC_CLOCK_CPU_SECONDS || wall <= 0 || job->curve.elapsed <= 0)
+	if (curve->mrc.clock != MRC_CLOCK_CPU_SECONDS || curve->wall_seconds <= 0 ||
+	    curve->mrc.elapsed <= 0)
 		return 1;
-	return fmin(fmax(job->curve.elapsed / wall, FACTOR_LEAST), ADVICE_CPUS_MAX);
+	return fmin(fmax(curve->mrc.elapsed / curve->wall_seconds, FACTOR_LEAST), ADVICE_CPUS_MAX);
 }
 
-/* Phases only refine a curve, so any that are not as mrcsim writes them are left out. */
-static int load_phases(const json_t *doc, struct mrc_footprint *footprint, struct mrc_error *err)
+int advice_use_curve(struct advice *advice, struct advice_job *job, const struct mrc_curve *curve,
+		     struct mrc_error *err)
 {
-	const json_t *phases = json_object_get(doc, "phases");
-	const json_t *sizes = json_object_get(phases, "sizes");
-	const json_t *counts = json_object_get(phases, "counts");
-	size_t count = json_array_size(sizes);
-	struct mrc_band bands[BANDS_MAX];
+	struct mrc_footprint *footprint;
+	int r = mrc_footprint_new(curve, &footprint, err);
 
-	if (!count || count > BANDS_MAX)
-		return 0;
-	for (size_t b = 0; b < count; b++) {
-		const json_t *row = json_array_get(counts, b);
-
-		bands[b].size = json_number_value(json_array_get(sizes, b));
-		if (json_array_size(row) != MRC_PHASES ||
-		    (b ? bands[b].size <= bands[b - 1].size : bands[b].size != 0))
-			return 0;
-		for (size_t p = 0; p < MRC_PHASES; p++)
-			bands[b].counts[p] = fmin(
-				fmax(json_number_value(json_array_get(row, p)), 0), NUMBER_LIMIT);
-	}
-	return mrc_footprint_add_phases(footprint, bands, count) ? mrc_fail_memory(err) : 0;
+	if (r < 0)
+		return r;
+	mrc_footprint_free(job->footprint);
+	advice->jobs[job - advice->members].footprint = job->footprint = footprint;
+	return 0;
 }
 
-static int load_job(struct advice *advice, size_t index, const json_t *doc, struct mrc_error *err)
+static int load_job(struct advice *advice, size_t index, const struct curve *curve,
+		    struct mrc_error *err)
 {
 	struct advice_job *job = &advice->members[index];
+	const struct curve_phases *phases = &curve->phases;
 	struct mrc_error cause;
-	int r = curve_from_json(doc, &job->curve, &cause);
+	int r;
 
+	job->given = curve;
+	advice->jobs[index] = (struct mrc_job){ NULL, measured_pace(curve), 1 };
+	if (mrc_curve_copy(&job->curve, &curve->mrc) || name_job(advice, job) ||
+	    (curve->target.present &&
+	     record_copy(&target_spec_type, &job->entry->target, &curve->target)) ||
+	    (curve->remembered.present &&
+	     record_copy(&remembered_type, &job->entry->remembered, &curve->remembered)))
+		return mrc_fail_memory(err);
+	if (mrc_curve_check(&job->curve, NULL) == -EDOM)
+		mrc_curve_finish(&job->curve);
+	r = advice_use_curve(advice, job, &job->curve, &cause);
 	if (r == 0 && job->curve.points[0].miss_rate > RATE_LIMIT)
 		r = mrc_fail(&cause, ERANGE, "its miss rate is above %g", RATE_LIMIT);
-	if (r == 0)
-		r = mrc_footprint_new(&job->curve, &job->footprint, &cause);
-	if (r == 0)
-		r = load_phases(doc, job->footprint, &cause);
 	if (r < 0)
 		return mrc_fail(err, -r, "curve %zu: %s", index + 1, cause.text);
-	if (name_job(advice, index) < 0)
+	if (phases->nr_bands &&
+	    mrc_footprint_add_phases(job->footprint, phases->bands, phases->nr_bands))
 		return mrc_fail_memory(err);
-	job->doc = doc;
-	advice->jobs[index] = (struct mrc_job){ job->footprint, measured_pace(job), 1 };
-	return check_combinable(&advice->members[0], job, err);
+	return check_usable(advice, job, err);
 }
 
 int advice_find(const struct advice *advice, const char *name, struct mrc_error *err)
 {
-	const json_t *index = name ? json_object_get(advice->indexes, name) : NULL;
+	const struct plan_job *found = plan_find_job(advice->plan, name);
 
-	if (index)
-		return (int)json_integer_value(index);
-	for (size_t j = 0; j < advice->count; j++)
-		advice->members[j].marked = true;
-	return mrc_fail(err, ENOENT, "no job is named \"%s\": there %s %s", name ? name : "",
+	if (found)
+		return (int)(found - advice->plan->jobs);
+	for_each_job(job, advice)
+		job->marked = true;
+	return mrc_fail(err, ENOENT, "no job is named \"%s\": there %s %s", name,
 			advice->count > 1 ? "are" : "is", advice_marked(advice).text);
 }
 
-int advice_by_name(const struct advice *advice, const json_t *values, const char *what,
+int advice_by_name(const struct advice *advice, const struct job_values *values, const char *what,
 		   double least, double *numbers, struct mrc_error *err)
 {
-	const char *name;
-	json_t *value;
-
-	json_object_foreach((json_t *)values, name, value) {
-		int index = advice_find(advice, name, err);
-		double number = json_number_value(value);
+	for (size_t i = 0; i < values->nr_items; i++) {
+		const struct job_value *item = &values->items[i];
+		int index = advice_find(advice, item->name, err);
 
 		if (index < 0)
 			return index;
-		if (!json_is_number(value) || number < least || number > NUMBER_LIMIT)
+		if (!(item->value >= least && item->value <= NUMBER_LIMIT))
 			return mrc_fail(err, EINVAL, "the %s of %s must be a number from %g to %g",
-					what, name, least, NUMBER_LIMIT);
-		numbers[index] = number;
+					what, item->name, least, NUMBER_LIMIT);
+		numbers[index] = item->value;
 	}
 	return 0;
 }
@@ -164,22 +162,25 @@ static int apply_factors(struct advice *advice, struct mrc_error *err)
 	if (!weights)
 		return mrc_fail_memory(err);
 	paces = weights + advice->count;
-	r = advice_by_name(advice, advice->options.weights, "weight", FACTOR_LEAST, weights, err);
+	r = advice_by_name(advice, &advice->options->weights, "weight", FACTOR_LEAST, weights, err);
 	if (r == 0)
-		r = advice_by_name(advice, advice->options.paces, "pace", FACTOR_LEAST, paces, err);
+		r = advice_by_name(advice, &advice->options->paces, "pace", FACTOR_LEAST, paces,
+				   err);
 	for (size_t j = 0; r == 0 && j < advice->count; j++) {
 		if (weights[j] > 0)
 			advice->jobs[j].weight = weights[j];
 		if (paces[j] > 0)
 			advice->jobs[j].pace = paces[j];
+		advice->members[j].has_pace = paces[j] > 0;
 	}
 	free(weights);
 	return r;
 }
 
-static int load_jobs(struct advice *advice, const json_t *curves, struct mrc_error *err)
+static int load_jobs(struct advice *advice, const struct curve *curves, size_t count,
+		     struct mrc_error *err)
 {
-	size_t count = json_array_size(curves);
+	struct plan *plan = advice->plan;
 	int r = 0;
 
 	if (!count || count > MRC_JOBS_MAX)
@@ -189,75 +190,67 @@ static int load_jobs(struct advice *advice, const json_t *curves, struct mrc_err
 	advice->jobs = calloc(count, sizeof(*advice->jobs));
 	advice->planned = calloc(count, sizeof(*advice->planned));
 	advice->baseline = calloc(count, sizeof(*advice->baseline));
-	advice->indexes = json_object();
+	plan->jobs = calloc(count, sizeof(*plan->jobs));
 	if (!advice->members || !advice->jobs || !advice->planned || !advice->baseline ||
-	    !advice->indexes)
+	    !plan->jobs)
 		return mrc_fail_memory(err);
 	advice->count = count;
 	for (size_t j = 0; r == 0 && j < count; j++)
-		r = load_job(advice, j, json_array_get(curves, j), err);
+		r = load_job(advice, j, &curves[j], err);
 	if (r < 0)
 		return r;
-	advice->unit = advice->members[0].curve.unit;
-	advice->clock = advice->members[0].curve.clock;
-	advice->block = (double)advice->members[0].curve.block;
-	if (advice->options.in_seconds && advice->clock == MRC_CLOCK_REFERENCES)
+	plan_set(plan, unit, curves->mrc.unit);
+	plan_set(plan, clock, curves->mrc.clock);
+	plan->block = curves->mrc.block;
+	plan->size = (uint64_t)given_or(advice->size, 0);
+	advice->block = (double)plan->block;
+	if (advice->options->in_seconds && plan->clock == MRC_CLOCK_REFERENCES)
 		return mrc_fail(
 			err, EINVAL,
 			"the clock of these curves counts references: give times as plain numbers of references");
 	return apply_factors(advice, err);
 }
 
-static void release(struct advice *advice)
+int advice_make_plan(enum plan_kind kind, const struct curve *curves, size_t count,
+		     const struct advice_options *options, struct plan *plan, struct mrc_error *err)
 {
-	for (size_t j = 0; j < advice->count; j++) {
-		mrc_curve_free(&advice->members[j].curve);
-		mrc_footprint_free(advice->members[j].footprint);
-	}
-	free(advice->members);
-	free(advice->jobs);
-	free(advice->planned);
-	free(advice->baseline);
-	json_decref(advice->indexes);
-	json_decref(advice->result);
-}
+	static advice_fn *const answers[] = {
+		[PLAN_MEMORY] = advice_memory,	    [PLAN_PARTITION] = advice_partition,
+		[PLAN_SCHEDULE] = advice_schedule,  [PLAN_QUANTUM] = advice_quantum,
+		[PLAN_PREDICTION] = advice_predict,
+	};
+	struct advice advice = { .options = options, .size = options->size, .plan = plan };
+	int r = advice_options_check(options, err);
 
-int advice_run(const json_t *curves, const json_t *options, const char *kind,
-	       int (*answer)(struct advice *advice, struct mrc_error *err), json_t **result,
-	       struct mrc_error *err)
-{
-	struct advice advice = { .result = advice_result_new(kind) };
-	int r = advice.result ? advice_read_options(options, &advice.options, err) :
-				mrc_fail_memory(err);
-
-	if (r == 0)
-		r = load_jobs(&advice, curves, err);
-	if (r == 0) {
-		advice_record_inputs(&advice);
-		r = answer(&advice, err);
-	}
-	if (r == 0) {
+	*plan = (struct plan){ .present = true, .kind = kind };
+	if (r == 0 && (r = load_jobs(&advice, curves, count, err)) == 0 &&
+	    (r = answers[kind](&advice, err)) == 0)
 		advice_record_sources(&advice);
-		*result = json_incref(advice.result);
+	for (size_t j = 0; j < advice.count; j++) {
+		mrc_curve_free(&advice.members[j].curve);
+		mrc_footprint_free(advice.members[j].footprint);
 	}
-	release(&advice);
+	free(advice.members);
+	free(advice.jobs);
+	free(advice.planned);
+	free(advice.baseline);
+	if (r < 0)
+		plan_clear(plan);
 	return r;
 }
 
 int advice_need_size(const struct advice *advice, struct mrc_error *err)
 {
-	double size = advice->options.size;
-
-	if (!given(size))
+	if (!given(advice->size))
 		return mrc_fail(err, EINVAL, "the size of the memory or cache is missing");
-	for (size_t j = 0; j < advice->count; j++) {
-		double floor = mrc_footprint_floor(advice->members[j].footprint);
+	for_each_job(job, advice) {
+		double floor = mrc_footprint_floor(job->footprint);
 
-		if (size < floor)
+		if (advice->size < floor)
 			return mrc_fail(
 				err, ERANGE,
 				"%s is under the floor of %s, %s: its curve says nothing about smaller sizes",
-				advice_size(advice, size).text, advice->members[j].name,
+				advice_size(advice, advice->size).text, job->name,
 				advice_size(advice, floor).text);
 	}
 	return 0;
@@ -266,47 +259,66 @@ int advice_need_size(const struct advice *advice, struct mrc_error *err)
 void advice_take_turns(struct advice *advice)
 {
 	for (size_t j = 0; j < advice->count; j++)
-		if (!json_has(advice->options.paces, advice->members[j].name))
+		if (!advice->members[j].has_pace)
 			advice->jobs[j].pace = 1;
 }
 
-double advice_measured_slice(const struct advice_job *job)
-{
-	double slice = json_get_number(json_object_get(job->doc, "switches"), "mean_slice");
-
-	return slice >= FACTOR_LEAST && slice <= NUMBER_LIMIT ? slice : NAN;
-}
-
-double advice_mean_slice(const struct advice *advice)
+double advice_mean_slice(const struct advice_job *first, size_t count)
 {
 	double sum = 0;
 
-	for (size_t j = 0; j < advice->count; j++)
-		sum += advice_measured_slice(&advice->members[j]);
-	return sum / (double)advice->count;
+	for (const struct advice_job *job = first; job < first + count; job++) {
+		double slice = job->given->switches.mean_slice;
+
+		sum += slice >= FACTOR_LEAST && slice <= NUMBER_LIMIT ? slice : NAN;
+	}
+	return sum / (double)count;
 }
 
 int advice_no_slices(const struct advice *advice, struct mrc_error *err)
 {
-	for (size_t j = 0; j < advice->count; j++)
-		advice->members[j].marked = !given(advice_measured_slice(&advice->members[j]));
+	for_each_job(job, advice)
+		job->marked = !given(advice_mean_slice(job, 1));
 	return mrc_fail(
 		err, ENODATA,
 		"the time slices of %s were not measured, which takes a live target and eBPF: give --quantum",
 		advice_marked(advice).text);
 }
 
+/* 0 if its host did not tell. */
+static double measured_fault_seconds(const struct curve *curve)
+{
+	double seconds = curve->memory.fault_seconds;
+
+	return advice_is_live_memory(curve) && seconds > 0 && seconds <= FAULT_SECONDS_LIMIT ?
+		       seconds :
+		       0;
+}
+
 double advice_miss_cost(struct advice *advice)
 {
-	bool lines = advice->unit == MRC_UNIT_BYTES && advice->block <= MRC_LINE_BYTES_MAX;
-	double cost = lines ? LINE_MISS_SECONDS : PAGE_MISS_SECONDS;
+	struct plan *plan = advice->plan;
+	bool lines = plan->unit == MRC_UNIT_BYTES && plan->block <= MRC_LINE_BYTES_MAX;
+	double cost = lines ? LINE_MISS_SECONDS : PAGE_MISS_SECONDS, measured = 0;
+	/* Elsewhere the cost chooses nothing, and only puts a figure on the result. */
+	bool decides = given(advice->options->max_slowdown) ||
+		       (plan->kind != PLAN_MEMORY && plan->kind != PLAN_PREDICTION);
 
-	if (given(advice->options.miss_cost))
-		return advice->options.miss_cost;
-	if (advice->clock == MRC_CLOCK_REFERENCES)
+	if (given(advice->options->miss_cost))
+		return advice->options->miss_cost;
+	for_each_job(job, advice)
+		measured = fmax(measured, measured_fault_seconds(job->given));
+	if (measured > 0) {
+		notes_add(
+			&plan->details,
+			"A fault takes %s, going by the host's own swap and disks; --miss-cost sets another figure.",
+			advice_time(advice, measured).text);
+		return measured;
+	}
+	if (plan->clock == MRC_CLOCK_REFERENCES)
 		cost = round(cost / REFERENCE_SECONDS);
-	json_add_note(advice->result,
-		      "A miss is taken to cost %s; --miss-cost sets another figure.",
-		      advice_time(advice, cost).text);
+	notes_add(decides ? &plan->notes : &plan->details,
+		  "A miss is taken to cost %s; --miss-cost sets another figure.",
+		  advice_time(advice, cost).text);
 	return cost;
 }

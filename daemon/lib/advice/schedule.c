@@ -1,10 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Schedules: jobs are placed on cache domains, and then put into slices within each. */
 #include <stdlib.h>
-#include <string.h>
 
-#include "advice/plan.h"
-#include "advice/topology.h"
+#include "advice/result.h"
+#include "advice/unreclaimable.h"
 #include "mrc/schedule.h"
 
 /* Doing nothing is the mean of this many random schedules: fewer where each averages over more. */
@@ -14,7 +13,6 @@ struct scheduler {
 	struct advice *advice;
 	struct mrc_machine machine; /* One domain. */
 	size_t domains;
-	enum mrc_schedule_method method;
 	size_t *domain_of, *slice_of;
 	/* The domain in hand: its jobs, where they are in the request, and what is found for them. */
 	size_t count;
@@ -100,57 +98,65 @@ static int search(struct scheduler *s, struct mrc_error *err)
 	for (size_t domain = 0; r >= 0 && domain < s->domains; domain++) {
 		select_domain(s, domain);
 		if (s->count)
-			r = mrc_schedule(s->jobs, s->count, &s->machine, s->method, s->slices, err);
+			r = mrc_schedule(s->jobs, s->count, &s->machine, advice->options->method,
+					 s->slices, err);
 		for (size_t i = 0; i < s->count; i++)
 			s->slice_of[s->indexes[i]] = s->slices[i];
 	}
 	return MIN(r, 0);
 }
 
-static void add_to_slice(json_t *slices, size_t slice, const struct advice_job *job)
+/* Makes the list of slices as long as it has to be. */
+static bool add_to_slice(struct plan_names **slices, size_t *count, size_t slice, const char *name)
 {
-	while (json_array_size(slices) <= slice)
-		if (json_array_append_new(slices, json_array()))
-			return;
-	advice_append_name(json_array_get(slices, slice), job);
+	while (*count <= slice)
+		if (!list_grow(slices, count, sizeof(**slices)))
+			return false;
+	return plan_names_add(&(*slices)[slice], name);
 }
 
-static void record_domains(const struct scheduler *s)
+static bool record_domains(const struct scheduler *s)
 {
 	const struct advice *advice = s->advice;
-	json_t *domains = json_array();
+	const struct plan_names *cpus = &advice->options->domains.cpus;
 
-	for (size_t d = 0; d < s->domains; d++)
-		json_array_append_new(domains, json_pack("{sO* s[] s[]}", "cpus",
-							 json_array_get(advice->options.domains, d),
-							 "jobs", "slices"));
-	for (size_t j = 0; j < advice->count; j++) {
-		json_t *domain = json_array_get(domains, s->domain_of[j]);
+	for (size_t d = 0; d < s->domains; d++) {
+		struct plan_domain *domain = list_append(advice->plan, domains);
 
-		advice_append_name(json_object_get(domain, "jobs"), &advice->members[j]);
-		add_to_slice(json_object_get(domain, "slices"), s->slice_of[j],
-			     &advice->members[j]);
+		if (!domain || (cpus->nr_names && !text_set(&domain->cpus, cpus->names[d])))
+			return false;
 	}
-	json_object_set_new(advice->result, "domains", domains);
+	for (size_t j = 0; j < advice->count; j++) {
+		struct plan_domain *domain = &advice->plan->domains[s->domain_of[j]];
+		const char *name = advice->members[j].name;
+
+		if (!plan_names_add(&domain->jobs, name) ||
+		    !add_to_slice(&domain->slices, &domain->nr_slices, s->slice_of[j], name))
+			return false;
+	}
+	return true;
 }
 
-static void record_layout(const struct scheduler *s)
+static bool record_layout(const struct scheduler *s)
 {
 	const struct advice *advice = s->advice;
-	const char *method = advice->count <= MRC_SCHEDULE_EXACT_JOBS ? "exact" : "search";
-	json_t *slices = json_array();
+	const enum plan_method methods[] = {
+		[MRC_SCHEDULE_BEST] =
+			advice->count <= MRC_SCHEDULE_EXACT_JOBS ? METHOD_EXACT : METHOD_SEARCH,
+		[MRC_SCHEDULE_GREEDY] = METHOD_GREEDY,
+		[MRC_SCHEDULE_BALANCE] = METHOD_BALANCE,
+	};
+	struct plan *plan = advice->plan;
 
+	plan->method = methods[advice->options->method];
+	plan->cpus = s->domains * s->machine.cpus;
+	plan_set(plan, quantum, s->machine.quantum);
+	plan_set(plan, miss_cost, s->machine.miss_cost);
 	for (size_t j = 0; j < advice->count; j++)
-		add_to_slice(slices, s->slice_of[j], &advice->members[j]);
-	json_object_set_new(advice->result, "slices", slices);
-	if (s->domains > 1)
-		record_domains(s);
-	json_set_count(advice->result, "cpus", s->domains * s->machine.cpus);
-	json_set_number(advice->result, "quantum", s->machine.quantum);
-	json_set_number(advice->result, "miss_cost", s->machine.miss_cost);
-	json_set_text(advice->result, "method",
-		      s->method == MRC_SCHEDULE_BEST ? method :
-						       json_string_value(advice->options.method));
+		if (!add_to_slice(&plan->slices, &plan->nr_slices, s->slice_of[j],
+				  advice->members[j].name))
+			return false;
+	return s->domains == 1 || record_domains(s);
 }
 
 static void explain(const struct scheduler *s, double idle, double baseline_idle)
@@ -159,14 +165,13 @@ static void explain(const struct scheduler *s, double idle, double baseline_idle
 	size_t slices = count_slices(s), cpus = s->domains * s->machine.cpus;
 	double gain = advice_gain(baseline_idle, idle);
 	double work = (double)advice->count * s->machine.quantum;
-	double saved = advice_gain(json_get_number(advice->result, "baseline_miss_rate"),
-				   json_get_number(advice->result, "miss_rate"));
+	double saved = advice_gain(advice->plan->baseline_miss_rate, advice->plan->miss_rate);
 	bool worthwhile = gain > 0 && saved > advice_gain_margin(advice);
 
-	json_set_number(advice->result, "idle", idle);
-	json_set_number(advice->result, "baseline_idle", baseline_idle);
-	json_set_number(advice->result, "idle_share", idle / (idle + work));
-	advice_record_gain(advice, gain, "idle", worthwhile);
+	plan_set(advice->plan, idle, idle);
+	plan_set(advice->plan, baseline_idle, baseline_idle);
+	plan_set(advice->plan, idle_share, idle / (idle + work));
+	advice_record_gain(advice, gain, GAIN_IDLE, worthwhile);
 	if (!worthwhile) {
 		advice_summarise(
 			advice,
@@ -185,41 +190,32 @@ static void explain(const struct scheduler *s, double idle, double baseline_idle
 	advice_summarise(
 		advice,
 		"That saves %s of the misses and %s of the idle time of an average schedule.",
-		format_percent(saved).text, format_percent(gain).text);
-}
-
-static void note_threads(struct advice *advice)
-{
-	struct advice_names names;
-
-	for (size_t j = 0; j < advice->count; j++)
-		advice->members[j].marked = advice->jobs[j].pace > 1.5;
-	names = advice_marked(advice);
-	if (names.count)
-		json_add_note(
-			advice->result,
-			"%s kept more than one CPU busy, but a schedule counts one CPU for a job.",
-			names.text);
+		format_share(saved).text, format_share(gain).text);
 }
 
 static int describe_machine(struct scheduler *s, struct mrc_error *err)
 {
-	static const char *const methods[] = { "best", "greedy", "balance" };
 	struct advice *advice = s->advice;
-	int method = advice_choice(advice->options.method, methods, 3, "method", err);
-	int r = method < 0 ? method : advice_need_size(advice, err);
+	int r = advice_need_size(advice, err);
 
 	if (r == 0)
-		r = advice_count_cpus(&advice->options, &s->domains, &s->machine.cpus, err);
+		r = advice_count_cpus(advice->options, &s->domains, &s->machine.cpus, err);
+	/* Domains are caches, from which anything can be evicted. */
+	if (r == 0 && s->domains == 1 && !advice->options->domains.cpus.nr_names)
+		r = advice_set_aside(advice, err);
 	if (r)
 		return r;
-	s->method = (enum mrc_schedule_method)method;
-	s->machine.size = advice->options.size;
+	s->machine.size = advice->size;
 	s->machine.miss_cost = advice_miss_cost(advice);
-	s->machine.quantum = given_or(advice->options.quantum, advice_mean_slice(advice));
+	s->machine.quantum = given_or(advice->options->quantum,
+				      advice_mean_slice(advice->members, advice->count));
 	if (!given(s->machine.quantum))
 		return advice_no_slices(advice, err);
-	note_threads(advice);
+	for (size_t j = 0; j < advice->count; j++)
+		advice->members[j].marked = advice->jobs[j].pace > 1.5;
+	advice_note_marked(
+		advice, notes,
+		"%s kept more than one CPU busy, but a schedule counts one CPU for a job.");
 	if (advice->count > s->domains * s->machine.cpus)
 		advice_take_turns(advice);
 	return 0;
@@ -239,12 +235,15 @@ static int find_schedule(struct scheduler *s, struct mrc_error *err)
 	if (r < 0)
 		return r;
 	advice_record_comparison(s->advice);
-	record_layout(s);
+	if (!record_layout(s))
+		return mrc_fail_memory(err);
 	explain(s, idle, baseline_idle);
+	advice_note_pauses(s->advice, (double)(count_slices(s) - 1) * s->machine.quantum);
+	advice_note_unsteady(s->advice);
 	return 0;
 }
 
-static int plan_schedule(struct advice *advice, struct mrc_error *err)
+int advice_schedule(struct advice *advice, struct mrc_error *err)
 {
 	size_t count = advice->count, *numbers = calloc(4 * count, sizeof(*numbers));
 	struct scheduler s = {
@@ -267,10 +266,4 @@ static int plan_schedule(struct advice *advice, struct mrc_error *err)
 	free(s.jobs);
 	free(s.outcomes);
 	return r;
-}
-
-int advice_schedule(const json_t *curves, const json_t *options, json_t **result,
-		    struct mrc_error *err)
-{
-	return advice_run(curves, options, "schedule", plan_schedule, result, err);
 }

@@ -2,18 +2,26 @@
 #include "advice/way_counters.h"
 
 #include <stdlib.h>
+#include <string.h>
+
+/* The last that has the name, or NULL. */
+static const struct curve *counters_of(const struct advice_options *options, const char *name)
+{
+	for (size_t i = options->nr_way_counters; i-- > 0;)
+		if (!strcmp(options->way_counters[i].mrc.name, name))
+			return &options->way_counters[i];
+	return NULL;
+}
 
 /* NAN if that shape was not measured. */
-static double rate_in(const json_t *shapes, double block, double size, unsigned int ways)
+static double rate_in(const struct curve *counters, double block, double size, unsigned int ways)
 {
-	for (size_t i = 0; i < json_array_size(shapes); i++) {
-		const json_t *shape = json_array_get(shapes, i);
-		const json_t *ratio = json_object_get(shape, "miss_ratio");
+	for (size_t i = 0; counters && i < counters->nr_shapes; i++) {
+		const struct shape_misses *shape = &counters->shapes[i];
 
-		if (json_get_count(shape, "ways") == ways &&
-		    json_get_number(shape, "block") == block &&
-		    json_get_number(shape, "size") == size && json_is_number(ratio))
-			return fmin(fmax(json_number_value(ratio), 0), 1);
+		if (shape->ways == ways && (double)shape->block == block &&
+		    (double)shape->size == size)
+			return fmin(fmax(shape->miss_ratio, 0), 1);
 	}
 	return NAN;
 }
@@ -24,19 +32,19 @@ int advice_way_rates(const struct advice *advice, const struct mrc_cache *cache,
 	double way_size = cache->size / cache->ways, *rate;
 
 	*rates = NULL;
-	if (!advice->options.way_counters)
+	if (!advice->options->nr_way_counters)
 		return 0;
-	if (advice->clock != MRC_CLOCK_REFERENCES)
+	if (advice->plan->clock != MRC_CLOCK_REFERENCES)
 		return mrc_fail(err, EINVAL, "way counters go with the curves of traces");
 	*rates = rate = calloc(advice->count * cache->ways, sizeof(*rate));
 	if (!rate)
 		return mrc_fail_memory(err);
 	for (size_t j = 0; j < advice->count; j++) {
 		const char *name = advice->members[j].curve.name;
+		const struct curve *counters = counters_of(advice->options, name);
 
 		for (unsigned int ways = 1; ways <= cache->ways; ways++) {
-			*rate = rate_in(json_object_get(advice->options.way_counters, name),
-					advice->block, ways * way_size, ways);
+			*rate = rate_in(counters, advice->block, ways * way_size, ways);
 			if (!given(*rate++))
 				return mrc_fail(
 					err, ENODATA,

@@ -163,6 +163,13 @@ struct words format_time(double seconds)
 	return join(format_number(round(seconds / 86400)), " days");
 }
 
+struct words format_rough_time(double seconds)
+{
+	double unit = seconds < 120 ? 5 : seconds < 7200 ? 60 : 3600;
+
+	return format_time(unit * ceil(seconds / unit));
+}
+
 struct words format_percent(double ratio)
 {
 	return join(format_number(100 * ratio), "%");

@@ -27,6 +27,7 @@ struct words {
 struct words format_size(double bytes);			     /* "212 MiB" */
 struct words format_amount(double size, enum mrc_unit unit); /* that, or "1,000 objects" */
 struct words format_time(double seconds);		     /* "1.5 s" */
+struct words format_rough_time(double seconds);		     /* no finer than a forecast can be */
 struct words format_count(uint64_t count);		     /* "31,337" */
 struct words format_number(double value);		     /* "31,300", "0.0123" */
 struct words format_percent(double ratio);		     /* "12.3%" */

@@ -20,6 +20,21 @@ const char *const level_names[] = { "memory", "cache" };
 const char *const limit_verdict_names[] = { NULL, "fits", "spare", "cliff", "short" };
 const char *const unmeasured_names[] = { NULL, "page_cache", "guest_memory", "children" };
 
+const char *const unmeasured_causes[] = {
+	[UNMEASURED_PAGE_CACHE] =
+		"it reads and writes files through the page cache, which cannot be seen without eBPF",
+	[UNMEASURED_GUEST_MEMORY] =
+		"it is a virtual machine, and what its guest touches cannot be seen here",
+	[UNMEASURED_CHILDREN] = "its child processes do the work",
+};
+
+const char *const unmeasured_remedies[] = {
+	[UNMEASURED_PAGE_CACHE] =
+		"Run mrcctl as root, or let the mrcd service measure; 'mrcctl doctor' tells whether eBPF works here.",
+	[UNMEASURED_GUEST_MEMORY] = "Run mrcctl inside the guest, on the services there.",
+	[UNMEASURED_CHILDREN] = "Add --children, or name its unit with --unit.",
+};
+
 /* Phases only refine a curve, so any that are not as mrcsim writes them are left out. */
 static int decode_phases(const json_t *value, void *member, struct mrc_error *err)
 {
@@ -116,6 +131,7 @@ RECORD_TYPE(curve_memory,
 	FIELD(curve_memory, hugetlb, .when = SPARSE),
 	FIELD(curve_memory, mapped_files),
 	FIELD(curve_memory, page_cache, .when = SPARSE),
+	FIELD(curve_memory, page_cache_need, .when = SPARSE),
 	FIELD(curve_memory, swap_available),
 	FIELD(curve_memory, limit, .when = SPARSE),
 	FIELD(curve_memory, growth),
@@ -393,6 +409,13 @@ void curve_free(struct curve *curve)
 	mrc_curve_free(&curve->mrc);
 	json_decref(curve->unknown_point_fields);
 	record_free(&curve_type, curve);
+}
+
+void curves_free(struct curve *curves, size_t count)
+{
+	for (size_t i = 0; i < count; i++)
+		curve_free(&curves[i]);
+	free(curves);
 }
 
 void curve_level(struct curve *curve)

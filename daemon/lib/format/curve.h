@@ -31,8 +31,9 @@ struct curve_memory {
 	uint64_t locked;  /* the peak of what is locked, which not even swap can free */
 	uint64_t hugetlb; /* likewise, and no part of `anonymous` */
 	uint64_t mapped_files, page_cache;
-	uint64_t swap_available; /* 0 where swappiness or a limit forbids swapping */
-	uint64_t limit;		 /* 0 for none */
+	uint64_t page_cache_need; /* the need of parts.cached, which a profile does not keep */
+	uint64_t swap_available;  /* 0 where swappiness or a limit forbids swapping */
+	uint64_t limit;		  /* 0 for none */
 	double growth;	      /* of `anonymous`, each second of wall time; 0 unless it is steady */
 	uint64_t room;	      /* what `anonymous` may yet grow by, under its limit or on its host */
 	double fault_seconds; /* what a refault takes on its host; 0 if unknown */
@@ -144,6 +145,8 @@ int curve_read_file(const char *path, struct curve *curve, struct mrc_error *err
 struct json_t *curve_encode(const struct curve *curve);
 int curve_copy(struct curve *to, const struct curve *from);
 void curve_free(struct curve *curve);
+/* Frees the array too. */
+void curves_free(struct curve *curves, size_t count);
 
 /* Levels any rise, as the models need. */
 void curve_level(struct curve *curve);
@@ -174,6 +177,9 @@ void curve_name_from_path(struct mrc_curve *curve, const char *path);
 
 extern const char *const curve_unit_names[2], *const curve_clock_names[2], *const level_names[2];
 extern const char *const limit_verdict_names[LIMIT_SHORT + 1];
+/* Why no size can be given, as a clause, and the way out, as a sentence. */
+extern const char *const unmeasured_causes[UNMEASURED_CHILDREN + 1];
+extern const char *const unmeasured_remedies[UNMEASURED_CHILDREN + 1];
 
 /* To be removed: what follows gives way to the functions above. */
 #include "base/json.h"

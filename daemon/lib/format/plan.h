@@ -58,8 +58,14 @@ struct plan_job {
 	double miss_rate, baseline_miss_rate;
 	double pace, weight; /* 0 stands for 1 */
 
+	/* Of a live job's pages. */
+	uint64_t resident, unreclaimable;
+	double least_miss_rate; /* its first touches; the rest of a rate is refaults */
+	double growth;
+	struct need_range need_range;
+
 	/* In a memory plan. */
-	uint64_t min_size;
+	uint64_t min_size, size_with_swap;
 	uint64_t knee_size, lifetime_size, device_size; /* 0 if no size meets the criterion */
 	double refault_factor;
 
@@ -71,9 +77,9 @@ struct plan_job {
 	/* Where the plan names it. The reader sets these, and the writer ignores them. */
 	size_t group, slice, domain;
 
-	bool below_floor, met;
+	bool below_floor, met, settled;
 	bool has_size, has_miss_rate, has_baseline_miss_rate, has_met, has_criteria;
-	bool has_alone_miss_rate, has_caused_miss_rate;
+	bool has_alone_miss_rate, has_caused_miss_rate, has_least_miss_rate, has_settled;
 };
 
 /* Some of the plan's jobs. */
@@ -216,5 +222,6 @@ extern const char *const plan_kind_names[PLAN_PREDICTION + 1];
 extern const char *const plan_gain_names[GAIN_SLOWDOWN + 1];
 extern const char *const plan_objective_names[MRC_PROTECT + 1];
 extern const struct record_type plan_type, plan_cache_type;
+extern const struct field_codec plan_names_codec;
 
 #endif

@@ -94,7 +94,7 @@ static void free_names(void *member)
 static const struct field_codec size_codec = { decode_size, encode_size, NULL };
 static const struct field_codec criterion_codec = { decode_size, encode_criterion, NULL };
 static const struct field_codec mask_codec = { decode_mask, encode_mask, NULL };
-static const struct field_codec names_codec = { decode_names, encode_names, free_names };
+const struct field_codec plan_names_codec = { decode_names, encode_names, free_names };
 
 /* clang-format off */
 #define IF(tag, flag) .when = GUARDED, .guard_offset = offsetof(struct tag, flag)
@@ -110,6 +110,13 @@ RECORD_TYPE(plan_job,
 	FIELD(plan_job, pace, .when = SPARSE),
 	FIELD(plan_job, weight, .when = SPARSE),
 	CUSTOM(plan_job, min_size, size_codec, .when = SPARSE),
+	FIELD(plan_job, size_with_swap, .when = SPARSE),
+	FIELD(plan_job, resident, .when = SPARSE),
+	FIELD(plan_job, unreclaimable, .when = SPARSE),
+	FIELD_IF(plan_job, least_miss_rate),
+	FIELD(plan_job, growth, .when = SPARSE),
+	FIELD_IF(plan_job, settled),
+	NESTED(plan_job, need_range, need_range),
 	FIELD_IF(plan_job, met),
 	FIELD(plan_job, refault_factor, .when = SPARSE),
 	CUSTOM(plan_job, knee_size, criterion_codec, IF(plan_job, has_criteria)),
@@ -135,7 +142,7 @@ RECORD_TYPE(plan_cache,
 	FIELD(plan_cache, ways));
 
 RECORD_TYPE(plan_group,
-	CUSTOM(plan_group, jobs, names_codec),
+	CUSTOM(plan_group, jobs, plan_names_codec),
 	CUSTOM(plan_group, mask, mask_codec),
 	FIELD(plan_group, ways),
 	FIELD(plan_group, size));
@@ -146,8 +153,8 @@ RECORD_TYPE(plan_conflicts,
 
 RECORD_TYPE(plan_domain,
 	FIELD(plan_domain, cpus),
-	CUSTOM(plan_domain, jobs, names_codec),
-	CUSTOM(plan_domain, slices, names_codec, ITEMS(plan_domain, slices)));
+	CUSTOM(plan_domain, jobs, plan_names_codec),
+	CUSTOM(plan_domain, slices, plan_names_codec, ITEMS(plan_domain, slices)));
 
 RECORD_TYPE(plan_point,
 	FIELD(plan_point, quantum),
@@ -194,7 +201,7 @@ RECORD_TYPE(plan,
 	NESTED(plan, with_conflicts, plan_conflicts),
 	FIELD_IF(plan, slowdown),
 	FIELD_IF(plan, baseline_slowdown),
-	CUSTOM(plan, slices, names_codec, ITEMS(plan, slices), .when = SPARSE),
+	CUSTOM(plan, slices, plan_names_codec, ITEMS(plan, slices), .when = SPARSE),
 	NESTED_LIST(plan, domains, plan_domain, .when = SPARSE),
 	CHOICE(plan, method, method_names),
 	FIELD_IF(plan, idle),

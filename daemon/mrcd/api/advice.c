@@ -33,25 +33,34 @@ static int read_level(const json_t *parameters, enum level *level, struct mrc_er
 	return 0;
 }
 
-static int add_curve(struct monitor *monitor, json_t *curves, struct mrc_error *err)
+struct curve_list {
+	struct curve *items;
+	size_t nr_items;
+};
+
+static int add_curve(struct monitor *monitor, struct curve_list *curves, struct mrc_error *err)
 {
-	struct curve curve;
+	struct curve curve, *item;
 	int r;
 
-	if (json_array_size(curves) == CALL_JOBS_MAX)
+	if (curves->nr_items == CALL_JOBS_MAX)
 		return mrc_fail(err, E2BIG,
 				"the daemon advises on at most %d jobs; mrcctl takes more",
 				CALL_JOBS_MAX);
 	r = monitor_read(monitor, &curve, err);
 	if (r < 0)
 		return r;
-	r = json_array_append_new(curves, curve_encode(&curve));
-	curve_free(&curve);
-	return r ? mrc_fail_memory(err) : 0;
+	item = list_append(curves, items);
+	if (!item) {
+		curve_free(&curve);
+		return mrc_fail_memory(err);
+	}
+	*item = curve;
+	return 0;
 }
 
 static int add_target(const struct api_call *call, const json_t *spec, enum level level,
-		      json_t *curves, struct mrc_error *err)
+		      struct curve_list *curves, struct mrc_error *err)
 {
 	struct monitor *monitor;
 	struct target target;
@@ -63,13 +72,13 @@ static int add_target(const struct api_call *call, const json_t *spec, enum leve
 	target_free(&target);
 	if (!monitor)
 		return mrc_fail(err, ENOENT, "target %zu is not watched at the level %s",
-				json_array_size(curves) + 1, level_name(level));
+				curves->nr_items + 1, level_name(level));
 	r = add_curve(monitor, curves, err);
 	monitor_put(monitor);
 	return r;
 }
 
-static int add_watched(const struct api_call *call, enum level level, json_t *curves,
+static int add_watched(const struct api_call *call, enum level level, struct curve_list *curves,
 		       size_t *left_out, struct mrc_error *err)
 {
 	struct monitor_views views;
@@ -81,6 +90,10 @@ static int add_watched(const struct api_call *call, enum level level, json_t *cu
 		if (monitor->options.standing && monitor->options.level == level &&
 		    peer_equal(call->peer, &monitor->owner))
 			r = add_curve(monitor, curves, err);
+		if (r == 0 && curves->nr_items && curves->items[curves->nr_items - 1].unmeasured) {
+			curve_free(&curves->items[--curves->nr_items]);
+			r = -ENODATA;
+		}
 		if (r == -ENODATA || r == -ENOENT || r == -EBUSY) {
 			++*left_out;
 			r = 0;
@@ -89,13 +102,13 @@ static int add_watched(const struct api_call *call, enum level level, json_t *cu
 	monitor_views_free(&views);
 	if (r < 0)
 		return r;
-	if (!json_array_size(curves))
+	if (!curves->nr_items)
 		return mrc_fail(err, ENODATA, "no watched target has a curve at the level %s",
 				level_name(level));
 	return 0;
 }
 
-static int gather(const struct api_call *call, json_t *curves, size_t *left_out,
+static int gather(const struct api_call *call, struct curve_list *curves, size_t *left_out,
 		  struct mrc_error *err)
 {
 	const json_t *targets = json_object_get(call->parameters, "targets");
@@ -113,54 +126,55 @@ static int gather(const struct api_call *call, json_t *curves, size_t *left_out,
 	return r;
 }
 
-static int serve(struct api_call *call, advice_fn *advise, struct mrc_error *err)
+static int serve(struct api_call *call, enum plan_kind kind, struct mrc_error *err)
 {
-	const json_t *asked = json_object_get(call->parameters, "options");
-	json_t *options =
-		json_has(call->parameters, "options") ? json_deep_copy(asked) : json_object();
-	json_t *curves = json_array(), *result = NULL;
+	struct advice_options options = advice_options_none();
+	struct curve_list curves = { 0 };
+	struct plan plan = { 0 };
 	size_t left_out = 0;
-	int r = options && curves ? gather(call, curves, &left_out, err) : mrc_fail_memory(err);
+	int r = gather(call, &curves, &left_out, err);
 
-	if (r == 0 && advise == advice_partition && json_is_object(options) &&
-	    !json_has(options, "ways"))
-		r = advice_describe_cache(call->daemon->resctrl_root, LOCK_TIMEOUT_MS, options,
-					  err);
 	if (r == 0)
-		r = advise(curves, options, &result, err);
+		r = advice_options_decode(json_object_get(call->parameters, "options"), &options,
+					  err);
+	if (r == 0 && kind == PLAN_PARTITION && !given(options.ways))
+		r = advice_use_resctrl(call->daemon->resctrl_root, LOCK_TIMEOUT_MS, &options, err);
+	if (r == 0)
+		r = advice_make_plan(kind, curves.items, curves.nr_items, &options, &plan, err);
 	if (r == 0 && left_out)
-		json_add_note(result, "Watched targets with no curve yet were left out: %zu.",
-			      left_out);
-	if (r == 0 && json_object_set_new(call->reply, "result", result))
+		notes_add(&plan.notes,
+			  "Watched targets with no usable curve yet were left out: %zu.", left_out);
+	if (r == 0 && json_object_set_new(call->reply, "result", plan_encode(&plan)))
 		r = mrc_fail_memory(err);
-	json_decref(options);
-	json_decref(curves);
+	plan_clear(&plan);
+	advice_options_free(&options);
+	curves_free(curves.items, curves.nr_items);
 	return r;
 }
 
 static int serve_predict(struct api_call *call, struct mrc_error *err)
 {
-	return serve(call, advice_predict, err);
+	return serve(call, PLAN_PREDICTION, err);
 }
 
 static int serve_memory(struct api_call *call, struct mrc_error *err)
 {
-	return serve(call, advice_memory, err);
+	return serve(call, PLAN_MEMORY, err);
 }
 
 static int serve_partition(struct api_call *call, struct mrc_error *err)
 {
-	return serve(call, advice_partition, err);
+	return serve(call, PLAN_PARTITION, err);
 }
 
 static int serve_schedule(struct api_call *call, struct mrc_error *err)
 {
-	return serve(call, advice_schedule, err);
+	return serve(call, PLAN_SCHEDULE, err);
 }
 
 static int serve_quantum(struct api_call *call, struct mrc_error *err)
 {
-	return serve(call, advice_quantum, err);
+	return serve(call, PLAN_QUANTUM, err);
 }
 
 static const struct api_method methods[] = {

@@ -9,17 +9,7 @@
 
 void answer_advise(struct curve *curve)
 {
-	json_t *plan = NULL, *curves = json_pack("[o]", curve_encode(curve)),
-	       *options = json_object();
-	struct mrc_error err;
-
-	curve->advised_size = 0;
-	if (curves && options && !advice_memory(curves, options, &plan, &err))
-		curve->advised_size =
-			json_get_count(json_array_get(json_object_get(plan, "jobs"), 0), "size");
-	json_decref(plan);
-	json_decref(options);
-	json_decref(curves);
+	advice_set_sizes(curve);
 }
 
 static enum limit_verdict verdict(double advised, double limit, double spare_share)

@@ -1,9 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
-#include <string.h>
-
 #include "host/resctrl.h"
 #include "mrcctl/advice/question.h"
-#include "mrcctl/advice/view.h"
 
 static int advise_memory(int argc, char **argv)
 {
@@ -25,7 +22,7 @@ static int advise_memory(int argc, char **argv)
 	struct question question;
 
 	question_read(&question, argc, argv, options);
-	return question_answer(&question, advice_memory, memory_plan_print);
+	return question_answer(&question, PLAN_MEMORY);
 }
 
 static const struct command memory_command = {
@@ -39,7 +36,8 @@ static const struct command memory_command = {
 		"  --size S          the amount to split\n"
 		"  --max-miss-rate R misses a CPU second (a share of references for traces)\n"
 		"  --max-slowdown X  such as 5%, against unlimited memory\n"
-		"  --fault-cost L    the time to serve a miss (100us); also spelled --miss-cost\n"
+		"  --fault-cost L    the time to serve a miss (as the host tells, or 100us);\n"
+		"                    also spelled --miss-cost\n"
 		"  --weight NAME=W   count a miss of NAME W times\n"
 		"  --min NAME=S      give NAME at least S\n"
 		"  --pace NAME=X     NAME runs X times as fast as a job that keeps one CPU busy\n"
@@ -50,6 +48,7 @@ static const struct command memory_command = {
 		"Examples:\n"
 		"  mrcctl advise memory --max-slowdown 2% --unit redis.service --since 7d\n"
 		"  mrcctl advise memory --size 8G --weight db=3 --curve db.json --curve web.json\n",
+	.has_details = true,
 	.run = advise_memory,
 };
 
@@ -57,17 +56,17 @@ static int find_cache(struct question *question, struct mrc_error *err)
 {
 	int r;
 
-	if (json_has(question->options, "ways") && question->resctrl_root)
+	if (given(question->options.ways) && question->resctrl_root)
 		cli_usage_error("--ways and --resctrl-root exclude each other");
-	if (json_has(question->options, "ways")) {
-		question_require(question, "size", "--size");
+	if (given(question->options.ways)) {
+		question_require(given(question->options.size), "--size");
 		return 0;
 	}
-	r = advice_describe_cache(question->resctrl_root, RESCTRL_LOCK_TIMEOUT_MS,
-				  question->options, err);
+	r = advice_use_resctrl(question->resctrl_root, RESCTRL_LOCK_TIMEOUT_MS, &question->options,
+			       err);
 	if (r == 0 || question->resctrl_root)
 		return r;
-	if (json_has(question->options, "size"))
+	if (given(question->options.size))
 		cli_usage_error("--ways is missing");
 	return mrc_fail(err, -r, "%s; to plan for another cache, give --size and --ways",
 			err->text);
@@ -96,12 +95,12 @@ static int advise_partition(int argc, char **argv)
 	struct mrc_error err;
 
 	question_read(&question, argc, argv, options);
-	if (!strcmp(json_get_text(question.options, "objective"), "protect"))
-		question_require(&question, "protect", "--protect NAME");
+	if (question.options.objective == MRC_PROTECT)
+		question_require(question.options.protect, "--protect NAME");
 	if (find_cache(&question, &err))
 		return question_fail(&question, &err);
 	question.jobs.prefer_cache = true;
-	return question_answer(&question, advice_partition, partition_plan_print);
+	return question_answer(&question, PLAN_PARTITION);
 }
 
 static const struct command partition_command = {
@@ -130,34 +129,30 @@ static const struct command partition_command = {
 		"Examples:\n"
 		"  mrcctl advise partition --unit db.service --unit backup.service -o plan.json\n"
 		"  mrcctl advise partition --size 32M --ways 16 --curve a.json --curve b.json\n",
+	.has_details = true,
 	.run = advise_partition,
 };
 
 static int advise_schedule(int argc, char **argv)
 {
 	static const struct option options[] = {
-		ASK("size", ASK_SIZE),
-		ASK("cpus", ASK_CPUS),
-		ASK("quantum", ASK_QUANTUM),
-		ASK("miss-cost", ASK_MISS_COST),
-		ASK("method", ASK_METHOD),
-		ASK("domains", ASK_DOMAINS),
-		JOBS_OPTIONS,
-		{},
+		ASK("size", ASK_SIZE),		 ASK("cpus", ASK_CPUS), ASK("quantum", ASK_QUANTUM),
+		ASK("miss-cost", ASK_MISS_COST), ASK("swap", ASK_SWAP), ASK("method", ASK_METHOD),
+		ASK("domains", ASK_DOMAINS),	 JOBS_OPTIONS,		{},
 	};
 	struct question question;
 	struct mrc_error err;
 
 	question_read(&question, argc, argv, options);
-	if (question.host_domains && advice_describe_domains(NULL, question.options, &err))
+	if (question.host_domains && advice_use_host_domains(&question.options, &err))
 		return question_fail(&question, &err);
-	question_require(&question, "size", "--size");
-	if (!json_is_array(json_object_get(question.options, "domains")))
-		question_require(&question, "cpus", "--cpus");
-	if (!json_get_bool(question.options, "measured_quanta"))
-		question_require(&question, "quantum", "--quantum");
+	question_require(given(question.options.size), "--size");
+	question_require(given(question.options.cpus) || question.options.domains.cpus.nr_names,
+			 "--cpus");
+	question_require(given(question.options.quantum) || question.options.measured_quanta,
+			 "--quantum");
 	question.jobs.prefer_cache = question.host_domains;
-	return question_answer(&question, advice_schedule, schedule_plan_print);
+	return question_answer(&question, PLAN_SCHEDULE);
 }
 
 static const struct command schedule_command = {
@@ -173,6 +168,7 @@ static const struct command schedule_command = {
 		"  --cpus P          all the CPUs that the jobs may use\n"
 		"  --quantum Q       the length of a slice, or 'measured'\n"
 		"  --miss-cost L     the time of a miss (100us for pages, 80 ns for cache lines)\n"
+		"  --swap S          plan for this much swap, not what was there when measured\n"
 		"  --method M        best (the default), greedy (Suh, Devadas and Rudolph), or\n"
 		"                    balance (even footprints)\n"
 		"  --domains D       keep rivals on separate caches: how many there are, their\n"
@@ -181,6 +177,7 @@ static const struct command schedule_command = {
 		"Examples:\n"
 		"  mrcctl advise schedule --size 2G --cpus 2 --quantum 5s --miss-cost 200us\n"
 		"  mrcctl advise schedule --domains host --quantum measured --pid 812 --pid 944\n",
+	.has_details = true,
 	.run = advise_schedule,
 };
 
@@ -197,8 +194,8 @@ static int advise_quantum(int argc, char **argv)
 	struct question question;
 
 	question_read(&question, argc, argv, options);
-	question_require(&question, "size", "--size");
-	return question_answer(&question, advice_quantum, quantum_plan_print);
+	question_require(given(question.options.size), "--size");
+	return question_answer(&question, PLAN_QUANTUM);
 }
 
 static const struct command quantum_command = {
@@ -215,6 +212,7 @@ static const struct command quantum_command = {
 		"\n" JOBS_HELP "\n"
 		"Example:\n"
 		"  mrcctl advise quantum --size 1M --curve gzip.json --curve cc1.json\n",
+	.has_details = true,
 	.run = advise_quantum,
 };
 

@@ -3,18 +3,21 @@
 #ifndef MRCCTL_ADVICE_JOBS_H
 #define MRCCTL_ADVICE_JOBS_H
 
+#include "format/curve.h"
 #include "mrcctl/live/measure.h"
 
 enum {
 	OPTION_CURVE = 0x2000,
 	OPTION_PROFILE,
 	OPTION_SINCE,
+	OPTION_CHILDREN,
 };
 
 /* clang-format off */
 #define JOBS_OPTIONS TARGET_OPTIONS, MEASURE_OPTIONS, \
 	{ "curve", required_argument, NULL, OPTION_CURVE }, \
 	{ "profile", required_argument, NULL, OPTION_PROFILE }, \
+	{ "children", no_argument, NULL, OPTION_CHILDREN }, \
 	{ "since", required_argument, NULL, OPTION_SINCE }
 /* clang-format on */
 
@@ -24,27 +27,37 @@ enum {
 	"  --profile NAME    a remembered program\n"                                           \
 	"  --pid N, --cgroup PATH, --unit NAME\n"                                              \
 	"                    something running: as watched, as remembered, or else measured\n" \
+	"  --children        take in the descendants of each --pid\n"                          \
 	"  --duration T      measure for this long, even what is watched or remembered\n"      \
 	"  --since T         use each program's peak over that past span, such as 7d\n"        \
 	"  --level, --source, --budget, --flush-tlb, --state-dir   as for 'mrcctl curve'\n"
 
+/* One of the three. */
+struct job_choice {
+	const char *path, *profile;
+	json_t *target;
+};
+
 /* All zeroes is no jobs. */
 struct jobs {
-	json_t *list; /* {"curve"}, {"profile"} or {"target"}, in the order given. */
+	struct job_choice *list; /* In the order given. */
+	size_t nr_list;
 	struct measure_options measure;
 	double since_seconds;
-	bool prefer_cache; /* Without --level, try cache lines first and fall back to pages. */
-	json_t *notes; /* From jobs_resolve(): an object whose "notes" tell the user what it chose. */
+	bool children;
+	bool prefer_cache;     /* Without --level, try cache lines first and fall back to pages. */
+	bool keeps_unmeasured; /* Among the watches, which would otherwise be left out. */
+	struct notes notes;    /* What jobs_resolve() chose. */
 };
 
 /* Takes @option, just returned by cli_next(), if it is one of JOBS_OPTIONS. */
 bool jobs_option(int option, struct jobs *jobs);
 
-/* Gives an array of curve documents, one for each job. */
-int jobs_resolve(struct jobs *jobs, json_t **curves, struct mrc_error *err);
+/* Gives a curve for each job. Call curves_free() even after a failure. */
+int jobs_resolve(struct jobs *jobs, struct curve **curves, size_t *count, struct mrc_error *err);
 
-/* Adds those notes to @doc's. */
-void jobs_add_notes(const struct jobs *jobs, json_t *doc);
+/* The profile store's answer to History for the job at @index; NULL if it has none. */
+json_t *jobs_history(const struct jobs *jobs, size_t index, const struct curve *curve);
 
 void jobs_free(struct jobs *jobs);
 

@@ -4,10 +4,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "advice/options.h"
-#include "base/units.h"
-#include "format/curve.h"
-#include "mrc/partition.h"
+#include "base/term.h"
+#include "mrcctl/advice/view.h"
 
 static uint64_t positive_size(void)
 {
@@ -19,7 +17,7 @@ static uint64_t positive_size(void)
 }
 
 /* In units of the curves' clock: a plain number, a time, or a count of references such as 10K. */
-static double clock_time(json_t *options)
+static double clock_time(struct advice_options *options)
 {
 	struct mrc_error err;
 	uint64_t count;
@@ -31,29 +29,31 @@ static double clock_time(json_t *options)
 		return (double)count;
 	if (parse_time(optarg, &value, &err))
 		cli_bad_value("%s", err.text);
-	json_set_bool(options, "in_seconds", true);
+	options->in_seconds = true;
 	return value;
 }
 
-static void read_quantum(json_t *options)
+static void read_quantum(struct advice_options *options)
 {
-	bool measured = !strcmp(optarg, "measured");
-	double quantum = measured ? NAN : clock_time(options);
-
-	if (quantum == 0)
+	options->measured_quanta = !strcmp(optarg, "measured");
+	options->quantum = options->measured_quanta ? NAN : clock_time(options);
+	if (options->quantum == 0)
 		cli_bad_value("it must be above 0");
-	json_set_bool(options, "measured_quanta", measured);
-	json_set_number(options, "quantum", quantum);
+}
+
+static void insist_on_memory(bool allocated)
+{
+	if (!allocated)
+		cli_bad_value("out of memory");
 }
 
 /* NAME=VALUE. The name may hold '=' itself. */
-static void read_for_job(json_t *options, const char *key, bool is_size)
+static void read_for_job(struct job_values *values, bool is_size)
 {
 	const char *equals = strrchr(optarg, '=');
 	struct mrc_error err;
 	uint64_t size = 0;
 	double value = 0;
-	json_t *name;
 
 	if (!equals || equals == optarg)
 		cli_bad_value("'%s' is not NAME=%s", optarg, is_size ? "SIZE" : "NUMBER");
@@ -61,128 +61,114 @@ static void read_for_job(json_t *options, const char *key, bool is_size)
 		cli_bad_value("%s", err.text);
 	if (!is_size && value == 0)
 		cli_bad_value("it must be above 0");
-	if (!json_has(options, key))
-		json_object_set_new(options, key, json_object());
-	name = json_textf("%.*s", (int)(equals - optarg), optarg);
-	if (name)
-		json_set_number(json_object_get(options, key), json_string_value(name),
-				is_size ? (double)size : value);
-	json_decref(name);
+	insist_on_memory(job_values_add(values, optarg, (size_t)(equals - optarg),
+					is_size ? (double)size : value));
 }
 
 /* "host", a count, or CPU lists between colons. */
 static void read_domains(struct question *question)
 {
-	json_t *lists;
+	struct domain_choice *domains = &question->options.domains;
 
+	plan_names_codec.free(&domains->cpus);
+	*domains = (struct domain_choice){ 0 };
 	question->host_domains = !strcmp(optarg, "host");
 	if (question->host_domains)
 		return;
 	if (!strpbrk(optarg, ":-,")) {
-		json_set_count(question->options, "domains", cli_count(1, ADVICE_CPUS_MAX));
+		domains->count = cli_count(1, ADVICE_CPUS_MAX);
 		return;
 	}
-	lists = json_array();
-	for (const char *list = optarg, *end = list; *end; list = end + 1) {
-		end = strchrnul(list, ':');
-		json_array_append_new(lists, json_textf("%.*s", (int)(end - list), list));
-	}
-	json_object_set_new(question->options, "domains", lists);
+	for (char *rest = optarg; rest;)
+		insist_on_memory(plan_names_add(&domains->cpus, strsep(&rest, ":")));
 }
 
-static void read_way_counters(json_t *options)
+static void read_way_counters(struct question *question)
 {
+	struct curve *curve = list_append(question, way_counters);
 	struct mrc_error err;
-	json_t *doc;
 
-	if (curve_read(optarg, NULL, &doc, &err))
+	insist_on_memory(curve);
+	if (curve_read_file(optarg, curve, &err))
 		exit(cli_fail(&err));
-	if (!json_has(doc, "shapes"))
+	if (!curve->nr_shapes)
 		cli_bad_value("%s was not made by 'mrcsim curve --shapes'", optarg);
-	if (!json_has(options, "way_counters"))
-		json_object_set_new(options, "way_counters", json_object());
-	json_object_set(json_object_get(options, "way_counters"), json_get_text(doc, "name"),
-			json_object_get(doc, "shapes"));
-	json_decref(doc);
-}
-
-static void read_choice(json_t *options, const char *key, const char *const names[3])
-{
-	json_set_text(options, key, names[cli_choice(names, 3)]);
+	question->options.way_counters = question->way_counters;
+	question->options.nr_way_counters = question->nr_way_counters;
 }
 
 static void read_option(struct question *question, int option)
 {
-	json_t *options = question->options;
+	struct advice_options *options = &question->options;
 
 	switch (option) {
 	case ASK_SIZE:
-		json_set_count(options, "size", positive_size());
+		options->size = (double)positive_size();
 		break;
 	case ASK_CPUS:
-		json_set_count(options, "cpus", cli_count(1, ADVICE_CPUS_MAX));
+		options->cpus = (double)cli_count(1, ADVICE_CPUS_MAX);
 		break;
 	case ASK_QUANTUM:
 		read_quantum(options);
 		break;
 	case ASK_MISS_COST:
-		json_set_number(options, "miss_cost", clock_time(options));
+		options->miss_cost = clock_time(options);
 		break;
 	case ASK_BANDWIDTH:
-		json_set_number(options, "bandwidth",
-				strchr(optarg, '.') && !strpbrk(optarg, "kKmMgGtT") ?
-					cli_number() :
-					(double)positive_size());
+		options->bandwidth = strchr(optarg, '.') && !strpbrk(optarg, "kKmMgGtT") ?
+					     cli_number() :
+					     (double)positive_size();
 		break;
 	case ASK_WRITE_SHARE:
-		json_set_number(options, "write_share", cli_number());
+		options->write_share = cli_number();
 		break;
 	case ASK_MAX_MISS_RATE:
-		json_set_number(options, "max_miss_rate", cli_number());
+		options->max_miss_rate = cli_number();
 		break;
 	case ASK_MAX_SLOWDOWN:
-		json_set_number(options, "max_slowdown", cli_number());
+		options->max_slowdown = cli_number();
 		break;
 	case ASK_HEADROOM:
-		json_set_number(options, "headroom", cli_number());
+		options->headroom = cli_number();
 		break;
 	case ASK_SWAP:
-		json_set_count(options, "swap", cli_size());
+		options->swap = (double)cli_size();
 		break;
 	case ASK_WAYS:
-		json_set_count(options, "ways", cli_count(1, MRC_PARTITION_WAYS_MAX));
+		options->ways = (double)cli_count(1, MRC_PARTITION_WAYS_MAX);
 		break;
 	case ASK_MIN_WAYS:
-		json_set_count(options, "min_ways", cli_count(1, MRC_PARTITION_WAYS_MAX));
+		options->min_ways = (double)cli_count(1, MRC_PARTITION_WAYS_MAX);
 		break;
 	case ASK_GROUPS:
-		json_set_count(options, "groups", cli_count(1, MRC_JOBS_MAX));
+		options->groups = (double)cli_count(1, MRC_JOBS_MAX);
 		break;
 	case ASK_HOLES:
-		json_set_bool(options, "holes", true);
+		options->holes = true;
 		break;
 	case ASK_WAY_COUNTERS:
-		read_way_counters(options);
+		read_way_counters(question);
 		break;
 	case ASK_METHOD:
-		read_choice(options, "method",
-			    (const char *const[]){ "best", "greedy", "balance" });
+		options->method = (enum mrc_schedule_method)cli_choice(
+			schedule_method_names, ARRAY_SIZE(schedule_method_names));
 		break;
 	case ASK_OBJECTIVE:
-		read_choice(options, "objective",
-			    (const char *const[]){ "misses", "fairness", "protect" });
+		plan_set(options, objective,
+			 (enum mrc_objective)cli_choice(plan_objective_names,
+							ARRAY_SIZE(plan_objective_names)));
 		break;
 	case ASK_PROTECT:
-		json_set_text(options, "protect", optarg);
+		insist_on_memory(text_set(&options->protect, optarg));
 		break;
 	case ASK_WEIGHT:
-		read_for_job(options, "weights", false);
+		read_for_job(&options->weights, false);
 		break;
 	case ASK_MINIMUM:
-		read_for_job(options, "minimums", true);
+		read_for_job(&options->minimums, true);
 		break;
 	case ASK_PACE:
-		read_for_job(options, "paces", false);
+		read_for_job(&options->paces, false);
 		break;
 	case ASK_DOMAINS:
 		read_domains(question);
@@ -197,31 +183,31 @@ static void read_option(struct question *question, int option)
 
 void question_read(struct question *question, int argc, char **argv, const struct option *options)
 {
-	struct advice_options checked;
 	struct mrc_error err;
 	int option;
 
-	*question = (struct question){ .options = json_object() };
+	*question = (struct question){ .options = advice_options_none() };
 	while ((option = cli_next(argc, argv, options, &question->output)) != -1)
 		read_option(question, option);
 	if (optind < argc)
 		cli_usage_error("unexpected argument '%s'; a curve file needs --curve before it",
 				argv[optind]);
 	/* Before any measuring, which takes seconds. */
-	if (advice_read_options(question->options, &checked, &err))
+	if (advice_options_check(&question->options, &err))
 		cli_usage_error("%s", err.text);
 }
 
-void question_require(const struct question *question, const char *key, const char *spelling)
+void question_require(bool is_given, const char *spelling)
 {
-	if (!json_has(question->options, key))
+	if (!is_given)
 		cli_usage_error("%s is missing", spelling);
 }
 
 static void question_free(struct question *question)
 {
 	jobs_free(&question->jobs);
-	json_decref(question->options);
+	advice_options_free(&question->options);
+	curves_free(question->way_counters, question->nr_way_counters);
 }
 
 int question_fail(struct question *question, const struct mrc_error *err)
@@ -230,19 +216,34 @@ int question_fail(struct question *question, const struct mrc_error *err)
 	return cli_fail(err);
 }
 
-int question_answer(struct question *question, advice_fn *advise, print_fn *print)
+static int deliver(const struct output *output, const struct plan *plan, const struct curve *curves)
 {
-	json_t *curves, *result;
-	struct mrc_error err;
-	int r = jobs_resolve(&question->jobs, &curves, &err);
+	bool for_person = !output->json && !(output->path && !strcmp(output->path, "-"));
+	int status;
 
-	if (r < 0)
-		return question_fail(question, &err);
-	r = advise(curves, question->options, &result, &err);
-	json_decref(curves);
-	if (r < 0)
-		return question_fail(question, &err);
-	jobs_add_notes(&question->jobs, result);
+	progress_clear();
+	if (for_person)
+		plan_print(stdout, plan, curves, output->verbose);
+	status = output_result(output, plan_encode(plan), NULL);
+	for (size_t i = 0; for_person && output->verbose && i < plan->details.count; i++)
+		term_paragraph(stdout, "Note: %s", plan->details.items[i]);
+	return status;
+}
+
+int question_answer(struct question *question, enum plan_kind kind)
+{
+	struct plan plan = { 0 };
+	struct mrc_error err;
+	struct curve *curves;
+	size_t count;
+	int r = jobs_resolve(&question->jobs, &curves, &count, &err);
+
+	if (r == 0)
+		r = advice_make_plan(kind, curves, count, &question->options, &plan, &err);
+	notes_add_all(&plan.notes, &question->jobs.notes);
+	r = r ? cli_fail(&err) : deliver(&question->output, &plan, curves);
+	plan_clear(&plan);
+	curves_free(curves, count);
 	question_free(question);
-	return output_result(&question->output, result, print);
+	return r;
 }

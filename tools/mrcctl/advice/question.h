@@ -39,7 +39,9 @@ enum {
 struct question {
 	struct jobs jobs;
 	struct output output;
-	json_t *options; /* As advice/ takes them. */
+	struct advice_options options;
+	struct curve *way_counters;
+	size_t nr_way_counters;
 	const char *resctrl_root;
 	bool host_domains;
 };
@@ -47,11 +49,11 @@ struct question {
 /* Reads the whole command line; @options holds ASK_* and JOBS_OPTIONS. */
 void question_read(struct question *question, int argc, char **argv, const struct option *options);
 
-/* Ends the program with a usage error unless the option at @key was given. */
-void question_require(const struct question *question, const char *key, const char *spelling);
+/* Ends the program with a usage error unless @is_given. */
+void question_require(bool is_given, const char *spelling);
 
 /* Finds the jobs' curves, answers, frees the question, and returns the exit status. */
-int question_answer(struct question *question, advice_fn *advise, print_fn *print);
+int question_answer(struct question *question, enum plan_kind kind);
 
 /* Reports @err, frees the question, and returns the exit status. */
 int question_fail(struct question *question, const struct mrc_error *err);

@@ -4,184 +4,253 @@
 #include <math.h>
 #include <string.h>
 
+#include "advice/result.h"
+#include "mrc/combine.h"
+#include "mrcctl/advice/report_data.h"
+#include "mrcctl/advice/view.h"
 #include "view/curve_view.h"
 #include "view/html.h"
 
 #define GAP "\u2013"
+#define HOUR 3600
+#define DAY 86400
 
-static struct words amount_in(const json_t *doc, double size)
+static void size_cell(FILE *stream, uint64_t size, enum mrc_unit unit)
 {
-	return format_amount(size, strcmp(json_get_text(doc, "unit"), "objects") ?
-					   MRC_UNIT_BYTES :
-					   MRC_UNIT_OBJECTS);
+	html_element(stream, "td", "%s", size ? format_amount((double)size, unit).text : GAP);
 }
 
-static struct words rate_in(const json_t *doc, double rate)
+static void write_notes(FILE *stream, const struct notes *notes)
 {
-	return format_rate(rate, strcmp(json_get_text(doc, "clock"), "references") ?
-					 MRC_CLOCK_CPU_SECONDS :
-					 MRC_CLOCK_REFERENCES);
+	json_t *doc = json_object();
+
+	for (size_t i = 0; i < notes->count; i++)
+		json_add_note(doc, "%s", notes->items[i]);
+	html_notes(stream, doc);
+	json_decref(doc);
 }
 
-/* A cell with the number at @key of @object, in the units of @doc. */
-static void cell(FILE *stream, const json_t *doc, const json_t *object, const char *key,
-		 struct words (*format)(const json_t *doc, double value))
-{
-	html_element(stream, "td", "%s",
-		     json_has(object, key) ? format(doc, json_get_number(object, key)).text : GAP);
-}
-
-static void begin_row(FILE *stream, const json_t *job)
+static void begin_row(FILE *stream, const char *name)
 {
 	fputs("\n<tr>", stream);
-	html_element(stream, "th scope=\"row\"", "%s", json_get_text(job, "name"));
+	html_element(stream, "th scope=\"row\"", "%s", name);
 }
 
 /* The first curves, as many as can be told apart, that can share the axes of the very first. */
-static void draw_together(FILE *stream, const json_t *curves, bool standalone)
+static void draw_together(FILE *stream, const struct report *report, bool standalone)
 {
 	struct chart_point *points[CHART_SERIES_MAX];
-	struct mrc_curve parsed[CHART_SERIES_MAX];
 	struct chart chart = { 0 };
 	size_t count = 0;
 
-	for (size_t i = 0; i < json_array_size(curves) && count < CHART_SERIES_MAX; i++) {
-		struct mrc_curve *curve = &parsed[count];
-
-		if (curve_from_json_as_is(json_array_get(curves, i), curve, NULL))
-			continue;
-		if (curve->unit == parsed->unit && curve->clock == parsed->clock &&
-		    curve->block == parsed->block)
-			points[count++] = curve_chart(&chart, curve);
-		else
-			mrc_curve_free(curve);
-	}
+	for (size_t i = 0; i < report->nr_curves && count < CHART_SERIES_MAX; i++)
+		if (mrc_curves_alike(&report->curves[i].mrc, &report->curves->mrc))
+			points[count++] = curve_chart(&chart, &report->curves[i].mrc);
 	if (count)
 		svg_chart(stream, &chart, 0, standalone);
-	while (count--) {
+	while (count--)
 		free(points[count]);
-		mrc_curve_free(&parsed[count]);
-	}
 }
 
-static void write_overview(FILE *stream, const json_t *curves)
+static struct sentence doubt_about(const struct curve *curve)
 {
-	fputs("\n<table><tr><th>Job</th><th>Need</th><th>Footprint</th><th>Resident</th><th>Limit</th></tr>",
-	      stream);
-	for (size_t i = 0; i < json_array_size(curves); i++) {
-		const json_t *curve = json_array_get(curves, i),
-			     *memory = json_object_get(curve, "memory");
+	if (curve->unmeasured)
+		return sentence_of("cannot be sized: %s", unmeasured_causes[curve->unmeasured]);
+	return plan_job_doubt(&(struct plan_job){
+		.growth = curve_is_growing(curve) ? curve->memory.growth : 0,
+		.need_range =
+			curve_is_unsettled(curve) ? curve->need_range : (struct need_range){ 0 },
+		.settled = curve->settled,
+		.has_settled = curve->has_settled,
+	});
+}
 
-		begin_row(stream, curve);
-		cell(stream, curve, curve, "need", amount_in);
-		cell(stream, curve, curve, "footprint", amount_in);
-		cell(stream, curve, memory, "resident", amount_in);
-		cell(stream, curve, memory, "limit", amount_in);
+static void write_overview(FILE *stream, const struct report *report)
+{
+	bool live = false;
+
+	for (size_t i = 0; i < report->nr_curves; i++)
+		live |= advice_is_live_memory(&report->curves[i]);
+	fprintf(stream, "\n<table><tr><th>Job</th>%s<th></th></tr>",
+		live ? "<th>Advised</th><th>Works in</th><th>Holds</th><th>Limit</th>" :
+		       "<th>Need</th><th>Footprint</th>");
+	for (size_t i = 0; i < report->nr_curves; i++) {
+		const struct curve *curve = &report->curves[i];
+		enum mrc_unit unit = curve->mrc.unit;
+
+		begin_row(stream, curve->mrc.name);
+		if (live)
+			size_cell(stream, curve->advised_size, unit);
+		size_cell(stream, curve->unmeasured ? 0 : mrc_curve_need(&curve->mrc), unit);
+		size_cell(stream, live ? curve->memory.resident : curve->mrc.footprint, unit);
+		if (live)
+			size_cell(stream, curve->memory.limit, unit);
+		html_element(stream, "td class=\"words\"", "%s", doubt_about(curve).text);
 		fputs("</tr>", stream);
 	}
 	fputs("</table>\n", stream);
-	if (json_array_size(curves) > 1)
-		draw_together(stream, curves, false);
+	if (report->nr_curves > 1)
+		draw_together(stream, report, false);
 }
 
-static double largest_harm(const json_t *rows)
+/* The store keeps hours for a while, and days for longer. A day is drawn where no hour is left. */
+static size_t history_line(const struct job_history *job, uint64_t origin, double unit,
+			   struct chart_point *points)
 {
+	uint64_t first_hour = UINT64_MAX;
+	size_t count = 0;
+
+	for (size_t i = 0; i < job->nr_history; i++)
+		if (job->history[i].period < DAY)
+			first_hour = MIN(first_hour, job->history[i].start);
+	for (const struct history_entry *e = job->history; e < job->history + job->nr_history; e++)
+		if (e->period < DAY || e->start + e->period <= first_hour)
+			points[count++] = (struct chart_point){ (double)(e->start - origin) / unit,
+								(double)e->need / MIB, 0 };
+	return count;
+}
+
+static void write_history(FILE *stream, const struct report *report)
+{
+	struct chart chart = { .format_x = format_number, .format_y = format_number };
+	size_t count = MIN(report->nr_histories, CHART_SERIES_MAX);
+	struct chart_point *points[CHART_SERIES_MAX];
+	uint64_t first = UINT64_MAX, last = 0;
+	struct sentence title;
+	char since[32] = "";
+	struct tm date;
+	bool days;
+
+	for (const struct job_history *job = report->histories; job < report->histories + count;
+	     job++)
+		for (size_t i = 0; i < job->nr_history; i++) {
+			first = MIN(first, job->history[i].start);
+			last = MAX(last, job->history[i].start);
+		}
+	days = last - first > UINT64_C(3) * DAY;
+	if (gmtime_r(&(time_t){ (time_t)first }, &date))
+		strftime(since, sizeof(since), "%Y-%m-%d %H:%M UTC", &date);
+	title = sentence_of("Peak need in MiB, by %s since %s", days ? "days" : "hours", since);
+	chart.y_title = title.text;
+	for (size_t j = 0; j < count; j++) {
+		const struct job_history *job = &report->histories[j];
+
+		points[j] = calloc(job->nr_history + 1, sizeof(*points[j]));
+		if (points[j])
+			chart.series[chart.nr_series++] =
+				(struct chart_series){ job->name ? job->name : "", points[j],
+						       history_line(job, first, days ? DAY : HOUR,
+								    points[j]) };
+	}
+	fputs("\n<h2>Need over time</h2>\n<div id=\"history\">", stream);
+	if (chart.nr_series == 1)
+		html_element(stream, "p", "This is the history of %s.", chart.series->name);
+	svg_chart(stream, &chart, 0, false);
+	fputs("</div>\n", stream);
+	while (count--)
+		free(points[count]);
+}
+
+static void write_matrix(FILE *stream, const struct conflict_matrix *matrix)
+{
+	size_t count = MIN(matrix->nr_jobs, matrix->nr_extra_miss_rate);
 	double largest = 0;
 
-	for (size_t i = 0; i < json_array_size(rows); i++)
-		for (size_t j = 0; j < json_array_size(rows); j++)
-			largest =
-				fmax(largest,
-				     json_number_value(json_array_get(json_array_get(rows, i), j)));
-	return largest;
-}
-
-static void write_matrix(FILE *stream, const json_t *matrix)
-{
-	const json_t *jobs = json_object_get(matrix, "jobs"),
-		     *rows = json_object_get(matrix, "extra_miss_rate");
-	double largest = largest_harm(rows);
-
+	for (size_t i = 0; i < count; i++)
+		for (size_t j = 0; j < matrix->extra_miss_rate[i].count; j++)
+			largest = fmax(largest, matrix->extra_miss_rate[i].rates[j]);
 	fputs("\n<h2>Who hurts whom</h2>", stream);
 	html_element(
 		stream, "p",
 		"The extra %s that the job of each row suffers when it shares %s with the job of each column.",
-		strcmp(json_get_text(matrix, "clock"), "references") ? "misses a CPU second" :
-								       "miss ratio",
-		amount_in(matrix, json_get_number(matrix, "size")).text);
+		matrix->clock == MRC_CLOCK_REFERENCES ? "miss ratio" : "misses a CPU second",
+		format_amount((double)matrix->size, matrix->unit).text);
 	fputs("\n<table id=\"matrix\"><tr><th></th>", stream);
-	for (size_t j = 0; j < json_array_size(jobs); j++)
-		html_element(stream, "th scope=\"col\"", "%s",
-			     json_get_text(json_array_get(jobs, j), "name"));
+	for (size_t j = 0; j < count; j++)
+		html_element(stream, "th scope=\"col\"", "%s", matrix->jobs[j].name);
 	fputs("</tr>", stream);
-	for (size_t i = 0; i < json_array_size(jobs); i++) {
-		begin_row(stream, json_array_get(jobs, i));
-		for (size_t j = 0; j < json_array_size(jobs); j++) {
-			const json_t *value = json_array_get(json_array_get(rows, i), j);
-			double harm = json_number_value(value);
+	for (size_t i = 0; i < count; i++) {
+		const struct matrix_row *row = &matrix->extra_miss_rate[i];
 
+		begin_row(stream, matrix->jobs[i].name);
+		for (const double *rate = row->rates; rate < row->rates + row->count; rate++)
 			fprintf(stream, "<td style=\"background:rgba(var(--heat),%.2f)\">%s</td>",
-				harm > 0 ? 0.55 * harm / largest : 0,
-				json_is_number(value) ? rate_in(matrix, harm).text : GAP);
-		}
+				*rate > 0 ? 0.55 * *rate / largest : 0,
+				isnan(*rate) ? GAP : format_misses(*rate, matrix->clock).text);
 		fputs("</tr>", stream);
 	}
 	fputs("</table>\n", stream);
-	html_notes(stream, matrix);
+	write_notes(stream, &matrix->notes);
 }
 
-static void write_plan(FILE *stream, const json_t *plan)
+static void rate_cell(FILE *stream, const struct plan *plan, const struct plan_job *job, bool known,
+		      double rate)
 {
-	const json_t *jobs = json_object_get(plan, "jobs");
-	const char *kind = json_get_text(plan, "kind");
+	struct words words = plan_is_live(plan) ? plan_slowdown(plan, job, rate) :
+						  format_misses(rate, plan->clock);
 
-	html_element(stream, "h3", "The %s%splan", kind, *kind ? " " : "");
-	html_element(stream, "p", "%s", json_get_text(plan, "summary"));
-	if (json_get_bool(plan, "worthwhile"))
+	html_element(stream, "td", "%s", known ? words.text : GAP);
+}
+
+static void write_plan(FILE *stream, const struct plan *plan)
+{
+	const char *kind = plan_kind_names[plan->kind], *gained = plan_gain_names[plan->gain_of];
+
+	html_element(stream, "h3", "The %s%splan", kind ? kind : "", kind ? " " : "");
+	if (plan->summary)
+		html_element(stream, "p", "%s", plan->summary);
+	if (plan->worthwhile && gained)
 		html_element(stream, "p class=\"lead\"", "Gain over doing nothing: %s of %s.",
-			     format_percent(json_get_number(plan, "gain")).text,
-			     json_get_text(plan, "gain_of"));
-	else if (json_has(plan, "worthwhile"))
+			     format_share(plan->gain).text, gained);
+	else if (plan_advises_nothing(plan))
 		html_element(stream, "p class=\"lead\"", "No gain over doing nothing.");
-	fputs("\n<table><tr><th>Job</th><th>Size</th><th>Miss rate</th><th>Without the plan</th></tr>",
-	      stream);
-	for (size_t i = 0; i < json_array_size(jobs); i++) {
-		const json_t *job = json_array_get(jobs, i);
-
-		begin_row(stream, job);
-		cell(stream, plan, job, "size", amount_in);
-		cell(stream, plan, job, "miss_rate", rate_in);
-		cell(stream, plan, job, "baseline_miss_rate", rate_in);
+	fprintf(stream,
+		"\n<table><tr><th>Job</th><th>Size</th><th>%s</th><th>Without the plan</th></tr>",
+		plan_is_live(plan) ? "Slower by" : "Miss rate");
+	for (const struct plan_job *job = plan->jobs; job < plan->jobs + plan->nr_jobs; job++) {
+		begin_row(stream, job->name);
+		size_cell(stream, job->size, plan->unit);
+		rate_cell(stream, plan, job, job->has_miss_rate, job->miss_rate);
+		rate_cell(stream, plan, job, job->has_baseline_miss_rate, job->baseline_miss_rate);
 		fputs("</tr>", stream);
 	}
 	fputs("</table>\n", stream);
-	html_notes(stream, plan);
+	write_notes(stream, &plan->notes);
 }
 
-void report_page(FILE *stream, const json_t *report)
+void report_page(FILE *stream, const json_t *doc)
 {
-	const json_t *curves = json_object_get(report, "curves"),
-		     *plans = json_object_get(report, "plans");
+	struct mrc_error err;
+	struct report report;
 
 	html_begin(stream, "Miss-ratio curves");
-	html_element(stream, "p class=\"soft\"", "%s", json_get_text(report, "made"));
-	write_overview(stream, curves);
-	html_notes(stream, report);
-	if (json_has(report, "matrix"))
-		write_matrix(stream, json_object_get(report, "matrix"));
-	if (json_array_size(plans))
+	if (record_decode(&report_type, doc, &report, &err))
+		html_element(stream, "p", "The report cannot be shown: %s.", err.text);
+	html_element(stream, "p class=\"soft\"", "%s", report.made ? report.made : "");
+	write_overview(stream, &report);
+	write_notes(stream, &report.notes);
+	if (report.nr_histories)
+		write_history(stream, &report);
+	if (report.matrix.present)
+		write_matrix(stream, &report.matrix);
+	if (report.nr_plans)
 		fputs("\n<h2>Plans</h2>", stream);
-	for (size_t i = 0; i < json_array_size(plans); i++)
-		write_plan(stream, json_array_get(plans, i));
+	for (size_t i = 0; i < report.nr_plans; i++)
+		write_plan(stream, &report.plans[i]);
 	fputs("\n<h2>Curves</h2>", stream);
-	for (size_t i = 0; i < json_array_size(curves); i++) {
-		html_element(stream, "h3", "%s", json_get_text(json_array_get(curves, i), "name"));
-		curve_html(stream, json_array_get(curves, i));
+	for (size_t i = 0; i < report.nr_curves; i++) {
+		html_element(stream, "h3", "%s", report.curves[i].mrc.name);
+		curve_html(stream, json_array_get(json_object_get(doc, "curves"), i));
 	}
 	html_end(stream);
+	record_free(&report_type, &report);
 }
 
-void report_picture(FILE *stream, const json_t *report)
+void report_picture(FILE *stream, const json_t *doc)
 {
-	draw_together(stream, json_object_get(report, "curves"), true);
+	struct report report;
+
+	if (!record_decode(&report_type, doc, &report, NULL))
+		draw_together(stream, &report, true);
+	record_free(&report_type, &report);
 }

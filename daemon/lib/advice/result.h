@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /* Writing what all plans have in common, and the words that they are explained in. */
-#ifndef ADVICE_PLAN_H
-#define ADVICE_PLAN_H
+#ifndef ADVICE_RESULT_H
+#define ADVICE_RESULT_H
 
 #include "advice/request.h"
 #include "base/units.h"
@@ -12,8 +12,6 @@
  */
 #define ADVICE_GAIN_MIN 0.02
 
-json_t *advice_result_new(const char *kind);
-void advice_record_inputs(struct advice *advice);
 /* Passes on what the curves say about themselves. */
 void advice_record_sources(struct advice *advice);
 
@@ -26,14 +24,22 @@ void advice_record_comparison(struct advice *advice);
 double advice_gain(double before, double after);
 /* The least gain in misses that stands out from the error of the model and of the curves. */
 double advice_gain_margin(const struct advice *advice);
-void advice_record_gain(struct advice *advice, double gain, const char *of, bool worthwhile);
+void advice_record_gain(struct advice *advice, double gain, enum plan_gain of, bool worthwhile);
 /* Adds a sentence to the summary. */
 void advice_summarise(struct advice *advice, const char *format, ...) PRINTF(2, 3);
+
+/* Notes which curves have not settled, and which jobs are growing. */
+void advice_note_unsteady(struct advice *advice);
+/* Warns if each job is to be stopped for @pause at a time, and that is long for a service. */
+void advice_note_pauses(struct advice *advice, double pause);
 
 struct words advice_size(const struct advice *advice, double size);
 struct words advice_time(const struct advice *advice, double time);
 struct words advice_rate(const struct advice *advice, double rate); /* "2% of references" */
 struct words format_clock_time(double time, enum mrc_clock clock);
+/* As format_percent() and format_rate(), but what is too small to matter is 0. */
+struct words format_share(double share);
+struct words format_misses(double rate, enum mrc_clock clock);
 
 struct advice_names {
 	char text[320];
@@ -43,7 +49,13 @@ struct advice_names {
 /* "a, b, c and 5 more": the jobs that are marked. Clears the marks. */
 struct advice_names advice_marked(const struct advice *advice);
 
-/* Appends the job's name to a JSON array. */
-void advice_append_name(json_t *names, const struct advice_job *job);
+/* If any jobs are marked, adds a note in which their names are the first argument. */
+#define advice_note_marked(advice, list, format, ...)                                         \
+	do {                                                                                  \
+		struct advice_names names_ = advice_marked(advice);                           \
+                                                                                              \
+		if (names_.count)                                                             \
+			notes_add(&(advice)->plan->list, format, names_.text, ##__VA_ARGS__); \
+	} while (0)
 
 #endif
