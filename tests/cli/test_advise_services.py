@@ -90,7 +90,7 @@ def test_a_growing_job_is_given_no_size(curves):
     assert not plan["worthwhile"]
     for words in [job, [*job, "--size", "2G"], [*job, *service(curves, "web", 10, anonymous=20)]]:
         text = shown("advise memory", *words)
-        assert "Give" not in text and "grow" in text
+        assert "Give" not in text and text.count("reaches its limit of 1 GiB in about 60 s") == 1
 
 
 @pytest.mark.parametrize("what, way_out", [("page_cache", "as root"), ("children", "--children"),
@@ -118,6 +118,7 @@ def test_predictions_leave_unswappable_memory_where_it_is(curves):
     assert by_name(doc, "miss_rate") == {"heap": 0, "files": 10_000}
     assert by_name(doc, "alone_miss_rate") == {"heap": 0, "files": 0}
     assert by_name(doc, "caused_miss_rate")["heap"] == 10_000
+    assert "files would suffer most: refaults would slow it by 100%" in doc["summary"]
     assert answer("predict --size 1000M --swap 1G", *jobs)["miss_rate"] == 0
     plan = answer("advise schedule --size 1000M --cpus 1 --quantum 100s", *jobs)
     assert by_name(plan, "miss_rate") == {"heap": 0, "files": 10_000}

@@ -4,6 +4,7 @@
 #include <math.h>
 #include <stdlib.h>
 
+#include "advice/advice.h"
 #include "base/term.h"
 #include "view/table.h"
 
@@ -131,16 +132,10 @@ struct sentence answer_action(const struct curve *curve)
 		without_swap(curve).text);
 }
 
-/* What misses at every size is first touches, which no limit causes. */
-static double refault_rate(const struct curve *curve, double size)
-{
-	return mrc_curve_rate(&curve->mrc, size) - mrc_curve_rate(&curve->mrc, INFINITY);
-}
-
 static size_t add_row(const struct curve *curve, struct answer_row *rows, size_t count,
 		      uint64_t size, const char *remark)
 {
-	double rate = refault_rate(curve, (double)size);
+	double rate = advice_refault_rate(curve, (double)size);
 	double slowdown = rate * curve_fault_seconds(curve);
 	double cpus = curve->wall_seconds > 0 ? curve->mrc.elapsed / curve->wall_seconds : 1;
 	size_t at = count;
@@ -199,7 +194,7 @@ struct chart_point *answer_chart(struct chart *chart, const struct curve *curve)
 		double size = (double)mrc->points[count].size;
 
 		points[count] = (struct chart_point){
-			size, refault_rate(curve, size) * curve_fault_seconds(curve), 0
+			size, advice_refault_rate(curve, size) * curve_fault_seconds(curve), 0
 		};
 	}
 	if (end > mrc->points[count - 1].size)

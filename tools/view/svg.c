@@ -138,7 +138,7 @@ void svg_chart(FILE *stream, const struct chart *chart, double floor, bool stand
 
 	fprintf(stream, "<svg%s class=\"mrc\" role=\"img\" viewBox=\"0 0 %d %zu\">",
 		standalone ? " xmlns=\"http://www.w3.org/2000/svg\"" : "", WIDTH, height);
-	html_element(stream, "title", "%s by size", chart->y_title ? chart->y_title : "");
+	html_element(stream, "title", "%s", chart->y_title ? chart->y_title : "");
 	fprintf(stream, "\n<style>%s</style>\n<rect class=\"back\" width=\"%d\" height=\"%zu\"/>\n",
 		style, WIDTH, height);
 	draw_grid(stream, chart, &x, &y);

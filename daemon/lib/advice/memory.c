@@ -68,23 +68,6 @@ static double least_trusted_size(const struct sizing *sizing, const struct advic
 						     MIN(touched, job->given->least_trusted_size));
 }
 
-static void note_source_limits(const struct sizing *sizing)
-{
-	struct advice *advice = sizing->advice;
-
-	for_each_job(job, advice)
-		job->marked = is_unresolved(sizing, job);
-	advice_note_marked(
-		advice, notes,
-		"%s took new pages too fast for /proc to see so few refaults, so the size holds all that was touched. The module can tell whether less would do.");
-	for_each_job(job, advice)
-		job->marked = !is_unresolved(sizing, job) &&
-			      size_by_curve(sizing, job) < least_trusted_size(sizing, job);
-	advice_note_marked(
-		advice, notes,
-		"The TLB may have hidden the hottest pages of %s, so the size is more than the curve asks for. --flush-tlb or the module can tell whether less would do.");
-}
-
 /* What the job would be killed without; 0 if that is not known. */
 static double safe_size(const struct advice *advice, const struct advice_job *job,
 			const struct holdings *holdings)
@@ -132,11 +115,39 @@ static int find_sizes(const struct sizing *sizing, struct mrc_error *err)
 		sizing->sizes[j] = size_for_target(sizing, job, &sizing->holdings[j], least);
 		sizing->minimums[j] = fmax(least, safe);
 		job->entry->min_size = (uint64_t)safe;
-		if (!given(advice->options->size) &&
+		if (!given(advice->options->size) && !curve_is_growing(job->given) &&
 		    with_swap <= WITH_SWAP_SHARE * sizing->sizes[j])
 			job->entry->size_with_swap = (uint64_t)with_swap;
 	}
 	return r;
+}
+
+/* Whether the job's size rests on least_trusted_size(), and not on its curve or a minimum. */
+static bool rests_on_doubt(const struct sizing *sizing, size_t index)
+{
+	const struct advice_job *job = &sizing->advice->members[index];
+	const struct holdings *holdings = &sizing->holdings[index];
+
+	return !curve_is_growing(job->given) && sizing->sizes[index] > sizing->minimums[index] &&
+	       holdings_room_for(holdings, size_by_curve(sizing, job)) <
+		       holdings_room_for(holdings, least_trusted_size(sizing, job));
+}
+
+static void note_source_limits(const struct sizing *sizing)
+{
+	struct advice *advice = sizing->advice;
+	struct advice_job *jobs = advice->members;
+
+	for (size_t j = 0; j < advice->count; j++)
+		jobs[j].marked = rests_on_doubt(sizing, j) && is_unresolved(sizing, &jobs[j]);
+	advice_note_marked(
+		advice, notes,
+		"%s took new pages too fast for /proc to see so few refaults, so the size holds all that was touched. The module can tell whether less would do.");
+	for (size_t j = 0; j < advice->count; j++)
+		jobs[j].marked = rests_on_doubt(sizing, j) && !is_unresolved(sizing, &jobs[j]);
+	advice_note_marked(
+		advice, notes,
+		"The TLB may have hidden the hottest pages of %s, so the size is more than the curve asks for. --flush-tlb or the module can tell whether less would do.");
 }
 
 static double sum(const double *values, size_t count)

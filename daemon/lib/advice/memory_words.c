@@ -7,27 +7,6 @@ static struct words bytes(uint64_t size)
 	return format_size((double)size);
 }
 
-static void explain_growth(struct advice *advice, const struct advice_job *job)
-{
-	const struct curve_memory *memory = &job->given->memory;
-	uint64_t room =
-		memory->room ? memory->room : memory->limit - MIN(memory->limit, memory->resident);
-	struct words left = format_rough_time((double)room / memory->growth);
-
-	advice_summarise(advice, "%.64s holds %s and grows by %s a second.", job->name,
-			 bytes(memory->resident).text, format_size(memory->growth).text);
-	if (memory->limit)
-		advice_summarise(advice, "At that rate it reaches its limit of %s in about %s.",
-				 bytes(memory->limit).text, left.text);
-	else if (room)
-		advice_summarise(advice, "At that rate it fills its host's memory in about %s.",
-				 left.text);
-	advice_summarise(
-		advice,
-		"Set no limit by this curve: %s would do only for now. Measure again when it has stopped growing, or look for a leak.",
-		bytes(job->entry->size).text);
-}
-
 static void explain_unsettled(struct advice *advice, const struct advice_job *job)
 {
 	const struct need_range *range = &job->given->need_range;
@@ -52,7 +31,10 @@ static void explain_live(struct advice *advice, const struct advice_job *job)
 	uint64_t size = job->entry->size, limit = job->given->memory.limit;
 
 	if (curve_is_growing(job->given))
-		explain_growth(advice, job);
+		advice_summarise(
+			advice,
+			"%s Set no limit by this curve: %s would do only for now. Measure again when it has stopped growing, or look for a leak.",
+			advice_growth(job).text, bytes(size).text);
 	else if (curve_is_unsettled(job->given))
 		explain_unsettled(advice, job);
 	else

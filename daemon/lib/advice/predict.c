@@ -7,6 +7,8 @@
 
 /* Each job's blame takes a prediction of its own. */
 #define BLAME_JOBS_MAX 64
+/* Less than this is within the noise of a service's timings. */
+#define SLOWDOWN_NOTED 0.01
 
 struct turns {
 	struct mrc_slice *slices;
@@ -150,6 +152,36 @@ static double record_alone(struct advice *advice, const struct turns *turns)
 	return misses / clocks;
 }
 
+/* The misses of a live job include its first touches, which say nothing about the memory. */
+static void summarise_live(struct advice *advice, const char *how)
+{
+	double cost = advice_miss_cost(advice), most = 0;
+	struct words size = advice_size(advice, advice->options->size);
+	const struct advice_job *worst = advice->members;
+
+	plan_set(advice->plan, fault_cost, cost);
+	for_each_job(job, advice) {
+		double slowdown = cost * (job->entry->miss_rate -
+					  mrc_footprint_rate(job->footprint, INFINITY));
+
+		if (slowdown > most) {
+			most = slowdown;
+			worst = job;
+		}
+	}
+	if (advice->count == 1)
+		advice_summarise(advice, "In %s, refaults would slow %s by %s.", size.text,
+				 worst->name, format_share(most).text);
+	else if (most < SLOWDOWN_NOTED)
+		advice_summarise(
+			advice, "%s in %s, these jobs fit: refaults would slow none of them by %s.",
+			how, size.text, format_share(SLOWDOWN_NOTED).text);
+	else
+		advice_summarise(advice,
+				 "%s in %s, %s would suffer most: refaults would slow it by %s.",
+				 how, size.text, worst->name, format_share(most).text);
+}
+
 static void record_prediction(struct advice *advice, const struct turns *turns)
 {
 	double size = advice->size;
@@ -158,18 +190,20 @@ static void record_prediction(struct advice *advice, const struct turns *turns)
 			mrc_share_in_slices(turns->slices, turns->count, size, advice->planned) :
 			mrc_share_at_once(advice->jobs, advice->count, size, advice->planned);
 	double alone = record_alone(advice, turns);
+	const char *how = turns->count > 1 ? "Taking turns" : "Running at once";
 
 	plan_set(advice->plan, miss_rate, rate);
 	advice_record_outcomes(advice);
-	if (advice->count == 1)
+	if (advice_is_live_memory(advice->members->given))
+		summarise_live(advice, how);
+	else if (advice->count == 1)
 		advice_summarise(advice, "In %s, %s would miss %s.",
 				 advice_size(advice, advice->options->size).text,
 				 advice->members[0].name, advice_rate(advice, rate).text);
 	else
 		advice_summarise(
 			advice,
-			"%s in %s, these jobs would miss %s, against %s if each had it alone.",
-			turns->count > 1 ? "Taking turns" : "Running at once",
+			"%s in %s, these jobs would miss %s, against %s if each had it alone.", how,
 			advice_size(advice, advice->options->size).text,
 			advice_rate(advice, rate).text,
 			format_misses(alone, advice->plan->clock).text);
@@ -177,8 +211,6 @@ static void record_prediction(struct advice *advice, const struct turns *turns)
 		name_noisiest(advice, rate);
 	record_bandwidth(advice, turns);
 	advice_note_unsteady(advice);
-	if (advice_is_live_memory(advice->members->given))
-		plan_set(advice->plan, fault_cost, advice_miss_cost(advice));
 }
 
 int advice_predict(struct advice *advice, struct mrc_error *err)

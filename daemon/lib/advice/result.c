@@ -10,7 +10,7 @@
 /* The kernel's own time slices are shorter, so clients are not used to such a wait. */
 #define PAUSE_NOTED_SECONDS 0.1
 /* A job that is on a CPU for less of the time is taken to wait for requests. */
-#define SERVICE_PACE 0.9
+#define SERVICE_PACE 0.5
 
 static const struct notes *notes_of(const struct advice_job *job, bool details)
 {
@@ -165,24 +165,46 @@ void advice_summarise(struct advice *advice, const char *format, ...)
 	text_set(summary, *summary ? sentence_of("%s %s", *summary, text).text : text);
 }
 
+struct sentence advice_growth(const struct advice_job *job)
+{
+	const struct curve_memory *memory = &job->given->memory;
+	uint64_t room =
+		memory->room ? memory->room : memory->limit - MIN(memory->limit, memory->resident);
+	struct sentence end = memory->limit ? sentence_of("reaches its limit of %s",
+							  format_size((double)memory->limit).text) :
+					      sentence_of("fills its host's memory");
+
+	return sentence_of(
+		"%.64s holds %s and grows by %s a second.%s", job->name,
+		format_size((double)memory->resident).text, format_size(memory->growth).text,
+		room || memory->limit ?
+			sentence_of(" At that rate it %s in about %s.", end.text,
+				    format_rough_time((double)room / memory->growth).text)
+				.text :
+			"");
+}
+
 void advice_note_unsteady(struct advice *advice)
 {
+	size_t growing = 0;
 	double seconds = 0;
 
 	for_each_job(job, advice) {
-		job->marked = curve_is_unsettled(job->given);
+		job->marked = curve_is_unsettled(job->given) && !curve_is_growing(job->given);
 		seconds = fmax(seconds, job->marked ? job->given->need_range.settle_seconds : 0);
 	}
 	advice_note_marked(
 		advice, notes,
-		"The curve of %s has not settled, so these figures may be far off. Measure %s.",
-		seconds > 0 ?
-			sentence_of("for about %s more", format_rough_time(seconds).text).text :
-			"for longer");
-	for_each_job(job, advice)
-		job->marked = curve_is_growing(job->given);
-	advice_note_marked(advice, notes,
-			   "The memory of %s is growing, so these figures will not hold for long.");
+		"The curve of %s has not settled, and may need %s. Until then its figures may be far off.",
+		seconds > 0 ? sentence_of("%s more", format_rough_time(seconds).text).text :
+			      "much longer");
+	for_each_job(job, advice) {
+		if (curve_is_growing(job->given) && ++growing <= NAMES_SHOWN)
+			notes_add(&advice->plan->notes, "%s", advice_growth(job).text);
+		else
+			job->marked = curve_is_growing(job->given);
+	}
+	advice_note_marked(advice, notes, "The memory of %s is growing too.");
 }
 
 static bool seems_a_service(const struct curve *curve)

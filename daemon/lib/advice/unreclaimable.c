@@ -18,8 +18,9 @@ static struct holdings with_swap_for_all(const struct curve *curve)
 	const struct curve_memory *memory = &curve->memory;
 	double locked = bytes(memory->locked), mapped = bytes(memory->mapped_files);
 	double locked_files = fmin(locked, mapped);
-	uint64_t cached = curve->parts.cached ? mrc_curve_need(&curve->parts.cached->mrc) :
-						memory->page_cache_need;
+	/* A curve from 0.1.0 has only its parts to tell. */
+	uint64_t cached = MAX(memory->page_cache_need,
+			      curve->parts.cached ? mrc_curve_need(&curve->parts.cached->mrc) : 0);
 
 	if (curve->mrc.unit != MRC_UNIT_BYTES || curve->mrc.block <= MRC_LINE_BYTES_MAX)
 		return (struct holdings){ 0 };

@@ -31,7 +31,7 @@ struct curve_memory {
 	uint64_t locked;  /* the peak of what is locked, which not even swap can free */
 	uint64_t hugetlb; /* likewise, and no part of `anonymous` */
 	uint64_t mapped_files, page_cache;
-	uint64_t page_cache_need; /* the need of parts.cached, which a profile does not keep */
+	uint64_t page_cache_need; /* what it works in of the page cache that it does not map */
 	uint64_t swap_available;  /* 0 where swappiness or a limit forbids swapping */
 	uint64_t limit;		  /* 0 for none */
 	double growth;	      /* of `anonymous`, each second of wall time; 0 unless it is steady */

@@ -211,6 +211,7 @@ void memory_describe(const struct monitor *monitor, struct curve *curve)
 		.peak_resident = MAX(account->peak_resident, resident + seen),
 		.anonymous = account->peak_anonymous,
 		.has_anonymous = true,
+		.page_cache_need = curve->memory.page_cache_need,
 		.locked = account->peak_locked,
 		.hugetlb = account->peak_hugetlb,
 		.mapped_files = account->peak_mapped_files,

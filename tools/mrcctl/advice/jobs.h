@@ -28,7 +28,8 @@ enum {
 	"  --pid N, --cgroup PATH, --unit NAME\n"                                              \
 	"                    something running: as watched, as remembered, or else measured\n" \
 	"  --children        take in the descendants of each --pid\n"                          \
-	"  --duration T      measure for this long, even what is watched or remembered\n"      \
+	"  --max-duration T  stop measuring after T if a curve has not settled (2m)\n"         \
+	"  --duration T      measure for just so long, even what is watched or remembered\n"   \
 	"  --since T         use each program's peak over that past span, such as 7d\n"        \
 	"  --level, --source, --budget, --flush-tlb, --state-dir   as for 'mrcctl curve'\n"
 

@@ -22,12 +22,8 @@ static void size_cell(FILE *stream, uint64_t size, enum mrc_unit unit)
 
 static void write_notes(FILE *stream, const struct notes *notes)
 {
-	json_t *doc = json_object();
-
 	for (size_t i = 0; i < notes->count; i++)
-		json_add_note(doc, "%s", notes->items[i]);
-	html_notes(stream, doc);
-	json_decref(doc);
+		html_element(stream, "p class=\"soft\"", "%s", notes->items[i]);
 }
 
 static void begin_row(FILE *stream, const char *name)
@@ -240,7 +236,7 @@ void report_page(FILE *stream, const json_t *doc)
 	fputs("\n<h2>Curves</h2>", stream);
 	for (size_t i = 0; i < report.nr_curves; i++) {
 		html_element(stream, "h3", "%s", report.curves[i].mrc.name);
-		curve_html(stream, json_array_get(json_object_get(doc, "curves"), i));
+		curve_section(stream, &report.curves[i]);
 	}
 	html_end(stream);
 	record_free(&report_type, &report);

@@ -74,9 +74,13 @@ static void merge_cached(const struct activity *activity, struct curve *curve)
 	if (ebpf_merge_curves(&curve->mrc, &cached, overlap_bytes, &merged)) {
 		notes_add(&curve->notes, "For lack of memory, the curve leaves out cached data.");
 	} else {
+		uint64_t mapped = mrc_curve_need(&curve->mrc);
+
 		mrc_curve_free(&curve->mrc);
 		curve->mrc = merged;
 		place_seen_once(activity, &cached, curve);
+		curve->memory.page_cache_need =
+			MAX(mrc_curve_need(&cached) + mapped, mrc_curve_need(&curve->mrc)) - mapped;
 	}
 	mrc_curve_free(&cached);
 }
