@@ -39,6 +39,11 @@ def read(cgroup, name):
     return (CGROUPS / cgroup.lstrip("/") / name).read_text().strip()
 
 
+def set_for_now(stack, path, value):
+    stack.callback(Path(path).write_text, Path(path).read_text())
+    Path(path).write_text(value)
+
+
 def paced(*options):
     return [BUILD / "tests/paced", "--seconds=900", *options]
 
@@ -193,6 +198,29 @@ def a_limit_that_hurts_is_lifted(stack):
     assert job["state"] == "backed-off" and job["limit"] > 4 * MIB, job
     wait_for(lambda: int(read("jobs/busy", "memory.high")) >= 23 * MIB)
     assert applier.report(limits(busy=({"cgroup": "/jobs/busy"}, 4 * MIB)))["changes"] == []
+
+
+@check
+def what_a_limit_rests_on_is_checked_again(stack):
+    """`make bench-guard` has more such cases, and measures the stalls."""
+    applier = new_applier(stack)
+    start_in_cgroup(stack, "swapped", *paced("--size=32M", "--rate=1"))
+    unit = start_unit(stack, "changed", "sleep", "900")
+    plan = limits(swapped=({"cgroup": "/jobs/swapped"}, 20 * MIB), unit=({"cgroup": unit}, 16 * MIB))
+
+    def states():
+        return [job["state"] for job in json.loads(applier.revert("--dry-run", "--json").stdout)["limits"]]
+
+    applier.apply(plan)
+    assert states() == ["settled", "settled"]
+    set_for_now(stack, "/proc/sys/vm/swappiness", "0")
+    (CGROUPS / unit[1:] / "memory.high").write_text("max")
+    wait_for(lambda: states() == ["backed-off", "overridden"])
+    assert read("jobs/swapped", "memory.high") == read(unit, "memory.high") == "max"
+    assert "swappiness is 0" in applier.apply(plan, "--min-gain=5%", "--no-wait").stdout
+    assert read(unit, "memory.high") == str(16 * MIB)
+    applier.revert()
+    assert "swappiness is 0" in applier.refusal(plan)
 
 
 def frozen(*cgroups):

@@ -1,30 +1,25 @@
 // SPDX-License-Identifier: GPL-2.0
 /* A plan, through its three readers: mrcctl apply, mrcsim mix and mrcctl report. */
-#include "apply/plan.h"
-
-#include "apply/job.h"
+#include "apply/apply.h"
 #include "mrcctl/advice/report_page.h"
 #include "mrcsim/mix/plan.h"
 #include "tests/fuzz/support/fuzz.h"
 
 static void read_to_apply(json_t *doc)
 {
-	struct job_target target;
-	struct apply_plan plan;
 	struct mrc_error err;
+	struct plan plan;
+	enum slot slot;
 
-	if (!plan_from_json(doc, &plan, &err)) {
-		(void)plan_set_target(&plan, "a=/b=c", &err);
-		for (size_t i = 0; i < plan.job_count; i++) {
-			const struct plan_job *job = &plan.jobs[i];
-
-			(void)job_target_read(job->target, &target, &err);
-			if (plan_job(&plan, job->name) != job ||
-			    (plan.slot != SLOT_MEMORY && job->set >= plan.set_count))
+	if (!plan_decode(doc, &plan, &err) && !apply_check_plan(&plan, &slot, &err)) {
+		(void)apply_set_target(&plan, "a=/b=c", &err);
+		for (const struct plan_job *job = plan.jobs; job < plan.jobs + plan.nr_jobs; job++)
+			if (plan_find_job(&plan, job->name) != job ||
+			    (slot == SLOT_PARTITION && job->group >= plan.nr_groups) ||
+			    (slot == SLOT_SCHEDULE && job->slice >= plan.nr_slices))
 				abort();
-		}
 	}
-	plan_free(&plan);
+	plan_clear(&plan);
 }
 
 static void read_to_simulate(const json_t *doc)

@@ -3,7 +3,7 @@
 #include <fcntl.h>
 #include <unistd.h>
 
-#include "apply/cpus.h"
+#include "host/cpus.h"
 #include "host/access.h"
 #include "host/cgroup.h"
 #include "host/smaps.h"

@@ -6,10 +6,10 @@
 #include <sys/un.h>
 #include <unistd.h>
 
-#include "apply/cpus.h"
 #include "apply/memory.h"
 #include "base/units.h"
 #include "base/util.h"
+#include "host/cpus.h"
 #include "host/unit.h"
 #include "mrcctl/apply/memory_guard.h"
 #include "unit.h"
@@ -17,8 +17,11 @@
 static enum memory_strain judge(double refaults, double stall_seconds, double miss_rate,
 				double fault_cost_seconds)
 {
-	const struct memory_counts second = { 1, 0.5, stall_seconds, refaults, 1 };
-	const struct memory_prediction prediction = { miss_rate, fault_cost_seconds, 0.1 };
+	const struct memory_window second = { 1, 0.5, stall_seconds, refaults, 1, GIB, GIB };
+	const struct setting prediction = { .miss_rate = MAX(miss_rate, 0),
+					    .has_miss_rate = miss_rate >= 0,
+					    .fault_cost = fault_cost_seconds,
+					    .max_pressure = 0.1 };
 
 	return memory_judge(&second, &prediction);
 }
@@ -48,8 +51,8 @@ START_TEST(pressure_against_the_prediction)
 
 START_TEST(a_limit_that_was_never_reached_is_not_to_blame)
 {
-	const struct memory_counts second = { 1, 0.1, 0.9, 1e5, 0 };
-	const struct memory_prediction prediction = { 0, 0, 0.1 };
+	const struct memory_window second = { 1, 0.1, 0.9, 1e5, 0, GIB - 1, GIB };
+	const struct setting prediction = { .has_miss_rate = true, .max_pressure = 0.1 };
 
 	ck_assert_int_eq(memory_judge(&second, &prediction), STRAIN_NONE);
 }
@@ -79,20 +82,12 @@ START_TEST(cpu_lists)
 
 START_TEST(cgroups_stay_below_the_root)
 {
-	static const char *const bad[] = {
-		"/", "", "a", "/a/", "/a//b", "/..", "/a/../..", "/./a"
-	};
-	struct job_target target;
-	json_t *json;
+	static char *const bad[] = { "/", "", "a", "/a/", "/a//b", "/..", "/a/../..", "/./a" };
 
-	for (size_t i = 0; i < ARRAY_SIZE(bad); i++) {
-		json = json_pack("{s:s}", "cgroup", bad[i]);
-		ck_assert_msg(job_target_read(json, &target, NULL) == -EINVAL, "%s", bad[i]);
-		json_decref(json);
-	}
-	json = json_pack("{s:s}", "cgroup", "/a/..b/...");
-	ck_assert(!job_target_read(json, &target, NULL));
-	json_decref(json);
+	for (size_t i = 0; i < ARRAY_SIZE(bad); i++)
+		ck_assert_msg(job_check(&(struct job){ .cgroup = bad[i] }, NULL) == -EINVAL, "%s",
+			      bad[i]);
+	ck_assert(!job_check(&(struct job){ .cgroup = "/a/..b/..." }, NULL));
 }
 
 /* A listener that never answers, as when the bus daemon is stopped or frozen. */

@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The journals, plans and settings of release 0.1.0 open whole. tests/cli has its other files. */
-#include "apply/journal.h"
-#include "apply/plan.h"
+#include "apply/apply.h"
 #include "base/json.h"
 #include "core/config.h"
 #include "unit.h"
@@ -19,17 +18,16 @@ static json_t *load(const char *path)
 
 static void check_journal(const char *path, size_t settings)
 {
-	struct journal journal = { .original = json_object(),
-				   .current = json_object(),
-				   .undo = json_object() };
+	struct journal journal = { 0 };
 	struct mrc_error err = { "" };
 	json_t *doc = load(path);
 
-	ck_assert_msg(!journal_from_json(doc, &journal, &err), "%s", err.text);
+	ck_assert_msg(!journal_decode(doc, &journal, &err) && !journal_check(&journal, &err), "%s",
+		      err.text);
 	ck_assert_int_eq(journal.state, JOURNAL_APPLIED);
-	ck_assert_uint_eq(json_object_size(journal.original), settings);
-	ck_assert_uint_eq(json_object_size(journal.current), settings);
-	journal_free(&journal);
+	ck_assert_uint_eq(journal.original.nr_items, settings);
+	ck_assert_uint_eq(journal.current.nr_items, settings);
+	journal_clear(&journal);
 	json_decref(doc);
 }
 
@@ -45,13 +43,15 @@ START_TEST(a_plan_to_apply)
 {
 	json_t *doc = load(RELEASED "plan-live.json");
 	struct mrc_error err = { "" };
-	struct apply_plan plan;
+	struct plan plan;
+	enum slot slot;
 
-	ck_assert_msg(!plan_from_json(doc, &plan, &err), "%s", err.text);
-	ck_assert_int_eq(plan.slot, SLOT_MEMORY);
-	ck_assert_uint_eq(plan_job(&plan, "paced")->size_bytes, 22863872);
-	ck_assert_uint_eq(json_get_count(plan_job(&plan, "paced")->target, "pid"), 2580);
-	plan_free(&plan);
+	ck_assert_msg(!plan_decode(doc, &plan, &err) && !apply_check_plan(&plan, &slot, &err), "%s",
+		      err.text);
+	ck_assert_int_eq(slot, SLOT_MEMORY);
+	ck_assert_uint_eq(plan_find_job(&plan, "paced")->size, 22863872);
+	ck_assert_uint_eq(plan_find_job(&plan, "paced")->target.pid, 2580);
+	plan_clear(&plan);
 	json_decref(doc);
 }
 END_TEST

@@ -1,189 +1,153 @@
 // SPDX-License-Identifier: GPL-2.0
 /* From what a plan says of its jobs to the processes and cgroups that run now. */
+#include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/stat.h>
 
 #include "apply/apply.h"
-#include "base/json.h"
 #include "host/unit.h"
 
-static int replace_target(struct plan_job *job, json_t *target, struct mrc_error *err)
+static int bind_cgroup(const char *path, struct job *job, struct mrc_error *err)
 {
-	if (!target)
-		return mrc_fail(err, EINVAL, "its cgroup's name is not UTF-8");
-	json_decref(job->target);
-	job->target = target;
-	return 0;
-}
-
-/* A cgroup may be spelled with its mount point, without its first slash, or with a last one. */
-static void tidy_cgroup(const char *given, char *ret_cgroup)
-{
-	const char *mount = cgroup_v2_root();
-	size_t length;
-
-	if (mount && cgroup_contains(mount, given))
-		given += strlen(mount);
-	(void)snprintf(ret_cgroup, PATH_MAX, "/%s", given + strspn(given, "/"));
-	for (length = strlen(ret_cgroup); length > 1 && ret_cgroup[length - 1] == '/';)
-		ret_cgroup[--length] = '\0';
-}
-
-/* A unit is the same job after a restart. Any other cgroup is known by its inode. */
-static int pin_cgroup(struct plan_job *job, const char *cgroup, const char *unit,
-		      struct mrc_error *err)
-{
-	struct job_target target;
-	struct stat directory;
-	char dir[PATH_MAX];
-	int status =
-		replace_target(job, json_pack("{s:s, s:s*}", "cgroup", cgroup, "unit", unit), err);
-
-	if (!status)
-		status = job_target_read(job->target, &target, err);
-	if (status)
-		return status;
-	status = job_cgroup_dir(&target, dir);
-	if (status == -ENODEV)
-		return mrc_fail(err, ENODEV, "cgroup v2 is not mounted");
-	if (status || stat(dir, &directory) || !job_is_alive(&target))
-		return mrc_fail(err, ESRCH, "cgroup %s is gone or empty", cgroup);
-	if (!unit)
-		json_set_count(job->target, "inode", directory.st_ino);
-	return 0;
-}
-
-static int bind_cgroup(struct plan_job *job, const char *given, struct mrc_error *err)
-{
-	char cgroup[PATH_MAX], unit[UNIT_NAME_MAX], unit_cgroup[PATH_MAX] = "";
+	char unit[UNIT_NAME_MAX], unit_cgroup[PATH_MAX] = "";
+	int ret = job_of_cgroup(path, NULL, job, err);
 	const char *name;
-	int status = 0;
 
-	tidy_cgroup(given, cgroup);
-	if (cgroup_contains("/sys/fs/cgroup", cgroup))
-		return mrc_fail(err, EINVAL, "%s is not a group of cgroup v2", given);
+	if (ret)
+		return ret;
+	if (!journal_can_hold(job->cgroup))
+		return mrc_fail(err, EINVAL, "its cgroup's name is not UTF-8");
 	/* A unit's cgroup bears its name, after an underscore if that could clash with a file. */
-	name = strrchr(cgroup, '/') + 1;
+	name = strrchr(job->cgroup, '/') + 1;
 	name += *name == '_';
 	if (unit_has_suffix(name))
-		status = unit_find(name, unit, unit_cgroup, err);
-	if (status && status != -ENOENT && status != -ENOTSUP && status != -EINVAL)
-		return status;
-	return pin_cgroup(job, cgroup, strcmp(cgroup, unit_cgroup) ? NULL : unit, err);
+		ret = unit_find(name, unit, unit_cgroup, err);
+	if (ret && ret != -ENOENT && ret != -ENOTSUP && ret != -EINVAL)
+		return ret;
+	if (strcmp(job->cgroup, unit_cgroup))
+		return 0;
+	record_free(&job_type, job);
+	return job_of_cgroup(unit_cgroup, unit, job, err);
 }
 
-static int bind_unit(struct plan_job *job, const char *name, struct mrc_error *err)
+static int bind_process(const struct target_spec *target, enum bind_need need, struct job *job,
+			struct mrc_error *err)
 {
-	char unit[UNIT_NAME_MAX], cgroup[PATH_MAX];
-	int status = unit_find(name, unit, cgroup, err);
-
-	return status ? status : pin_cgroup(job, cgroup, unit, err);
-}
-
-static int bind_process(struct plan_job *job, enum bind_need need, struct mrc_error *err)
-{
-	json_t *given = json_pack("{s:O, s:O*}", "pid", json_object_get(job->target, "pid"),
-				  "start_time", json_object_get(job->target, "start_time"));
-	struct job_target target;
+	int ret = job_of_process(target->pid, target->start_time, job, err);
+	pid_t pid = (pid_t)job->pid;
 	char cgroup[PATH_MAX];
-	int status = job_target_read(given, &target, err);
 
-	json_decref(given);
-	if (status)
-		return status;
-	if (job_check_process(&target))
-		return mrc_fail(err, ESRCH, "process %d is gone", target.pid);
-	if (need != BIND_CGROUP)
-		return replace_target(job,
-				      json_pack("{s:i, s:I, s:b}", "pid", target.pid, "start_time",
-						(json_int_t)target.start_time, "children",
-						json_get_bool(job->target, "children")),
-				      err);
-	if (job_cgroup_of(target.pid, cgroup) || !job_has_cgroup_alone(target.pid, cgroup))
+	job->children = target->children;
+	if (ret || need != BIND_CGROUP)
+		return ret;
+	ret = job_cgroup_of(pid, cgroup);
+	if (ret == -EXDEV)
+		return mrc_fail(
+			err, EXDEV,
+			"the cgroup of process %d lies outside this cgroup namespace. Run mrcctl on the host",
+			pid);
+	if (ret || !job_has_cgroup_alone(pid, cgroup))
 		return mrc_fail(
 			err, EINVAL,
 			"this plan acts on cgroups, and process %d has none of its own. Start it with systemd-run, or in a cgroup v2 group",
-			target.pid);
-	return bind_cgroup(job, cgroup, err);
+			pid);
+	return bind_cgroup(cgroup, job, err);
 }
 
-static int bind_job(struct plan_job *job, enum bind_need need, struct mrc_error *err)
+static int bind_job(const struct plan_job *planned, enum bind_need need, struct job *job,
+		    struct mrc_error *err)
 {
-	if (json_has(job->target, "pid"))
-		return bind_process(job, need, err);
-	if (*json_get_text(job->target, "unit"))
-		return bind_unit(job, json_get_text(job->target, "unit"), err);
-	if (*json_get_text(job->target, "cgroup"))
-		return bind_cgroup(job, json_get_text(job->target, "cgroup"), err);
-	if (job->target)
+	struct target_spec target = planned->target;
+	char unit[UNIT_NAME_MAX], cgroup[PATH_MAX];
+
+	/* Such a name can mean only one thing, so a plan written by hand needs no target. */
+	if (!target.present && planned->name[0] == '/')
+		target.cgroup = planned->name;
+	else if (!target.present && unit_has_suffix(planned->name))
+		target.unit = planned->name;
+	if (target.pid)
+		return bind_process(&target, need, job, err);
+	if (target.unit && *target.unit)
+		return unit_find(target.unit, unit, cgroup, err) ?:
+			       job_of_cgroup(cgroup, unit, job, err);
+	if (target.cgroup && *target.cgroup)
+		return bind_cgroup(target.cgroup, job, err);
+	if (target.present)
 		return mrc_fail(err, EINVAL, "its target needs a pid, a cgroup or a unit");
 	if (need == BIND_IF_KNOWN)
 		return 0;
 	return mrc_fail(
 		err, EINVAL,
 		"the plan does not say what it is. Give --job '%s=TARGET', with a pid, a /cgroup or a unit",
-		job->name);
+		planned->name);
 }
 
 /* A path at which jobs nest as their threads do: a process lies just below its cgroup. */
-static void place_of(const struct plan_job *job, char *ret_place)
-{
-	pid_t pid = (pid_t)json_get_count(job->target, "pid");
-	char cgroup[PATH_MAX] = "";
+struct place {
+	char *path;
+	const char *name;
+};
 
-	if (pid && job_cgroup_of(pid, cgroup))
-		cgroup[0] = '\0';
-	if (pid)
-		(void)snprintf(ret_place, PATH_MAX, "%.*s/\n%d", PATH_MAX - 16, cgroup, pid);
-	else
-		(void)snprintf(ret_place, PATH_MAX, "%s", json_get_text(job->target, "cgroup"));
+static char *path_of(const struct job *job)
+{
+	char cgroup[PATH_MAX] = "", *path;
+
+	if (job->pid)
+		(void)job_cgroup_of((pid_t)job->pid, cgroup);
+	if (job->pid ? asprintf(&path, "%s/\n%" PRIu64 "/", cgroup, job->pid) < 0 :
+		       asprintf(&path, "%s/", job->cgroup) < 0)
+		return NULL;
+	return path;
 }
 
-static int overlap(const char *name, const json_t *other, struct mrc_error *err)
+static int compare_places(const void *a, const void *b)
 {
-	return mrc_fail(err, EINVAL, "jobs %s and %s are the same, or one contains the other",
-			json_string_value(other), name);
+	return strcmp(((const struct place *)a)->path, ((const struct place *)b)->path);
 }
 
-static int check_overlaps(const struct apply_plan *plan, struct mrc_error *err)
+/* Once they are sorted, a path that begins any other begins the next. */
+static int check_overlaps(const struct planning *planning, struct mrc_error *err)
 {
-	json_t *owners = json_object(), *name;
-	char place[PATH_MAX];
-	const char *key;
-	int status = 0;
+	struct place *places = calloc(planning->plan->nr_jobs + 1, sizeof(*places));
+	size_t count = 0;
+	int ret = 0;
 
-	for (size_t i = 0; !status && i < plan->job_count; i++) {
-		if (!plan->jobs[i].target)
+	if (!places)
+		return mrc_fail_memory(err);
+	for (size_t i = 0; !ret && i < planning->plan->nr_jobs; i++) {
+		if (!planning->jobs[i].present)
 			continue;
-		place_of(&plan->jobs[i], place);
-		if (json_object_get(owners, place))
-			status = overlap(plan->jobs[i].name, json_object_get(owners, place), err);
-		else if (json_object_set_new_nocheck(owners, place,
-						     json_string(plan->jobs[i].name)))
-			status = mrc_fail_memory(err);
+		places[count].name = planning->plan->jobs[i].name;
+		if ((places[count].path = path_of(&planning->jobs[i])))
+			count++;
+		else
+			ret = mrc_fail_memory(err);
 	}
-	json_object_foreach(owners, key, name) {
-		(void)snprintf(place, sizeof(place), "%s", key);
-		for (char *slash; !status && (slash = strrchr(place, '/'));) {
-			*slash = '\0';
-			if (json_object_get(owners, place))
-				status = overlap(json_string_value(name),
-						 json_object_get(owners, place), err);
-		}
-	}
-	json_decref(owners);
-	return status;
+	qsort(places, count, sizeof(*places), compare_places);
+	for (size_t i = 1; !ret && i < count; i++)
+		if (!strncmp(places[i - 1].path, places[i].path, strlen(places[i - 1].path)))
+			ret = mrc_fail(err, EINVAL,
+				       "jobs %s and %s are the same, or one contains the other",
+				       places[i - 1].name, places[i].name);
+	while (count--)
+		free(places[count].path);
+	free(places);
+	return ret;
 }
 
-int bind_jobs(struct apply_plan *plan, enum bind_need need, struct mrc_error *err)
+int bind_jobs(struct planning *planning, enum bind_need need, struct mrc_error *err)
 {
-	for (size_t i = 0; i < plan->job_count; i++) {
-		int status = bind_job(&plan->jobs[i], need, err);
+	const struct plan *plan = planning->plan;
 
-		if (status)
-			return mrc_fail(err, -status, "job %s: %s", plan->jobs[i].name, err->text);
+	planning->jobs = calloc(plan->nr_jobs + 1, sizeof(*planning->jobs));
+	if (!planning->jobs)
+		return mrc_fail_memory(err);
+	for (size_t i = 0; i < plan->nr_jobs; i++) {
+		int ret = bind_job(&plan->jobs[i], need, &planning->jobs[i], err);
+
+		if (ret)
+			return mrc_fail(err, -ret, "job %s: %s", plan->jobs[i].name, err->text);
 	}
-	return check_overlaps(plan, err);
+	return check_overlaps(planning, err);
 }

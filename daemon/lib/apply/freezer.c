@@ -1,65 +1,32 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "apply/freezer.h"
 
+#include <inttypes.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
-#include "base/json.h"
-#include "base/units.h"
-#include "host/kfile.h"
-
-int freezer_is_frozen(const struct job_target *target, bool *ret)
-{
-	char dir[PATH_MAX];
-	uint64_t frozen = 0;
-	int status = job_cgroup_dir(target, dir);
-
-	if (!status)
-		status = kfile_read_number(dir, "cgroup.freeze", 10, &frozen);
-	*ret = frozen;
-	return status;
-}
-
-static int set_frozen(const struct setting *setting, bool frozen, struct mrc_error *err)
-{
-	char dir[PATH_MAX];
-	int status = job_cgroup_dir(&setting->target, dir);
-
-	if (!status)
-		status = kfile_write(dir, "cgroup.freeze", frozen ? "1\n" : "0\n");
-	/* The cgroup was removed between finding it and writing. */
-	if (status == -ENOENT || status == -ENODEV)
-		status = job_cgroup_dir(&setting->target, dir) == -ESRCH ? -ESRCH : status;
-	return status ?
-		       mrc_fail(err, -status, "cannot %s cgroup %s: %s", frozen ? "freeze" : "thaw",
-				setting->target.cgroup, strerror(-status)) :
-		       0;
-}
-
 static bool takes_turns(const struct setting *setting)
 {
-	return setting->kind == &setting_freezer && !strcmp(setting->value, FREEZER_TURNS);
+	return setting->kind == SETTING_FREEZER && !strcmp(setting->value, FREEZER_TURNS);
 }
 
 static int read_freezer(struct host *host UNUSED, const struct setting *setting,
 			struct reading *ret, struct mrc_error *err)
 {
 	bool frozen;
-	int status = freezer_is_frozen(&setting->target, &frozen);
+	int status = job_get_frozen(&setting->target, &frozen, err);
 
-	if (status)
-		return mrc_fail(err, -status, "cannot read the freezer of cgroup %s: %s",
-				setting->target.cgroup, strerror(-status));
 	/* Whatever the moment's turn, the way back from any change is to thaw. */
-	*ret = (struct reading){ strdup(FREEZER_THAWED), takes_turns(setting) || !frozen };
-	return ret->value ? 0 : mrc_fail_memory(err);
+	if (!status)
+		*ret = (struct reading){ strdup(FREEZER_THAWED), takes_turns(setting) || !frozen };
+	return status;
 }
 
 static int write_freezer(struct host *host UNUSED, const struct setting *setting,
 			 struct mrc_error *err)
 {
-	return set_frozen(setting, false, err);
+	return job_set_frozen(&setting->target, false, err);
 }
 
 static bool is_valid_freezer(const struct setting *setting)
@@ -68,18 +35,16 @@ static bool is_valid_freezer(const struct setting *setting)
 	       (takes_turns(setting) || !strcmp(setting->value, FREEZER_THAWED));
 }
 
-static json_t *describe_freezer(const struct setting *setting, const char *before UNUSED)
+static struct sentence describe_freezer(const struct setting *setting, const char *before UNUSED)
 {
 	if (!takes_turns(setting))
-		return json_sprintf("let %s run all the time again", setting->name);
-	return json_sprintf("run %s for %s in slice %g, and freeze cgroup %s in the others",
-			    setting->name,
-			    format_time(json_get_number(setting->json, "quantum")).text,
-			    json_get_number(setting->json, "slice") + 1, setting->target.cgroup);
+		return sentence_of("let %s run all the time again", setting->name);
+	return sentence_of("run %s for %s in slice %" PRIu64 ", and freeze cgroup %s in the others",
+			   setting->name, format_time(setting->quantum).text, setting->slice + 1,
+			   setting->target.cgroup);
 }
 
-const struct setting_kind setting_freezer = {
-	.name = "freezer",
+const struct setting_ops freezer_ops = {
 	.ongoing = true,
 	.is_valid = is_valid_freezer,
 	.read = read_freezer,
@@ -87,120 +52,99 @@ const struct setting_kind setting_freezer = {
 	.describe = describe_freezer,
 };
 
-double freezer_quantum_seconds(json_t *settings)
+double freezer_quantum_seconds(const struct settings *schedule)
 {
-	struct setting setting;
-	const char *key;
-	json_t *json;
+	const struct setting *setting;
 
-	json_object_foreach(settings, key, json)
-		if (!setting_read(json, &setting, NULL) && takes_turns(&setting))
-			return MIN(
-				MAX(json_get_number(json, "quantum"), FREEZER_MIN_QUANTUM_SECONDS),
-				FREEZER_MAX_QUANTUM_SECONDS);
+	for_each_setting(setting, schedule)
+		if (takes_turns(setting))
+			return MIN(MAX(setting->quantum, FREEZER_MIN_QUANTUM_SECONDS),
+				   FREEZER_MAX_QUANTUM_SECONDS);
 	return 0;
 }
 
-static json_int_t slice_of(const json_t *json)
+static bool is_live_turn(const struct setting *setting)
 {
-	return json_integer_value(json_object_get(json, "slice"));
+	return takes_turns(setting) && job_is_alive(&setting->target);
 }
 
-/* The first slice after @last, going round, in which a job is alive; or -1. */
-static json_int_t next_slice(json_t *settings, json_int_t last)
+/* The first slice after @last, going round, in which a job is alive. */
+static uint64_t next_slice(const struct settings *schedule, uint64_t last)
 {
-	json_int_t first = -1, next = -1;
-	struct setting setting;
-	const char *key;
-	json_t *json;
+	uint64_t first = NO_SLICE, next = NO_SLICE;
+	const struct setting *setting;
 
-	json_object_foreach(settings, key, json) {
-		json_int_t slice = slice_of(json);
-
-		if (setting_read(json, &setting, NULL) || !takes_turns(&setting) ||
-		    !job_is_alive(&setting.target))
+	for_each_setting(setting, schedule) {
+		if (!is_live_turn(setting))
 			continue;
-		if (first < 0 || slice < first)
-			first = slice;
-		if (slice > last && (next < 0 || slice < next))
-			next = slice;
+		first = MIN(first, setting->slice);
+		if (setting->slice > last)
+			next = MIN(next, setting->slice);
 	}
-	return next < 0 ? first : next;
+	return next == NO_SLICE ? first : next;
 }
 
 /* A new schedule begins where most jobs are running already, since their pages are in memory. */
-static json_int_t warmest_slice(json_t *settings)
+static uint64_t warmest_slice(const struct settings *schedule)
 {
-	size_t count = json_object_size(settings), *running = calloc(count + 1, sizeof(*running));
-	json_int_t best = -1;
-	struct setting setting;
-	const char *key;
-	json_t *json;
+	size_t *running = calloc(schedule->nr_items + 1, sizeof(*running));
+	const struct setting *setting;
+	uint64_t best = NO_SLICE;
 	bool frozen;
 
-	json_object_foreach(settings, key, json) {
-		json_int_t slice = slice_of(json);
-
-		if (!running || slice < 0 || (size_t)slice > count ||
-		    setting_read(json, &setting, NULL) || !takes_turns(&setting) ||
-		    freezer_is_frozen(&setting.target, &frozen) || frozen ||
-		    !job_is_alive(&setting.target))
+	for_each_setting(setting, schedule) {
+		if (!running || setting->slice > schedule->nr_items || !is_live_turn(setting) ||
+		    job_get_frozen(&setting->target, &frozen, NULL) || frozen)
 			continue;
-		running[slice]++;
-		if (best < 0 || running[slice] > running[best])
-			best = slice;
+		running[setting->slice]++;
+		if (best == NO_SLICE || running[setting->slice] > running[best])
+			best = setting->slice;
 	}
 	free(running);
-	return best < 0 ? next_slice(settings, -1) : best;
+	return best == NO_SLICE ? next_slice(schedule, NO_SLICE) : best;
 }
 
 /* An empty cgroup stays thawed, so that a unit can start in it again. */
-static int switch_jobs(json_t *settings, json_int_t slice, bool freeze, struct mrc_error *err)
+static int switch_jobs(const struct settings *schedule, uint64_t slice, bool freeze,
+		       struct mrc_error *err)
 {
-	char own[PATH_MAX] = "";
-	struct setting setting;
-	const char *key;
-	json_t *json;
+	const struct setting *setting;
+	char own[PATH_MAX];
 
 	(void)job_cgroup_of(getpid(), own);
-	json_object_foreach(settings, key, json) {
-		int status;
+	for_each_setting(setting, schedule) {
+		int ret;
 
-		if (setting_read(json, &setting, NULL) || !takes_turns(&setting) ||
-		    freeze != (slice_of(json) != slice && job_is_alive(&setting.target)))
+		if (!takes_turns(setting) ||
+		    freeze != (setting->slice != slice && job_is_alive(&setting->target)))
 			continue;
 		/* The supervisor may have been started from another cgroup than the plan's applier. */
-		if (freeze && cgroup_contains(setting.target.cgroup, own))
+		if (freeze && cgroup_contains(setting->target.cgroup, own))
 			return mrc_fail(err, EDEADLK, "the supervisor runs in job %s",
-					setting.name);
-		status = set_frozen(&setting, freeze, err);
-		if (status && status != -ESRCH)
-			return status;
+					setting->name);
+		ret = job_set_frozen(&setting->target, freeze, err);
+		if (ret && ret != -ESRCH)
+			return ret;
 	}
 	return 0;
 }
 
-int freezer_rotate(json_t *settings, json_int_t *slice, struct mrc_error *err)
+int freezer_rotate(const struct settings *schedule, uint64_t *slice, struct mrc_error *err)
 {
-	int status;
+	int ret;
 
-	*slice = *slice < 0 ? warmest_slice(settings) : next_slice(settings, *slice);
+	*slice = *slice == NO_SLICE ? warmest_slice(schedule) : next_slice(schedule, *slice);
 	/* Freeze first: two slices at once would push each other out of memory. */
-	status = switch_jobs(settings, *slice, true, err);
-	if (!status)
-		status = switch_jobs(settings, *slice, false, err);
-	return status || *slice >= 0 ? status : mrc_fail(err, ESRCH, "all its jobs have ended");
+	ret = switch_jobs(schedule, *slice, true, err) ?: switch_jobs(schedule, *slice, false, err);
+	return ret || *slice != NO_SLICE ? ret : mrc_fail(err, ESRCH, "all its jobs have ended");
 }
 
-bool freezer_slice_is_empty(json_t *settings, json_int_t slice)
+bool freezer_slice_is_empty(const struct settings *schedule, uint64_t slice)
 {
-	struct setting setting;
-	const char *key;
-	json_t *json;
+	const struct setting *setting;
 
-	json_object_foreach(settings, key, json)
-		if (slice_of(json) == slice && !setting_read(json, &setting, NULL) &&
-		    takes_turns(&setting) && job_is_alive(&setting.target))
+	for_each_setting(setting, schedule)
+		if (setting->slice == slice && is_live_turn(setting))
 			return false;
 	return true;
 }

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
  * Time slices through the cgroup freezer. Applying only records that a job takes turns, with its
- * "slice" and "quantum". The supervisor does all freezing, so a killed mrcctl leaves none frozen.
+ * slice and quantum. The supervisor does all freezing, so a killed mrcctl leaves none frozen.
  */
 #ifndef APPLY_FREEZER_H
 #define APPLY_FREEZER_H
@@ -15,19 +15,19 @@
 #define FREEZER_MIN_QUANTUM_SECONDS 0.01
 #define FREEZER_MAX_QUANTUM_SECONDS 3600.0
 
-int freezer_is_frozen(const struct job_target *target, bool *ret);
+#define NO_SLICE UINT64_MAX
 
-/* The length of a slice of the schedule @settings, or 0 if no job takes turns. */
-double freezer_quantum_seconds(json_t *settings);
+/* The length of a slice of @schedule, or 0 if no job takes turns. */
+double freezer_quantum_seconds(const struct settings *schedule);
 
 /*
  * Runs the first slice after *@slice that still has a job, and freezes the rest.
- * Start with -1, which picks the slice with the most jobs running.
+ * Start with NO_SLICE, which picks the slice with the most jobs running.
  * Gives -ESRCH, with all thawed, when no job is left.
  */
-int freezer_rotate(json_t *settings, json_int_t *slice, struct mrc_error *err);
+int freezer_rotate(const struct settings *schedule, uint64_t *slice, struct mrc_error *err);
 
 /* Whether all jobs of @slice have ended, so that the rest of its turn would be wasted. */
-bool freezer_slice_is_empty(json_t *settings, json_int_t slice);
+bool freezer_slice_is_empty(const struct settings *schedule, uint64_t slice);
 
 #endif

@@ -1,29 +1,15 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/*
- * Limits on memory. The value of the setting is memory.high when the plan was applied: bytes, or
- * "max". Its record also has the "goal" that the supervisor steps down to, the "state" of that
- * descent, and what the plan predicts: "miss_rate", "fault_cost" and "max_pressure".
- */
+/* Limits on memory: memory.high, which for a unit is set through systemd. */
 #ifndef APPLY_MEMORY_H
 #define APPLY_MEMORY_H
 
 #include "apply/setting.h"
 
-#define MEMORY_LOWERING "lowering"
-#define MEMORY_SETTLED "settled"
-#define MEMORY_BACKED_OFF "backed-off"
-#define MEMORY_UNLIMITED UINT64_MAX
+/* To and from the value of a setting. What is no value reads as no limit. */
+struct words memory_format(uint64_t bytes);
+uint64_t memory_parse(const char *value);
 
-struct memory_value {
-	char text[24];
-};
-
-struct memory_value memory_format(uint64_t bytes);
-int memory_parse(const char *value, uint64_t *ret_bytes);
-
-int memory_get_high(struct host *host, const struct job_target *target, uint64_t *ret,
-		    struct mrc_error *err);
-int memory_set_high(struct host *host, const struct job_target *target, uint64_t bytes,
+int memory_set_high(struct host *host, const struct job *job, uint64_t bytes,
 		    struct mrc_error *err);
 
 /* Rounds up to whole pages, as the limit would otherwise read back differently. */
@@ -31,5 +17,8 @@ uint64_t memory_whole_pages(uint64_t bytes);
 
 /* The next limit on the way down to @goal, for a job that holds @usage bytes. */
 uint64_t memory_next_step(uint64_t usage, uint64_t goal);
+
+/* "311 MiB that the kernel can neither drop nor swap out, as swappiness is 0" */
+struct sentence memory_describe_unreclaimable(const struct job_memory *memory);
 
 #endif

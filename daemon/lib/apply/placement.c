@@ -1,15 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
-/*
- * Placing a job on CPUs: a unit by AllowedCPUs, anything else by the affinity of its threads.
- * An affinity's value is the list for most threads, then " TID=LIST" for each that differs.
- */
+#include "apply/placement.h"
+
 #include <stdlib.h>
 #include <string.h>
-
-#include "apply/cpus.h"
-#include "apply/setting.h"
-#include "base/util.h"
-#include "host/kfile.h"
 
 static int read_allowed(struct host *host, const struct setting *setting, struct reading *ret,
 			struct mrc_error *err)
@@ -21,7 +14,7 @@ static int read_allowed(struct host *host, const struct setting *setting, struct
 		return status;
 	ret->value = cpu_list_format(&cpus);
 	ret->holds = ret->value && !strcmp(ret->value, setting->value);
-	return ret->value ? 0 : mrc_fail_memory(err);
+	return 0;
 }
 
 static int write_allowed(struct host *host, const struct setting *setting, struct mrc_error *err)
@@ -43,49 +36,65 @@ static bool is_valid_allowed(const struct setting *setting)
 	return setting->target.unit && !cpu_list_parse(setting->value, &cpus);
 }
 
-static json_t *describe_allowed(const struct setting *setting, const char *before)
+static struct sentence describe_allowed(const struct setting *setting, const char *before)
 {
-	return json_sprintf("set AllowedCPUs of %s to %s (was %s)", setting->target.unit,
-			    *setting->value ? setting->value : "any", *before ? before : "any");
+	return sentence_of("set AllowedCPUs of %s to %s (was %s)", setting->target.unit,
+			   *setting->value ? setting->value : "any", *before ? before : "any");
 }
 
-const struct setting_kind setting_allowed_cpus = {
-	.name = "allowed-cpus",
+const struct setting_ops allowed_cpus_ops = {
 	.is_valid = is_valid_allowed,
 	.read = read_allowed,
 	.write = write_allowed,
 	.describe = describe_allowed,
 };
 
-/* An affinity's value as an object: "" and the id of each exception -> where its list begins. */
-static json_t *index_affinity(const char *value)
-{
-	json_t *index = json_pack("{s:i}", "", 0);
-	const char *cursor = value;
-	struct cpu_mask cpus;
-
-	while (!cpu_list_scan(&cursor, &cpus) && CPU_COUNT_S(sizeof(cpus), cpus.sets)) {
-		const char *id = cursor + 1;
+/* Where the list of each thread that differs begins, in the value of an affinity. */
+struct affinity {
+	struct exception {
 		uint64_t tid;
+		const char *cpus;
+	} * exceptions;
+	size_t nr_exceptions;
+};
 
-		if (!*cursor)
-			return index;
-		if (*cursor++ != ' ' || kfile_parse_number(&cursor, 10, &tid) || *cursor++ != '=' ||
-		    json_object_setn_new(index, id, (size_t)(cursor - id - 1),
-					 json_integer(cursor - value)))
-			break;
-	}
-	json_decref(index);
-	return NULL;
+static int compare_tids(const void *a, const void *b)
+{
+	uint64_t left = *(const uint64_t *)a, right = *(const uint64_t *)b;
+
+	return (left > right) - (left < right);
 }
 
-static void wanted_cpus(const char *value, const json_t *index, pid_t tid, struct cpu_mask *ret)
+/* The list for most threads is entered under the id 0. */
+static int parse_affinity(const char *cursor, struct affinity *affinity)
 {
-	char key[16];
+	struct cpu_mask cpus;
+	uint64_t tid = 0;
 
-	(void)snprintf(key, sizeof(key), "%d", tid);
-	value += json_integer_value(json_object_get(index, key));
-	(void)cpu_list_scan(&value, ret);
+	do {
+		struct exception *entry = list_append(affinity, exceptions);
+
+		if (!entry)
+			return -ENOMEM;
+		*entry = (struct exception){ tid, cursor };
+		if (cpu_list_scan(&cursor, &cpus) || !CPU_COUNT_S(sizeof(cpus), cpus.sets))
+			break;
+		if (!*cursor) {
+			qsort(affinity->exceptions, affinity->nr_exceptions, sizeof(*entry),
+			      compare_tids);
+			return 0;
+		}
+	} while (*cursor++ == ' ' && !kfile_parse_number(&cursor, 10, &tid) && *cursor++ == '=');
+	return -EINVAL;
+}
+
+static void wanted_cpus(const struct affinity *affinity, pid_t tid, struct cpu_mask *ret)
+{
+	const struct exception *own = bsearch(&(uint64_t){ (uint64_t)tid }, affinity->exceptions,
+					      affinity->nr_exceptions, sizeof(*own), compare_tids);
+	const char *cpus = (own ?: affinity->exceptions)->cpus;
+
+	(void)cpu_list_scan(&cpus, ret);
 }
 
 struct affinity_walk {
@@ -119,20 +128,21 @@ static int visit_thread(struct affinity_walk *walk, pid_t tid, const struct cpu_
 static int walk_threads(const struct setting *setting, struct affinity_walk *walk,
 			struct mrc_error *err)
 {
-	json_t *index = index_affinity(setting->value);
+	struct affinity affinity = { 0 };
 	struct id_list threads = { 0 };
-	int status = index ? job_threads(&setting->target, &threads) : -ENOMEM;
+	int status = parse_affinity(setting->value, &affinity) ?:
+			     job_threads(&setting->target, &threads);
 
 	for (size_t i = 0; !status && i < threads.count; i++) {
 		struct cpu_mask wanted;
 
-		wanted_cpus(setting->value, index, threads.ids[i], &wanted);
+		wanted_cpus(&affinity, threads.ids[i], &wanted);
 		status = visit_thread(walk, threads.ids[i], &wanted);
 		if (status == -ESRCH)
 			status = 0;
 	}
 	free(threads.ids);
-	json_decref(index);
+	free(affinity.exceptions);
 	if (!status && !walk->seen)
 		status = -ESRCH;
 	return status ? mrc_fail(err, -status, "cannot %s the CPU affinity of job %s: %s",
@@ -169,25 +179,46 @@ static int write_affinity(struct host *host UNUSED, const struct setting *settin
 
 static bool is_valid_affinity(const struct setting *setting)
 {
-	json_t *index = index_affinity(setting->value);
-	bool valid = index && (setting->target.pid || setting->target.cgroup);
+	struct affinity affinity = { 0 };
+	bool valid = !parse_affinity(setting->value, &affinity) &&
+		     (setting->target.pid || setting->target.cgroup);
 
-	json_decref(index);
+	free(affinity.exceptions);
 	return valid;
 }
 
-static json_t *describe_affinity(const struct setting *setting, const char *before)
+static struct sentence describe_affinity(const struct setting *setting, const char *before)
 {
-	return json_sprintf("run the threads of %s on CPUs %.*s (was %.*s)", setting->name,
-			    (int)strcspn(setting->value, " "), setting->value,
-			    (int)strcspn(before, " "), before);
+	return sentence_of("run the threads of %s on CPUs %.*s (was %.*s)", setting->name,
+			   (int)strcspn(setting->value, " "), setting->value,
+			   (int)strcspn(before, " "), before);
 }
 
-const struct setting_kind setting_affinity = {
-	.name = "affinity",
+const struct setting_ops affinity_ops = {
 	.per_thread = true,
 	.is_valid = is_valid_affinity,
 	.read = read_affinity,
 	.write = write_affinity,
 	.describe = describe_affinity,
 };
+
+bool placement_note_drift(const struct setting *setting, struct notes *notes)
+{
+	struct reading now = { 0 };
+	struct cpu_mask cpus;
+	bool drifted;
+
+	/* A parent's cpuset, or a CPU taken off line, overrules what systemd asks for. */
+	if (setting->kind == SETTING_ALLOWED_CPUS && !job_get_cpus(&setting->target, &cpus, NULL)) {
+		now.value = cpu_list_format(&cpus);
+		now.holds = now.value && !strcmp(now.value, setting->value);
+	} else if (setting->kind == SETTING_AFFINITY) {
+		(void)read_affinity(NULL, setting, &now, NULL);
+	}
+	drifted = now.value && !now.holds;
+	if (drifted)
+		notes_add(notes, "Job %s runs on CPUs %.200s, not on %s as planned.", setting->name,
+			  now.value, setting->value);
+	free(now.value);
+	return drifted;
+}

@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "apply/probe.h"
 
-#include <inttypes.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
@@ -12,16 +11,16 @@
 struct apply_probe {
 	struct journal_dir dir;
 	char *resctrl_root;
-	json_t *target;
-	int keeper_fd;
+	struct target_spec target;
+	int lock_fd;
 	bool started;
 };
 
 static void probe_free(struct apply_probe *probe)
 {
-	keeper_resign(&probe->keeper_fd);
+	lock_file_release(&probe->lock_fd);
 	journal_dir_unlock(&probe->dir);
-	json_decref(probe->target);
+	record_free(&target_spec_type, &probe->target);
 	free(probe->resctrl_root);
 	free(probe);
 }
@@ -32,7 +31,7 @@ static int claim(struct apply_probe *probe, struct mrc_error *err)
 
 	if (!status)
 		status = journal_dir_lock(&probe->dir, APPLY_PROBE_WAIT_MS, err);
-	if (!status && keeper_is_alive(&probe->dir, KEEPER_PROBE))
+	if (!status && lock_file_is_held(&probe->dir, PROBE_LOCK))
 		status = mrc_fail(err, EBUSY,
 				  "another measurement is changing the cache's allocation");
 	if (!status)
@@ -40,13 +39,14 @@ static int claim(struct apply_probe *probe, struct mrc_error *err)
 	if (!status)
 		status = transaction_recover(&probe->dir, SLOT_PARTITION, NULL, err);
 	if (!status)
-		status = probe->keeper_fd = keeper_claim(&probe->dir, KEEPER_PROBE, err);
+		status = probe->lock_fd = lock_file_take(&probe->dir, PROBE_LOCK, err);
 	journal_dir_unlock(&probe->dir);
 	return status < 0 ? status : 0;
 }
 
-int apply_probe_begin(const char *state_dir, const char *resctrl_root, const json_t *target,
-		      struct apply_probe **ret, struct mrc_error *err)
+int apply_probe_begin(const char *state_dir, const char *resctrl_root,
+		      const struct target_spec *target, struct apply_probe **ret,
+		      struct mrc_error *err)
 {
 	struct apply_probe *probe;
 	int status;
@@ -56,11 +56,11 @@ int apply_probe_begin(const char *state_dir, const char *resctrl_root, const jso
 	probe = calloc(1, sizeof(*probe));
 	if (!probe)
 		return mrc_fail_memory(err);
-	probe->keeper_fd = -1;
-	probe->target = json_deep_copy(target);
+	probe->lock_fd = -1;
 	probe->resctrl_root = resctrl_root ? strdup(resctrl_root) : NULL;
 	status = journal_dir_init(&probe->dir, state_dir, err);
-	if (!status && (!probe->target || (resctrl_root && !probe->resctrl_root)))
+	if (!status && (record_copy(&target_spec_type, &probe->target, target) ||
+			(resctrl_root && !probe->resctrl_root)))
 		status = mrc_fail_memory(err);
 	if (!status)
 		status = claim(probe, err);
@@ -85,39 +85,37 @@ int apply_probe_set(struct apply_probe *probe, uint64_t job_mask, uint64_t other
 	const struct apply_options options = { .resctrl_root = probe->resctrl_root,
 					       .supervised = true,
 					       .resctrl_timeout_ms = APPLY_PROBE_WAIT_MS };
-	json_t *doc = json_pack("{s:[{s:s, s:O}], s:[{s:[s], s:o}], s:o}", "jobs", "name",
-				"measured", "target", probe->target, "groups", "jobs", "measured",
-				"mask", json_sprintf("%" PRIx64, job_mask), "default_mask",
-				json_sprintf("%" PRIx64, others_mask));
-	struct apply_plan plan;
-	int status = plan_from_json(doc, &plan, err);
+	struct plan_job job = { .name = "measured", .target = probe->target };
+	struct plan_group group = { .mask = job_mask };
+	const struct plan plan = { .jobs = &job,
+				   .nr_jobs = 1,
+				   .groups = &group,
+				   .nr_groups = 1,
+				   .default_mask = others_mask };
+	struct apply_report report = { 0 };
+	int status = journal_dir_lock(&probe->dir, APPLY_PROBE_WAIT_MS, err);
 
-	plan.slot = SLOT_PROBE;
-	if (!status)
-		status = journal_dir_lock(&probe->dir, APPLY_PROBE_WAIT_MS, err);
 	if (!status && was_reverted(probe))
 		status = mrc_fail(err, ECANCELED, "the measurement's partition was reverted");
 	if (!status)
 		status = transaction_recover(&probe->dir, SLOT_PROBE, NULL, err);
 	if (!status)
-		status = apply_plan(&probe->dir, &plan, &options, NULL, err);
+		status = apply_plan(&probe->dir, SLOT_PROBE, &plan, &options, &report, err);
 	probe->started |= !status;
 	journal_dir_unlock(&probe->dir);
-	plan_free(&plan);
-	json_decref(doc);
+	record_free(&apply_report_type, &report);
 	return status;
 }
 
 int apply_probe_end(struct apply_probe *probe, struct mrc_error *err)
 {
-	const struct revert_options plain = { 0 };
 	int status;
 
 	if (!probe)
 		return 0;
 	status = journal_dir_lock(&probe->dir, RESCTRL_LOCK_TIMEOUT_MS, err);
 	if (!status)
-		status = transaction_revert(&probe->dir, SLOT_PROBE, &plain, NULL, err);
+		status = transaction_revert(&probe->dir, SLOT_PROBE, NULL, NULL, err);
 	probe_free(probe);
 	return status;
 }

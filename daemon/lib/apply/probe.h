@@ -8,9 +8,9 @@
 #ifndef APPLY_PROBE_H
 #define APPLY_PROBE_H
 
-#include <jansson.h>
 #include <stdint.h>
 
+#include "format/target.h"
 #include "host/resctrl.h"
 
 #define APPLY_PROBE_GROUP RESCTRL_GROUP_PREFIX "probe-0"
@@ -19,11 +19,12 @@
 struct apply_probe;
 
 /*
- * Changes nothing yet. @target is {"pid"[, "start_time", "children"]}, {"cgroup"} or {"unit"}.
- * A NULL @state_dir or @resctrl_root is the host's own. -EBUSY: another probe is running.
+ * Changes nothing yet. A NULL @state_dir or @resctrl_root is the host's own.
+ * -EBUSY: another probe is running.
  */
-int apply_probe_begin(const char *state_dir, const char *resctrl_root, const json_t *target,
-		      struct apply_probe **ret, struct mrc_error *err);
+int apply_probe_begin(const char *state_dir, const char *resctrl_root,
+		      const struct target_spec *target, struct apply_probe **ret,
+		      struct mrc_error *err);
 
 /*
  * Puts every thread of the job into APPLY_PROBE_GROUP with @job_mask of the last-level cache, and

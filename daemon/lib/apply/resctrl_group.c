@@ -1,26 +1,16 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Creating and removing control groups, and setting their masks. */
+/* A control group as a setting: whether it exists, and with which masks. */
 #include <errno.h>
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/stat.h>
-#include <unistd.h>
 
 #include "apply/resctrl_settings.h"
-#include "host/kfile.h"
-
-/* A write takes at most a page, and no page is smaller. */
-#define COMMAND_BYTES 4096U
-#define ENTRY_BYTES 32U
-/* Freed RMIDs are held back until their lines drain, which the kernel checks once a second. */
-#define BUSY_RETRIES 12
-#define BUSY_PAUSE_USEC 250000U
 
 static bool is_root(const struct setting *setting)
 {
-	return !strcmp(setting->name, GROUP_ROOT);
+	return !strcmp(setting->name, RESCTRL_ROOT_GROUP);
 }
 
 static bool is_absent(const char *value)
@@ -43,16 +33,6 @@ static int parse_value(const char *value, struct schemata *ret, struct mrc_error
 	return status;
 }
 
-/* A domain that was off line when @masks were recorded has the kernel's default. */
-static uint64_t mask_in(const struct schemata *masks, const struct resctrl_cache *cache,
-			size_t index)
-{
-	const struct schemata_entry *entry = schemata_entry(schemata_line(masks, cache->line->name),
-							    cache->line->entries[index].domain);
-
-	return entry ? entry->value : cache->full_mask;
-}
-
 /* Prints, for the caches whose bit is set in @chosen, @masks or else @uniform. */
 static char *format_value(const struct resctrl *tree, unsigned int chosen,
 			  const struct schemata *masks, uint64_t uniform)
@@ -72,7 +52,7 @@ static char *format_value(const struct resctrl *tree, unsigned int chosen,
 		for (size_t i = 0; i < cache->line->count; i++)
 			(void)fprintf(out, "%s%u=%" PRIx64, i ? ";" : "",
 				      cache->line->entries[i].domain,
-				      masks ? mask_in(masks, cache, i) : uniform);
+				      masks ? resctrl_mask(masks, cache, i) : uniform);
 	}
 	if (out && fclose(out)) {
 		free(text);
@@ -137,76 +117,20 @@ static int read_group(struct host *host, const struct setting *setting, struct r
 	return status;
 }
 
-int resctrl_refusal(const struct resctrl *tree, const char *action, const char *group, int status,
-		    struct mrc_error *err)
-{
-	char *reason = NULL;
-	bool telling;
-
-	(void)kfile_read(tree->root, "info/last_cmd_status", &reason);
-	telling = reason && *reason && strcmp(reason, "ok") != 0;
-	for (char *newline = reason; newline && (newline = strchr(newline, '\n'));)
-		*newline = ' ';
-	status = mrc_fail(err, -status, "cannot %s resctrl group %s: %s%s%s", action, group,
-			  strerror(-status), telling ? ". The kernel's last status: " : "",
-			  telling ? reason : "");
-	free(reason);
-	return status;
-}
-
-/* Domains that a command leaves out keep their masks, so a long line can be sent in parts. */
-static int write_cache(const char *dir, const struct resctrl_cache *cache,
-		       const struct schemata *masks)
-{
-	char command[COMMAND_BYTES];
-	int status = 0;
-
-	for (size_t i = 0; !status && i < cache->line->count;) {
-		size_t length =
-			(size_t)snprintf(command, sizeof(command), "%s:", cache->line->name);
-
-		for (; i < cache->line->count && length + ENTRY_BYTES < sizeof(command); i++)
-			length += (size_t)snprintf(command + length, ENTRY_BYTES, "%u=%" PRIx64 ";",
-						   cache->line->entries[i].domain,
-						   mask_in(masks, cache, i));
-		command[length - 1] = '\n';
-		status = kfile_write(dir, "schemata", command);
-	}
-	return status;
-}
-
-static int make_group(const char *dir)
-{
-	for (int attempt = 0; mkdir(dir, 0755); attempt++) {
-		if (errno != EBUSY || attempt == BUSY_RETRIES)
-			return -errno;
-		usleep(BUSY_PAUSE_USEC);
-	}
-	return 0;
-}
-
 static int write_group(struct host *host, const struct setting *setting, struct mrc_error *err)
 {
-	const struct resctrl *tree = host->tree;
 	struct schemata wanted;
-	char dir[PATH_MAX];
-	int status = kfile_join(dir, tree->root, setting->name);
+	int status;
 
-	if (!status && is_absent(setting->value))
-		return rmdir(dir) ? resctrl_refusal(tree, "remove", setting->name, -errno, err) : 0;
-	if (!status && !is_root(setting) && !resctrl_group(tree, setting->name))
-		status = make_group(dir);
-	if (status)
-		return resctrl_refusal(tree, "create", setting->name, status, err);
-
-	status = parse_value(setting->value, &wanted, err);
-	if (status)
+	if (is_absent(setting->value))
+		return resctrl_remove_group(host->tree, setting->name, err);
+	if ((status = parse_value(setting->value, &wanted, err)))
 		return status;
-	for (size_t c = 0; !status && c < tree->cache_count; c++)
-		if (schemata_line(&wanted, tree->caches[c].line->name))
-			status = write_cache(dir, &tree->caches[c], &wanted);
+	if (!is_root(setting) && !resctrl_group(host->tree, setting->name))
+		status = resctrl_create_group(host->tree, setting->name, err);
+	status = status ?: resctrl_set_masks(host->tree, setting->name, &wanted, err);
 	schemata_free(&wanted);
-	return status ? resctrl_refusal(tree, "set the masks of", setting->name, status, err) : 0;
+	return status;
 }
 
 static bool is_valid_group(const struct setting *setting)
@@ -220,15 +144,15 @@ static bool is_valid_group(const struct setting *setting)
 	return resctrl_is_own_name(setting->name) && (has_masks || is_absent(setting->value));
 }
 
-static json_t *describe_group(const struct setting *setting, const char *before)
+static struct sentence describe_group(const struct setting *setting, const char *before)
 {
 	if (is_absent(setting->value))
-		return json_sprintf("remove group %s", setting->name);
+		return sentence_of("remove group %s", setting->name);
 	if (is_absent(before))
-		return json_sprintf("create group %s with %s", setting->name, setting->value);
-	return json_sprintf("set %s%s to %s (was %s)",
-			    is_root(setting) ? "the root group" : "group ",
-			    is_root(setting) ? "" : setting->name, setting->value, before);
+		return sentence_of("create group %s with %s", setting->name, setting->value);
+	return sentence_of("set %s%s to %s (was %s)",
+			   is_root(setting) ? "the root group" : "group ",
+			   is_root(setting) ? "" : setting->name, setting->value, before);
 }
 
 static enum setting_phase group_phase(const struct setting *setting)
@@ -238,8 +162,7 @@ static enum setting_phase group_phase(const struct setting *setting)
 	return is_absent(setting->value) ? PHASE_REMOVE : PHASE_CREATE;
 }
 
-const struct setting_kind setting_group = {
-	.name = "group",
+const struct setting_ops group_ops = {
 	.is_valid = is_valid_group,
 	.read = read_group,
 	.write = write_group,

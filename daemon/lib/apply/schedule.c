@@ -5,37 +5,33 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "apply/apply.h"
-#include "apply/cpus.h"
 #include "apply/freezer.h"
 #include "apply/hysteresis.h"
-#include "base/json.h"
-#include "base/units.h"
 
-static int add_placement(struct planning *planning, const struct plan_job *job,
+static int add_placement(struct planning *planning, size_t index, const char *list,
 			 struct mrc_error *err)
 {
-	const struct setting_kind *kind =
-		json_has(job->target, "unit") ? &setting_allowed_cpus : &setting_affinity;
+	struct setting setting = planning_setting(
+		planning, index,
+		planning->jobs[index].unit ? SETTING_ALLOWED_CPUS : SETTING_AFFINITY, NULL);
 	struct cpu_mask cpus, online;
-	char *value;
-	bool added;
 
-	if (cpu_list_parse(job->cpus, &cpus) || cpu_list_online(&online))
+	if (cpu_list_parse(list, &cpus) || cpu_list_online(&online))
 		return mrc_fail(err, EIO, "cannot tell which CPUs are on line");
 	CPU_AND_S(sizeof(online), online.sets, online.sets, cpus.sets);
 	if (!CPU_EQUAL_S(sizeof(online), online.sets, cpus.sets))
 		return mrc_fail(err, EINVAL,
 				"the plan does not fit this host: not all of CPUs %s are on line",
-				job->cpus);
-	value = cpu_list_format(&cpus);
-	added = value && settings_add(planning->wanted, kind, job->name, job->target, value);
-	free(value);
-	return added ? 0 : mrc_fail_memory(err);
+				list);
+	if (!(setting.value = cpu_list_format(&cpus)))
+		return mrc_fail_memory(err);
+	settings_add(&planning->wanted, &setting);
+	free(setting.value);
+	return 0;
 }
 
 /* Freezing ourselves, or what we need in order to thaw, would never end. */
-static int check_can_freeze(const struct job_target *target, struct mrc_error *err)
+static int check_can_freeze(const struct job *target, struct mrc_error *err)
 {
 	static const char *const vital_units[] = { "system.slice", "systemd-*.service",
 						   "dbus.service", "dbus-broker.service",
@@ -54,28 +50,23 @@ static int check_can_freeze(const struct job_target *target, struct mrc_error *e
 	return 0;
 }
 
-static int add_turns(struct planning *planning, const struct plan_job *job, struct mrc_error *err)
+static int add_turns(struct planning *planning, size_t index, double quantum, struct mrc_error *err)
 {
-	json_t *json = settings_add(planning->wanted, &setting_freezer, job->name, job->target,
-				    FREEZER_TURNS);
-	struct setting setting;
+	struct setting setting = planning_setting(planning, index, SETTING_FREEZER, FREEZER_TURNS);
 	bool frozen;
 
-	if (setting_read(json, &setting, NULL))
-		return mrc_fail_memory(err);
-	json_set_count(json, "slice", job->set);
-	json_set_number(json, "quantum", planning->plan->quantum_seconds);
-	if (!freezer_is_frozen(&setting.target, &frozen) && frozen &&
-	    !settings_find(planning->journal->current, json))
+	setting.slice = planning->plan->jobs[index].slice;
+	setting.quantum = quantum;
+	settings_add(&planning->wanted, &setting);
+	if (!job_get_frozen(&setting.target, &frozen, NULL) && frozen &&
+	    !settings_find(&planning->journal.current, &setting))
 		return mrc_fail(err, EBUSY, "cgroup %s was frozen by someone else",
 				setting.target.cgroup);
 	return check_can_freeze(&setting.target, err);
 }
 
-static int check_rotation(const struct planning *planning, struct mrc_error *err)
+static int check_rotation(const struct planning *planning, double quantum, struct mrc_error *err)
 {
-	double quantum = planning->plan->quantum_seconds;
-
 	if (!planning->options->supervised)
 		return mrc_fail(err, EINVAL, "jobs cannot take turns without a supervisor");
 	if (!quantum)
@@ -90,20 +81,24 @@ static int check_rotation(const struct planning *planning, struct mrc_error *err
 
 int plan_schedule(struct planning *planning, struct mrc_error *err)
 {
-	const struct apply_plan *plan = planning->plan;
-	bool rotates = plan->set_count > 1;
-	int status = bind_jobs(planning->plan, rotates ? BIND_CGROUP : BIND_ANY, err);
+	const struct plan *plan = planning->plan;
+	/* A quantum counted in references says nothing about time. */
+	bool timed = !plan->has_clock || plan->clock != MRC_CLOCK_REFERENCES;
+	double quantum = planning->options->quantum_seconds ?: timed ? plan->quantum : 0;
+	bool rotates = plan->nr_slices > 1;
+	int status = bind_jobs(planning, rotates ? BIND_CGROUP : BIND_ANY, err);
 
 	if (!status && rotates)
-		status = check_rotation(planning, err);
-	for (size_t i = 0; !status && i < plan->job_count; i++) {
-		if (plan->jobs[i].cpus)
-			status = add_placement(planning, &plan->jobs[i], err);
+		status = check_rotation(planning, quantum, err);
+	for (size_t i = 0; !status && i < plan->nr_jobs; i++) {
+		size_t domain = plan->jobs[i].domain;
+
+		if (domain != PLAN_NONE && plan->domains[domain].cpus)
+			status = add_placement(planning, i, plan->domains[domain].cpus, err);
 		if (!status && rotates)
-			status = add_turns(planning, &plan->jobs[i], err);
+			status = add_turns(planning, i, quantum, err);
 	}
-	if (!status && !json_object_size(planning->wanted))
-		json_add_note(planning->report,
-			      "All jobs run at once, and the plan names no CPUs.");
+	if (!status && !planning->wanted.nr_items)
+		notes_add(planning->notes, "All jobs run at once, and the plan names no CPUs.");
 	return status ? status : hysteresis_schedule(planning);
 }

@@ -1,260 +1,214 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "apply/setting.h"
 
-#include <errno.h>
-#include <inttypes.h>
-#include <stdio.h>
 #include <stdlib.h>
-#include <string.h>
 
 /*
  * A new thread inherits from its maker, so each pass leaves only those made by threads that it
  * had not reached yet. Real jobs need two or three.
  */
 #define MAX_PASSES 32U
-#define KEY_BYTES (PATH_MAX + 64)
 
-static const struct setting_kind *const kinds[] = {
-	&setting_group,	       &setting_members,  &setting_memory_high,
-	&setting_allowed_cpus, &setting_affinity, &setting_freezer,
-};
+RECORD_TYPE(change, CHOICE(change, kind, setting_kind_names), FIELD(change, name),
+	    FIELD(change, from), FIELD(change, to), FIELD(change, text));
+RECORD_TYPE(apply_report, NESTED_LIST(apply_report, changes, change), FIELD(apply_report, notes));
 
-int setting_read(json_t *json, struct setting *ret, struct mrc_error *err)
+const struct setting_ops *setting_ops(const struct setting *setting)
 {
-	json_t *target = NULL;
-	json_error_t error;
-	const char *kind;
-	int status;
+	static const struct setting_ops *const all[] = {
+		[SETTING_GROUP] = &group_ops,
+		[SETTING_MEMBERS] = &members_ops,
+		[SETTING_MEMORY_HIGH] = &memory_high_ops,
+		[SETTING_ALLOWED_CPUS] = &allowed_cpus_ops,
+		[SETTING_AFFINITY] = &affinity_ops,
+		[SETTING_FREEZER] = &freezer_ops,
+	};
 
-	*ret = (struct setting){ .json = json };
-	if (json_unpack_ex(json, &error, 0, "{s:s, s:s, s:s, s?o}", "kind", &kind, "name",
-			   &ret->name, "value", &ret->value, "target", &target))
-		return mrc_fail(err, EINVAL, "bad setting: %s", error.text);
-	for (size_t i = 0; i < sizeof(kinds) / sizeof(kinds[0]); i++)
-		if (!strcmp(kinds[i]->name, kind))
-			ret->kind = kinds[i];
-	if (!ret->kind)
-		return mrc_fail(err, EINVAL, "unknown kind of setting '%s'", kind);
-	status = ret->kind == &setting_group ? 0 : job_target_read(target, &ret->target, err);
-	if (!status && !ret->kind->is_valid(ret))
-		return mrc_fail(err, EINVAL, "bad %s setting for '%s'", kind, ret->name);
-	return status;
+	return all[setting->kind];
 }
 
-static bool make_key(json_t *json, char *key)
+static int check_list(const struct journal *journal, const struct settings *list,
+		      struct mrc_error *err)
 {
-	struct setting setting;
-	const struct job_target *target = &setting.target;
+	const struct setting *setting;
 
-	if (setting_read(json, &setting, NULL))
-		return false;
-	if (target->pid)
-		(void)snprintf(key, KEY_BYTES, "%s %d@%" PRIu64, setting.kind->name, target->pid,
-			       target->start_time);
-	else if (target->cgroup)
-		(void)snprintf(key, KEY_BYTES, "%s %s@%" PRIu64, setting.kind->name, target->cgroup,
-			       target->inode);
-	else
-		(void)snprintf(key, KEY_BYTES, "%s %s", setting.kind->name, setting.name);
-	return true;
-}
+	for_each_setting(setting, list) {
+		bool is_group = setting->kind == SETTING_GROUP;
 
-json_t *settings_add(json_t *list, const struct setting_kind *kind, const char *name,
-		     json_t *target, const char *value)
-{
-	json_t *json = json_pack("{s:s, s:s, s:O*, s:s}", "kind", kind->name, "name", name,
-				 "target", target, "value", value);
-	char key[KEY_BYTES];
-
-	if (!make_key(json, key)) {
-		json_decref(json);
-		return NULL;
-	}
-	return json_object_set_new(list, key, json) ? NULL : json;
-}
-
-json_t *settings_find(const json_t *list, json_t *json)
-{
-	char key[KEY_BYTES];
-
-	return make_key(json, key) ? json_object_get(list, key) : NULL;
-}
-
-int settings_check(json_t *list, struct mrc_error *err)
-{
-	struct setting setting;
-	const char *key;
-	json_t *json;
-
-	if (!json_is_object(list))
-		return mrc_fail(err, EINVAL, "a list of settings is not an object");
-	json_object_foreach(list, key, json) {
-		int status = setting_read(json, &setting, err);
-
-		if (status)
-			return status;
-		if (settings_find(list, json) != json)
-			return mrc_fail(err, EINVAL, "'%s' holds another setting", key);
+		if (!is_group && job_check(&setting->target, err))
+			return -EINVAL;
+		if (setting->target.present == is_group || !setting_ops(setting)->is_valid(setting))
+			return mrc_fail(err, EINVAL, "bad %s setting for '%s'",
+					setting_kind_names[setting->kind], setting->name);
+		/* The settings of resctrl need its tree, and must not turn up without one. */
+		if ((is_group || setting->kind == SETTING_MEMBERS) !=
+		    (journal->resctrl_root[0] == '/'))
+			return mrc_fail(err, EINVAL, "'%s' does not go with resctrl_root",
+					setting->key);
 	}
 	return 0;
 }
 
-void host_forget_threads(struct host *host)
+int journal_check(const struct journal *journal, struct mrc_error *err)
 {
-	for (size_t i = 0; i < host->group_thread_lists; i++)
-		free(host->group_threads[i].ids);
-	free(host->group_threads);
-	host->group_threads = NULL;
-	host->group_thread_lists = 0;
+	int ret = check_list(journal, &journal->original, err);
+
+	ret = ret ?: check_list(journal, &journal->current, err);
+	return ret ?: check_list(journal, &journal->undo, err);
 }
 
 void host_close(struct host *host)
 {
-	host_forget_threads(host);
 	free(host->job_pids.ids);
 	resctrl_close(host->tree);
 	sd_bus_close_unref(host->bus);
 	*host = (struct host){ 0 };
 }
 
-/* A list in the order in which it is written. */
-struct sequence {
-	size_t count;
-	struct setting *settings;
-};
-
-static int make_sequence(struct host *host, json_t *list, struct sequence *ret,
-			 struct mrc_error *err)
+static int read_setting(struct host *host, const struct setting *setting, struct reading *reading,
+			struct mrc_error *err)
 {
-	struct setting setting;
-	const char *key;
-	json_t *json;
+	int ret = setting_ops(setting)->read(host, setting, reading, err);
 
-	*ret = (struct sequence){ .settings = calloc(json_object_size(list) + 1, sizeof(setting)) };
-	if (!ret->settings)
-		return mrc_fail_memory(err);
-	host->job_pids.count = 0;
-	for (enum setting_phase phase = 0; phase < PHASE_COUNT; phase++) {
-		json_object_foreach(list, key, json) {
-			int status = setting_read(json, &setting, err);
-
-			if (status)
-				return status;
-			if (phase !=
-			    (setting.kind->phase ? setting.kind->phase(&setting) : PHASE_ASSIGN))
-				continue;
-			ret->settings[ret->count++] = setting;
-			if (setting.target.pid && id_list_add(&host->job_pids, setting.target.pid))
-				return mrc_fail_memory(err);
-		}
-	}
-	id_list_sort(&host->job_pids);
-	return 0;
+	return ret || reading->value ? ret : mrc_fail_memory(err);
 }
 
-static int survey_one(struct host *host, const struct setting *setting, const json_t *in_force,
-		      json_t *found, json_t *changes, struct mrc_error *err)
+int setting_verify(struct host *host, const struct setting *setting, struct mrc_error *err)
 {
-	json_t *target = json_object_get(setting->json, "target");
 	struct reading reading = { 0 };
-	int status = setting->kind->read(host, setting, &reading, err);
+	int ret = read_setting(host, setting, &reading, err);
 
-	if (status)
-		return status == -ESRCH ? 0 : status;
-	if (setting->kind->ongoing &&
-	    !json_equal(setting->json, settings_find(in_force, setting->json)))
-		reading.holds = false;
-	if (!settings_add(found, setting->kind, setting->name, target, reading.value))
-		status = mrc_fail(err, EINVAL, "cannot record the %s setting of %s",
-				  setting->kind->name, setting->name);
-	else if (!reading.holds)
-		json_array_append_new(changes,
-				      json_pack("{s:s, s:s, s:s, s:s, s:o}", "kind",
-						setting->kind->name, "name", setting->name, "from",
-						reading.value, "to", setting->value, "text",
-						setting->kind->describe(setting, reading.value)));
+	if (!ret && !reading.holds)
+		ret = mrc_fail(err, EIO, "the %s setting of %s reads back as '%s', not '%s'",
+			       setting_kind_names[setting->kind], setting->name, reading.value,
+			       setting->value);
 	free(reading.value);
-	return status;
+	return ret;
 }
 
-int settings_survey(struct host *host, json_t *wanted, const json_t *in_force, json_t **ret_found,
-		    json_t *changes, struct mrc_error *err)
+/* Fills @ordered with @list in the order in which it is written. */
+static int put_in_order(struct host *host, const struct settings *list, struct settings *ordered,
+			struct mrc_error *err)
 {
-	struct sequence sequence;
-	json_t *found = json_object();
-	int status = make_sequence(host, wanted, &sequence, err);
+	struct setting *setting;
 
-	for (size_t i = 0; !status && i < sequence.count; i++)
-		status = survey_one(host, &sequence.settings[i], in_force, found, changes, err);
-	free(sequence.settings);
-	if (status)
-		json_decref(found);
-	else
-		*ret_found = found;
-	return status;
+	host->job_pids.count = 0;
+	for (enum setting_phase phase = 0; phase < PHASE_COUNT; phase++)
+		for_each_setting(setting, list) {
+			const struct setting_ops *ops = setting_ops(setting);
+
+			if (phase != (ops->phase ? ops->phase(setting) : PHASE_ASSIGN))
+				continue;
+			settings_share(ordered, setting);
+			if (setting->target.pid)
+				id_list_add(&host->job_pids, (pid_t)setting->target.pid);
+		}
+	id_list_sort(&host->job_pids);
+	return list->error || ordered->error || host->job_pids.error ? mrc_fail_memory(err) : 0;
+}
+
+static bool add_change(struct apply_report *report, const struct setting *setting,
+		       const char *before)
+{
+	struct change *change = list_append(report, changes);
+
+	if (!change)
+		return false;
+	change->kind = setting->kind;
+	return text_set(&change->name, setting->name) && text_set(&change->from, before) &&
+	       text_set(&change->to, setting->value) &&
+	       text_set(&change->text, setting_ops(setting)->describe(setting, before).text);
+}
+
+static int compare_one(struct host *host, const struct setting *setting,
+		       const struct settings *in_force, struct settings *found,
+		       struct apply_report *report, struct mrc_error *err)
+{
+	struct reading now = { 0 };
+	int ret = read_setting(host, setting, &now, err);
+
+	if (ret)
+		return ret == -ESRCH ? 0 : ret;
+	if (setting_ops(setting)->ongoing && !settings_contain(in_force, setting))
+		now.holds = false;
+	if (!settings_add(found, &(struct setting){ .kind = setting->kind,
+						    .name = setting->name,
+						    .target = setting->target,
+						    .value = now.value }) ||
+	    (!now.holds && !add_change(report, setting, now.value)))
+		ret = mrc_fail_memory(err);
+	free(now.value);
+	return ret;
+}
+
+int settings_compare(struct host *host, const struct settings *wanted,
+		     const struct settings *in_force, struct settings *found,
+		     struct apply_report *report, struct mrc_error *err)
+{
+	struct settings ordered = { 0 };
+	int ret = put_in_order(host, wanted, &ordered, err);
+
+	for (size_t i = 0; !ret && i < ordered.nr_items; i++)
+		ret = compare_one(host, ordered.items[i], in_force, found, report, err);
+	settings_clear(&ordered);
+	return ret;
 }
 
 /* Returns 1 if it wrote. */
 static int enforce_one(struct host *host, const struct setting *setting, unsigned int pass,
 		       struct mrc_error *err)
 {
-	struct reading reading = { 0 };
-	int status = setting->kind->read(host, setting, &reading, err);
+	const struct setting_ops *ops = setting_ops(setting);
+	struct reading now = { 0 };
+	int ret;
 
-	if (status || reading.holds) {
-		free(reading.value);
-		return status;
-	}
-	if (pass >= (setting->kind->per_thread ? MAX_PASSES : 1))
-		status =
-			mrc_fail(err, EIO, "the %s setting of %s reads back as '%s', not '%s'",
-				 setting->kind->name, setting->name, reading.value, setting->value);
-	else
-		status = setting->kind->write(host, setting, err);
-	free(reading.value);
-	return status ? status : 1;
+	if (pass >= (ops->per_thread ? MAX_PASSES : 1))
+		return setting_verify(host, setting, err);
+	ret = read_setting(host, setting, &now, err);
+	free(now.value);
+	return ret || now.holds ? ret : ops->write(host, setting, err) ?: 1;
 }
 
-/* Returns 1 if it wrote. A setting that is given up leaves the sequence, and sets *@failure. */
-static int enforce_pass(struct host *host, struct sequence *sequence, unsigned int pass,
-			enum settings_mode mode, int *failure, struct mrc_error *err)
+/* Returns whether it wrote. A setting that is given up leaves @list, and sets *@failure. */
+static bool enforce_pass(struct host *host, struct settings *list, unsigned int pass,
+			 enum settings_mode mode, int *failure, struct mrc_error *err)
 {
+	struct setting *setting;
+	bool wrote = false;
 	size_t kept = 0;
-	int wrote = 0;
 
-	for (size_t i = 0; i < sequence->count; i++) {
+	for_each_setting(setting, list) {
 		struct mrc_error cause;
-		int status = enforce_one(host, &sequence->settings[i], pass, &cause);
+		int ret = enforce_one(host, setting, pass, &cause);
 
-		if (status >= 0) {
-			wrote |= status;
-			sequence->settings[kept++] = sequence->settings[i];
+		if (ret >= 0) {
+			wrote |= ret > 0;
+			list->items[kept++] = setting;
 			continue;
 		}
 		/* A job may end once it has been set: that is no failure of ours. */
-		if (status == -ESRCH && (mode == SETTINGS_RESTORE || pass))
+		if (ret == -ESRCH && (mode == SETTINGS_RESTORE || pass))
 			continue;
 		if (!*failure)
-			*failure = mrc_fail(err, -status, "%s", cause.text);
+			*failure = mrc_fail(err, -ret, "%s", cause.text);
 		if (mode == SETTINGS_STRICT)
-			return 0;
+			return false;
 	}
-	sequence->count = kept;
+	list->nr_items = kept;
 	return wrote;
 }
 
-int settings_enforce(struct host *host, json_t *list, enum settings_mode mode,
+int settings_enforce(struct host *host, const struct settings *list, enum settings_mode mode,
 		     struct mrc_error *err)
 {
-	struct sequence sequence;
-	int status = make_sequence(host, list, &sequence, err), failure = 0;
+	struct settings ordered = { 0 };
+	int ret = put_in_order(host, list, &ordered, err), failure = 0;
 
-	for (unsigned int pass = 0; !status; pass++) {
-		host_forget_threads(host);
-		status = host->tree ? resctrl_refresh(host->tree, err) : 0;
-		if (!status && !enforce_pass(host, &sequence, pass, mode, &failure, err))
+	for (unsigned int pass = 0; !ret; pass++) {
+		ret = host->tree ? resctrl_refresh(host->tree, err) : 0;
+		if (!ret && !enforce_pass(host, &ordered, pass, mode, &failure, err))
 			break;
 	}
-	free(sequence.settings);
-	return status ? status : failure;
+	settings_clear(&ordered);
+	return ret ?: failure;
 }

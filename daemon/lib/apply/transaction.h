@@ -2,13 +2,11 @@
 /*
  * Taking the host from one list of settings to another, so that a failure or a kill at any point
  * leaves enough in the journal to get back. The caller holds the directory's lock.
- *
- * @report gathers "changes" and "notes" for the user, and may be NULL.
  */
 #ifndef APPLY_TRANSACTION_H
 #define APPLY_TRANSACTION_H
 
-#include "apply/journal.h"
+#include "apply/journal_dir.h"
 #include "apply/setting.h"
 
 /*
@@ -16,8 +14,8 @@
  * With @dry_run it stops before the first write.
  */
 int transaction_run(const struct journal_dir *dir, struct journal *journal, struct host *host,
-		    json_t *wanted, bool supervised, bool dry_run, json_t *report,
-		    struct mrc_error *err);
+		    const struct settings *wanted, bool supervised, bool dry_run,
+		    struct apply_report *report, struct mrc_error *err);
 
 struct revert_options {
 	bool dry_run;
@@ -25,18 +23,22 @@ struct revert_options {
 	const char *resctrl_root; /* if set, the journal must be about this tree */
 };
 
-/* Restores the original state and removes the journal. After a failure the journal stays. */
+/*
+ * Restores the original state and removes the journal. After a failure the journal stays.
+ * @options and @report may be NULL together.
+ */
 int transaction_revert(const struct journal_dir *dir, enum slot slot,
-		       const struct revert_options *options, json_t *report, struct mrc_error *err);
+		       const struct revert_options *options, struct apply_report *report,
+		       struct mrc_error *err);
 int transaction_revert_loaded(const struct journal_dir *dir, struct journal *journal,
-			      const struct revert_options *options, json_t *report,
-			      struct mrc_error *err);
+			      struct notes *notes, struct mrc_error *err);
 
-/* Finishes what a dead process left half done, and reverts a plan whose keeper has died. */
-int transaction_recover(const struct journal_dir *dir, enum slot slot, json_t *report,
+/* Finishes what a dead process left half done, and reverts a plan whose supervisor has died. */
+int transaction_recover(const struct journal_dir *dir, enum slot slot, struct notes *notes,
 			struct mrc_error *err);
 
 /* The same for every slot. It goes on after a failure, and returns the first. */
-int transaction_recover_all(const struct journal_dir *dir, json_t *report, struct mrc_error *err);
+int transaction_recover_all(const struct journal_dir *dir, struct notes *notes,
+			    struct mrc_error *err);
 
 #endif

@@ -25,15 +25,6 @@ static uint64_t read_or(const char *directory, const char *name, uint64_t otherw
 	return kfile_read_number(directory, name, 10, &number) ? otherwise : number;
 }
 
-static uint64_t read_field(const char *directory, const char *name, const char *key)
-{
-	char *text = NULL;
-	uint64_t value = kfile_read(directory, name, &text) ? 0 : proc_field(text, key);
-
-	free(text);
-	return value;
-}
-
 static bool move_to_parent(struct memory_group *group)
 {
 	if (strlen(group->directory) <= strlen(group->root))
@@ -46,17 +37,13 @@ static bool move_to_parent(struct memory_group *group)
 static struct cgroup_limits v1_limits(const char *directory)
 {
 	struct cgroup_limits limits = { UINT64_MAX, UINT64_MAX };
-	uint64_t memory = V1_UNLIMITED, with_swap = V1_UNLIMITED;
-	char *stat;
+	uint64_t memory = kfile_read_field(directory, "memory.stat", "hierarchical_memory_limit ");
+	uint64_t with_swap =
+		kfile_read_field(directory, "memory.stat", "hierarchical_memsw_limit ");
 
-	if (kfile_read(directory, "memory.stat", &stat))
-		return limits;
-	(void)kfile_find_number(stat, "hierarchical_memory_limit", &memory);
-	(void)kfile_find_number(stat, "hierarchical_memsw_limit", &with_swap);
-	free(stat);
-	if (memory < V1_UNLIMITED)
+	if (memory && memory < V1_UNLIMITED)
 		limits.memory = memory;
-	if (with_swap < V1_UNLIMITED)
+	if (with_swap && with_swap < V1_UNLIMITED)
 		limits.swap = less(with_swap, memory);
 	return limits;
 }
@@ -107,6 +94,7 @@ int cgroup_memory(const char *directory, struct cgroup_memory *memory)
 	memory->swappable = FIELD("active_anon") + FIELD("inactive_anon");
 	memory->droppable =
 		FIELD("active_file") + FIELD("inactive_file") + FIELD("slab_reclaimable");
+	memory->kernel = FIELD("slab_unreclaimable") + FIELD("kernel_stack") + FIELD("pagetables");
 #undef FIELD
 	free(stat);
 	return 0;
@@ -147,19 +135,19 @@ struct cgroup_swap cgroup_swap(const char *directory)
 	struct memory_group group;
 	bool found;
 
-	if (!read_field(proc.text, "meminfo", "SwapTotal:"))
+	if (!kfile_read_field(proc.text, "meminfo", "SwapTotal:"))
 		return swap;
 	found = !cgroup_memory_group(directory, &group);
 	if (found && group.is_v1) {
 		if (!group.is_wider)
-			swap.used = read_field(group.directory, "memory.stat", "total_swap ");
+			swap.used = kfile_read_field(group.directory, "memory.stat", "total_swap ");
 		swappiness = read_or(group.directory, "memory.swappiness", swappiness);
 		allowed = v1_limits(group.directory).swap;
 	} else if (found) {
 		swap.used = read_or(group.directory, "memory.swap.current", 0);
 		allowed = v2_swap_allowed(&group, swap.used);
 	}
-	swap.usable = swap.used + KIB * read_field(proc.text, "meminfo", "SwapFree:");
+	swap.usable = swap.used + KIB * kfile_read_field(proc.text, "meminfo", "SwapFree:");
 	swap.bound = !swappiness ? SWAP_SWAPPINESS : allowed < swap.usable ? SWAP_LIMIT : SWAP_FREE;
 	swap.usable = swappiness ? MIN(swap.usable, allowed) : 0;
 	return swap;
@@ -167,7 +155,7 @@ struct cgroup_swap cgroup_swap(const char *directory)
 
 uint64_t host_memory_bytes(void)
 {
-	return KIB * read_field(host_path("/proc").text, "meminfo", "MemTotal:");
+	return KIB * kfile_read_field(host_path("/proc").text, "meminfo", "MemTotal:");
 }
 
 uint64_t host_available_bytes(void)

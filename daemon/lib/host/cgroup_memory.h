@@ -25,6 +25,7 @@ struct cgroup_memory {
 	uint64_t locked;	/* by mlock(), say; counted as anonymous or page cache too */
 	/* What reclaim could free: by swapping, and without. The rest of `charged` must stay. */
 	uint64_t swappable, droppable;
+	uint64_t kernel; /* the kernel's own structures that must stay; 0 on version 1 */
 };
 
 /* -ENOENT if the group has no account of its own. */

@@ -1,16 +1,13 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "host/cpu_caches.h"
 
-#include <fcntl.h>
-#include <limits.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <string.h>
 #include <unistd.h>
 
-#include "base/file.h"
 #include "base/units.h"
 #include "base/util.h"
+#include "host/kfile.h"
 
 #define CACHE_INDICES 8
 #define USUAL_WAYS 8
@@ -18,14 +15,10 @@
 /* A number, perhaps with K or M; 0 if the file is missing or holds anything else. */
 static uint64_t read_size(const char *directory, const char *name)
 {
-	char path[PATH_MAX], *text;
+	char *text = NULL;
 	uint64_t size;
 
-	if (snprintf(path, sizeof(path), "%s/%s", directory, name) >= (int)sizeof(path) ||
-	    file_read(AT_FDCWD, path, 4096, &text, NULL, NULL))
-		return 0;
-	text[strcspn(text, "\n")] = '\0';
-	if (parse_size(text, &size, NULL))
+	if (kfile_read(directory, name, &text) || parse_size(text, &size, NULL))
 		size = 0;
 	free(text);
 	return size;

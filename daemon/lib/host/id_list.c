@@ -2,44 +2,35 @@
 #include "host/id_list.h"
 
 #include <errno.h>
-#include <limits.h>
 #include <stdlib.h>
-#include <string.h>
 
+#include "base/record.h"
 #include "host/kfile.h"
 
 int id_list_add(struct id_list *list, pid_t id)
 {
-	if (list->count == list->capacity) {
-		size_t capacity = list->capacity ? list->capacity * 2 : 64;
-		pid_t *ids = reallocarray(list->ids, capacity, sizeof(*ids));
+	pid_t *item = list_grow(&list->ids, &list->count, sizeof(id));
 
-		if (!ids)
-			return -ENOMEM;
-		list->ids = ids;
-		list->capacity = capacity;
-	}
-	list->ids[list->count++] = id;
+	if (!item)
+		return list->error = -ENOMEM;
+	*item = id;
 	return 0;
+}
+
+void id_list_collect(pid_t id, void *list)
+{
+	id_list_add(list, id);
 }
 
 int id_list_read(const char *dir, const char *name, struct id_list *list)
 {
-	const char *cursor;
-	uint64_t id;
-	char *text;
+	char *text = NULL;
 	int status = kfile_read(dir, name, &text);
 
-	if (status)
-		return status;
-	for (cursor = text; !status && !kfile_parse_number(&cursor, 10, &id);) {
-		/* 0 stands for a thread in another pid namespace; written back, it means us. */
-		if (id && id <= INT_MAX)
-			status = id_list_add(list, (pid_t)id);
-		cursor += strspn(cursor, " \r\n");
-	}
+	if (!status)
+		proc_each_pid(text, id_list_collect, list);
 	free(text);
-	return status;
+	return status ?: list->error;
 }
 
 static int compare_ids(const void *left, const void *right)

@@ -7,11 +7,14 @@
 #include <sys/types.h>
 
 struct id_list {
-	size_t count, capacity;
+	size_t count;
 	pid_t *ids;
+	int error; /* a negative errno once an id is missing from it */
 };
 
 int id_list_add(struct id_list *list, pid_t id);
+/* The same, as a callback. */
+void id_list_collect(pid_t id, void *list);
 /* Appends the ids in the file @dir/@name. */
 int id_list_read(const char *dir, const char *name, struct id_list *list);
 

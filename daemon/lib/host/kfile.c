@@ -25,6 +25,13 @@ struct host_path host_path(const char *path)
 	return found;
 }
 
+char *host_boot_id(void)
+{
+	char *id;
+
+	return kfile_read(host_path("/proc").text, "sys/kernel/random/boot_id", &id) ? NULL : id;
+}
+
 /* The next word of a line of mountinfo, which writes a space or a backslash in octal. */
 static const char *next_word(char **line)
 {
@@ -113,18 +120,34 @@ int kfile_read_number(const char *dir, const char *name, int base, uint64_t *ret
 	return status;
 }
 
-int kfile_find_number(const char *text, const char *key, uint64_t *ret)
+uint64_t proc_field(const char *text, const char *key)
 {
-	size_t length = strlen(key);
+	for (const char *at = text; (at = strstr(at, key)); at++)
+		if (at == text || at[-1] == '\n')
+			return strtoull(at + strlen(key), NULL, 10);
+	return 0;
+}
 
-	for (const char *line = text; *line; line += *line == '\n') {
-		if (!strncmp(line, key, length) && isblank((unsigned char)line[length])) {
-			line += length + strspn(line + length, " \t");
-			return kfile_parse_number(&line, 10, ret);
-		}
-		line += strcspn(line, "\n");
+uint64_t kfile_read_field(const char *dir, const char *name, const char *key)
+{
+	char *text = NULL;
+	uint64_t value = kfile_read(dir, name, &text) ? 0 : proc_field(text, key);
+
+	free(text);
+	return value;
+}
+
+void proc_each_pid(const char *text, void (*found)(pid_t pid, void *data), void *data)
+{
+	for (char *end;; text = end) {
+		long pid = strtol(text, &end, 10);
+
+		if (end == text)
+			return;
+		/* 0 stands for one in another pid namespace; written back, it would mean us. */
+		if (pid > 0 && pid <= INT_MAX)
+			found((pid_t)pid, data);
 	}
-	return -ENOENT;
 }
 
 int kfile_write(const char *dir, const char *name, const char *text)

@@ -133,14 +133,6 @@ int process_stat(const struct process *process, struct process_stat *stat)
 	return read_stat(process->proc_fd, "stat", stat);
 }
 
-uint64_t proc_field(const char *text, const char *key)
-{
-	for (const char *at = text; (at = strstr(at, key)); at++)
-		if (at == text || at[-1] == '\n')
-			return strtoull(at + strlen(key), NULL, 10);
-	return 0;
-}
-
 static DIR *open_directory(int dirfd, const char *path)
 {
 	int fd = openat(dirfd, path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
@@ -246,6 +238,17 @@ int process_cpu_seconds(const struct process *process, double *seconds)
 	return 0;
 }
 
+void process_each_thread(const struct process *process, void (*found)(pid_t tid, void *data),
+			 void *data)
+{
+	DIR *threads = open_directory(process->proc_fd, "task");
+
+	for (pid_t tid; (tid = next_id(threads));)
+		found(tid, data);
+	if (threads)
+		closedir(threads);
+}
+
 void process_last_cpus(const struct process *process, cpu_set_t *cpus)
 {
 	DIR *threads = open_directory(process->proc_fd, "task");
@@ -277,18 +280,6 @@ static void search_for_children(pid_t parent, void (*found)(pid_t child, void *d
 	closedir(all);
 }
 
-void proc_each_pid(const char *text, void (*found)(pid_t pid, void *data), void *data)
-{
-	for (char *end;; text = end) {
-		long pid = strtol(text, &end, 10);
-
-		if (end == text)
-			return;
-		if (pid > 0)
-			found((pid_t)pid, data);
-	}
-}
-
 void process_children(const struct process *process, void (*found)(pid_t child, void *data),
 		      void *data)
 {
@@ -312,4 +303,14 @@ void process_children(const struct process *process, void (*found)(pid_t child, 
 		free(text);
 	}
 	closedir(threads);
+}
+
+int process_own_program(char path[PATH_MAX])
+{
+	return realpath("/proc/self/exe", path) ? 0 : -errno;
+}
+
+void process_avoid_oom_kill(void)
+{
+	(void)kfile_write("/proc/self", "oom_score_adj", "-900");
 }

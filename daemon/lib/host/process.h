@@ -8,6 +8,7 @@
 #include <stdint.h>
 #include <sys/types.h>
 
+#include "host/kfile.h"
 #include "mrc/error.h"
 
 struct process {
@@ -46,16 +47,17 @@ int process_cpu_seconds(const struct process *process, double *seconds);
 int process_open_memory_file(const struct process *process, const char *name, int flags);
 int process_read_memory_file(const struct process *process, const char *name, char **text);
 
-/* The number after @key, which starts a line of @text, as in "Rss:  12 kB"; 0 if there is none. */
-uint64_t proc_field(const char *text, const char *key);
-/* Calls @found for each pid of a list. */
-void proc_each_pid(const char *text, void (*found)(pid_t pid, void *data), void *data);
-
+void process_each_thread(const struct process *process, void (*found)(pid_t tid, void *data),
+			 void *data);
 /* Adds to @cpus those on which its threads last ran. */
 void process_last_cpus(const struct process *process, cpu_set_t *cpus);
 
 /* Calls @found for each child. */
 void process_children(const struct process *process, void (*found)(pid_t child, void *data),
 		      void *data);
+
+/* These are about the calling process. */
+int process_own_program(char path[PATH_MAX]);
+void process_avoid_oom_kill(void);
 
 #endif

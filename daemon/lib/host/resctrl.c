@@ -4,7 +4,6 @@
 #include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
-#include <mntent.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -213,8 +212,13 @@ static int visit(struct resctrl *tree, const char *name,
 
 static void forget_contents(struct resctrl *tree)
 {
-	for (size_t i = 0; i < tree->group_count; i++)
+	for (size_t i = 0; i < tree->group_count; i++) {
 		schemata_free(&tree->groups[i].masks);
+		free(tree->groups[i].threads.ids);
+	}
+	free(tree->monitored.ids);
+	tree->monitored = (struct id_list){ 0 };
+	tree->has_threads = false;
 	free(tree->groups);
 	tree->groups = NULL;
 	tree->group_count = 0;
@@ -244,27 +248,21 @@ int resctrl_refresh(struct resctrl *tree, struct mrc_error *err)
 	return status;
 }
 
-static int find_mount(char *ret_root, struct mrc_error *err)
+static void take_mount(const struct mount_entry *entry, void *root)
 {
-	FILE *table = setmntent("/proc/self/mounts", "re");
-	const struct mntent *mount = NULL;
-
-	while (table && (mount = getmntent(table)) && strcmp(mount->mnt_type, "resctrl") != 0)
-		;
-	if (mount)
-		(void)snprintf(ret_root, PATH_MAX, "%s", mount->mnt_dir);
-	if (table)
-		endmntent(table);
-	return mount ? 0 : mrc_fail(err, ENODEV, "%s", resctrl_explain_absence("/proc", false));
+	if (!*(char *)root && !strcmp(entry->type, "resctrl"))
+		(void)snprintf(root, PATH_MAX, "%s", host_path(entry->directory).text);
 }
 
 static int find_and_lock(struct resctrl *tree, const char *root, enum resctrl_access access,
 			 unsigned int timeout_ms, struct mrc_error *err)
 {
-	int status = root ? 0 : find_mount(tree->root, err);
+	int status;
 
-	if (status)
-		return status;
+	if (!root)
+		kfile_each_mount(take_mount, tree->root);
+	if (!root && !*tree->root)
+		return mrc_fail(err, ENODEV, "%s", resctrl_explain_absence("/proc", false));
 	if (root && !realpath(root, tree->root))
 		return mrc_fail(err, errno == ENOENT ? ENODEV : errno, "cannot open %s: %s", root,
 				strerror(errno));

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Reading a resctrl tree: its caches, its groups, and what is left for a partition. */
+/* A resctrl tree: its caches, its groups, and what is left for a partition. */
 #ifndef HOST_RESCTRL_H
 #define HOST_RESCTRL_H
 
@@ -7,11 +7,13 @@
 #include <stdbool.h>
 #include <stdint.h>
 
+#include "host/id_list.h"
 #include "host/schemata.h"
 #include "mrc/error.h"
 
 /* mrcd's control groups are named mrcd-0, mrcd-1, ... and mrcd-probe-0. */
 #define RESCTRL_GROUP_PREFIX "mrcd-"
+#define RESCTRL_ROOT_GROUP "/"
 
 /* One line of `schemata`. Under CDP a cache has two: L3CODE and L3DATA. */
 struct resctrl_cache {
@@ -28,6 +30,7 @@ struct resctrl_group {
 	bool reserved; /* exclusive or pseudo-locked: nobody else may use its bits */
 	bool locked;   /* pseudo-locked, and so without a CLOSID */
 	struct schemata masks;
+	struct id_list threads;
 };
 
 struct resctrl {
@@ -40,6 +43,8 @@ struct resctrl {
 	struct resctrl_group *groups;
 	unsigned int free_groups;
 	bool monitoring;
+	bool has_threads;
+	struct id_list monitored; /* the threads in the root's monitor groups */
 };
 
 enum resctrl_access {
@@ -62,6 +67,23 @@ int resctrl_refresh(struct resctrl *tree, struct mrc_error *err);
 
 const struct resctrl_group *resctrl_group(const struct resctrl *tree, const char *name);
 bool resctrl_is_own_name(const char *name);
+
+/* These need RESCTRL_WRITE, and leave @tree out of date. A thread that has ended is no error. */
+int resctrl_create_group(const struct resctrl *tree, const char *group, struct mrc_error *err);
+int resctrl_remove_group(const struct resctrl *tree, const char *group, struct mrc_error *err);
+int resctrl_set_masks(const struct resctrl *tree, const char *group, const struct schemata *masks,
+		      struct mrc_error *err);
+int resctrl_move_thread(const struct resctrl *tree, const char *group, pid_t tid,
+			struct mrc_error *err);
+
+/* What @masks give to domain number @index of @cache: the kernel's default if they lack it. */
+uint64_t resctrl_mask(const struct schemata *masks, const struct resctrl_cache *cache,
+		      size_t index);
+
+/* Reads the threads of each group, once after each refresh, for resctrl_group_of(). */
+int resctrl_read_threads(struct resctrl *tree);
+/* The name of a control group, RESCTRL_ROOT_GROUP, or the directory of the root's monitor groups. */
+const char *resctrl_group_of(const struct resctrl *tree, pid_t tid);
 
 /* What a partition of one cache level may use. */
 struct resctrl_offer {

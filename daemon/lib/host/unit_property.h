@@ -7,16 +7,11 @@
 #ifndef HOST_UNIT_PROPERTY_H
 #define HOST_UNIT_PROPERTY_H
 
-#include <sched.h>
 #include <stdint.h>
 #include <systemd/sd-bus.h>
 
+#include "host/cpus.h"
 #include "mrc/error.h"
-
-/* As many CPUs as Linux supports. */
-struct cpu_mask {
-	cpu_set_t sets[8192 / CPU_SETSIZE];
-};
 
 /* UINT64_MAX is no limit. What is set lasts until the next boot. */
 int unit_get_memory_high(sd_bus **bus, const char *unit, uint64_t *ret, struct mrc_error *err);

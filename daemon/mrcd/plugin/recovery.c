@@ -17,19 +17,17 @@ static double look_after;
 static int recover(struct journal_dir *dir, unsigned int lock_wait_ms, struct mrc_error *err)
 {
 	int status = journal_dir_lock(dir, lock_wait_ms, err);
-	json_t *report, *note;
-	size_t i;
+	struct notes notes = { 0 };
 
 	if (status)
 		return status == -EWOULDBLOCK ? 0 : status;
-	report = json_object();
 	/* A supervisor that is alive does this itself. */
-	if (lock_wait_ms || !keeper_is_alive(dir, KEEPER_SUPERVISOR))
-		status = transaction_recover_all(dir, report, err);
+	if (lock_wait_ms || !lock_file_is_held(dir, SUPERVISOR_LOCK))
+		status = transaction_recover_all(dir, &notes, err);
 	journal_dir_unlock(dir);
-	json_array_foreach(json_object_get(report, "notes"), i, note)
-		log_warning("%s", json_string_value(note));
-	json_decref(report);
+	for (size_t i = 0; i < notes.count; i++)
+		log_warning("%s", notes.items[i]);
+	notes_free(&notes);
 	return status;
 }
 

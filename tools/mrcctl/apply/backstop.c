@@ -2,7 +2,6 @@
 #include "mrcctl/apply/backstop.h"
 
 #include <stdio.h>
-#include <stdlib.h>
 #include <string.h>
 #include <systemd/sd-daemon.h>
 #include <unistd.h>
@@ -10,7 +9,7 @@
 #include "apply/transaction.h"
 #include "host/unit.h"
 
-#define KEEPER_BACKSTOP "backstop.lock"
+#define BACKSTOP_LOCK "backstop.lock"
 #define BUS_TIMEOUT_SECONDS 5.0
 #define RESTART_USEC UINT64_C(1000000)
 
@@ -43,14 +42,13 @@ int backstop_ensure(const struct journal_dir *dir, struct mrc_error *err)
 	int status;
 
 	/* systemd reverts after mrcd-apply.service anyway. */
-	if (keeper_is_alive(dir, KEEPER_SERVICE) || keeper_is_alive(dir, KEEPER_BACKSTOP))
+	if (lock_file_is_held(dir, SERVICE_LOCK) || lock_file_is_held(dir, BACKSTOP_LOCK))
 		return 0;
 	if (sd_booted() <= 0)
 		return mrc_fail(err, ENOTSUP, "systemd does not run this host");
 	(void)snprintf(state_dir, sizeof(state_dir), "%.*s",
 		       (int)(strrchr(dir->path, '/') - dir->path), dir->path);
-	status = realpath("/proc/self/exe", program) ? unit_bus_open(BUS_TIMEOUT_SECONDS, &bus) :
-						       -errno;
+	status = process_own_program(program) ?: unit_bus_open(BUS_TIMEOUT_SECONDS, &bus);
 	if (!status)
 		status = start_unit(bus, program, state_dir, &why);
 	if (status < 0)
@@ -61,33 +59,33 @@ int backstop_ensure(const struct journal_dir *dir, struct mrc_error *err)
 }
 
 /* Returns 1 while a supervisor is alive. The caller holds the lock. */
-static int stand_by(const struct journal_dir *dir, int *keeper_fd, json_t *report,
+static int stand_by(const struct journal_dir *dir, int *lock_fd, struct notes *notes,
 		    struct mrc_error *err)
 {
-	if (!keeper_is_alive(dir, KEEPER_SUPERVISOR)) {
+	if (!lock_file_is_held(dir, SUPERVISOR_LOCK)) {
 		/* Under the lock, so that no applier counts on a backstop that is leaving. */
-		keeper_resign(keeper_fd);
-		return transaction_recover_all(dir, report, err);
+		lock_file_release(lock_fd);
+		return transaction_recover_all(dir, notes, err);
 	}
-	if (*keeper_fd < 0)
-		*keeper_fd = keeper_claim(dir, KEEPER_BACKSTOP, err);
-	return *keeper_fd < 0 ? *keeper_fd : 1;
+	if (*lock_fd < 0)
+		*lock_fd = lock_file_take(dir, BACKSTOP_LOCK, err);
+	return *lock_fd < 0 ? *lock_fd : 1;
 }
 
-int backstop_serve(struct journal_dir *dir, json_t *report, struct mrc_error *err)
+int backstop_serve(struct journal_dir *dir, struct notes *notes, struct mrc_error *err)
 {
-	int keeper_fd = -1, status;
+	int lock_fd = -1, status;
 
 	for (;; sleep(1)) {
 		status = journal_dir_lock(dir, APPLY_LOCK_TIMEOUT_MS, err);
 		if (status == -EWOULDBLOCK)
 			continue;
 		if (!status)
-			status = stand_by(dir, &keeper_fd, report, err);
+			status = stand_by(dir, &lock_fd, notes, err);
 		journal_dir_unlock(dir);
 		if (status <= 0)
 			break;
 	}
-	keeper_resign(&keeper_fd);
+	lock_file_release(&lock_fd);
 	return status;
 }

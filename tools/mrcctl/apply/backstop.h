@@ -6,12 +6,12 @@
 #ifndef MRCCTL_APPLY_BACKSTOP_H
 #define MRCCTL_APPLY_BACKSTOP_H
 
-#include "apply/journal.h"
+#include "apply/journal_dir.h"
 
 /* Has systemd run `mrcctl revert --backstop`, if that is needed. The caller holds @dir's lock. */
 int backstop_ensure(const struct journal_dir *dir, struct mrc_error *err);
 
 /* Waits until no supervisor is alive, and then runs recovery. */
-int backstop_serve(struct journal_dir *dir, json_t *report, struct mrc_error *err);
+int backstop_serve(struct journal_dir *dir, struct notes *notes, struct mrc_error *err);
 
 #endif

@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "apply/apply.h"
 
+#include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
-#include "apply/memory.h"
 #include "apply/transaction.h"
 #include "base/cli.h"
 #include "base/term.h"
@@ -19,8 +19,8 @@ struct request {
 	struct apply_options options;
 	struct output output;
 	const char *state_dir;
-	json_t *assignments; /* the values of --job */
-	double quantum_seconds;
+	const char **assignments; /* the values of --job */
+	size_t nr_assignments;
 	bool wait, supervise, self_test;
 };
 
@@ -40,12 +40,12 @@ static void take_option(struct request *request, int option)
 		request->options.force = true;
 		break;
 	case 'j':
-		if (!strchr(optarg, '=') ||
-		    json_array_append_new(request->assignments, json_string(optarg)))
+		if (!strchr(optarg, '=') || !list_append(request, assignments))
 			cli_bad_value("expected NAME=TARGET, such as db=postgresql.service");
+		request->assignments[request->nr_assignments - 1] = optarg;
 		break;
 	case 'q':
-		request->quantum_seconds = cli_time();
+		request->options.quantum_seconds = cli_time();
 		break;
 	case 'g':
 		request->options.min_gain = cli_number();
@@ -96,28 +96,23 @@ static void parse_options(int argc, char **argv, struct request *request)
 	cli_operands(argc, argv, plans, plans, "PLAN");
 }
 
-static int read_plan(const struct request *request, const char *path, struct apply_plan *plan,
-		     struct mrc_error *err)
+static int read_plan(const struct request *request, const char *path, struct plan *plan,
+		     enum slot *slot, struct mrc_error *err)
 {
-	json_t *doc, *assignment;
-	int status = json_read(path, &doc, err);
-	size_t i;
+	int status = plan_read_file(path, plan, err);
 
 	if (status)
 		return status;
-	status = plan_from_json(doc, plan, err);
-	json_decref(doc);
-	json_array_foreach(request->assignments, i, assignment)
-		if (!status)
-			status = plan_set_target(plan, json_string_value(assignment), err);
-	if (request->quantum_seconds)
-		plan->quantum_seconds = request->quantum_seconds;
+	status = apply_check_plan(plan, slot, err);
+	for (size_t i = 0; !status && i < request->nr_assignments; i++)
+		status = apply_set_target(plan, request->assignments[i], err);
 	return status ? mrc_fail(err, -status, "%s: %s", path, err->text) : 0;
 }
 
 /* The supervisor starts first, so that it rolls back at once if this process is killed. */
-static int apply_for_real(const struct request *request, struct journal_dir *dir,
-			  struct apply_plan *plan, json_t *report, struct mrc_error *err)
+static int apply_for_real(const struct request *request, struct journal_dir *dir, enum slot slot,
+			  const struct plan *plan, struct apply_report *report,
+			  struct mrc_error *err)
 {
 	int status = apply_need_root(err);
 	sigset_t before;
@@ -129,15 +124,14 @@ static int apply_for_real(const struct request *request, struct journal_dir *dir
 	if (status)
 		return status;
 	apply_hold_signals(&before);
-	status = transaction_recover_all(dir, report, err);
+	status = transaction_recover_all(dir, &report->notes, err);
 	if (!status && request->options.supervised)
 		status = supervisor_ensure(dir, err);
 	if (!status)
-		status = apply_plan(dir, plan, &request->options, report, err);
-	if (!status && plan->slot == SLOT_SCHEDULE && plan->set_count > 1 &&
-	    backstop_ensure(dir, err))
-		json_add_note(
-			report,
+		status = apply_plan(dir, slot, plan, &request->options, report, err);
+	if (!status && slot == SLOT_SCHEDULE && plan->nr_slices > 1 && backstop_ensure(dir, err))
+		notes_add(
+			&report->notes,
 			"If both processes of the supervisor are killed, jobs stay frozen unless mrcd is running: %s.",
 			err->text);
 	journal_dir_unlock(dir);
@@ -145,61 +139,26 @@ static int apply_for_real(const struct request *request, struct journal_dir *dir
 	return status;
 }
 
-static size_t count_lowering(json_t *settings)
-{
-	struct setting setting;
-	size_t count = 0;
-	const char *key;
-	json_t *json;
-
-	json_object_foreach(settings, key, json)
-		count += !strcmp(json_get_text(json, "state"), MEMORY_LOWERING) &&
-			 !setting_read(json, &setting, NULL) && job_is_alive(&setting.target);
-	return count;
-}
-
-static json_t *describe_limits(json_t *settings)
-{
-	json_t *limits = json_array(), *json;
-	struct host host = { 0 };
-	struct setting setting;
-	struct mrc_error err;
-	const char *key;
-
-	json_object_foreach(settings, key, json) {
-		json_t *job = json_pack("{s:O, s:O*, s:O*, s:O*, s:n}", "name",
-					json_object_get(json, "name"), "size",
-					json_object_get(json, "goal"), "state",
-					json_object_get(json, "state"), "reason",
-					json_object_get(json, "reason"), "limit");
-		uint64_t bytes;
-
-		if (!setting_read(json, &setting, NULL) &&
-		    !memory_get_high(&host, &setting.target, &bytes, &err) &&
-		    bytes != MEMORY_UNLIMITED)
-			json_set_count(job, "limit", bytes);
-		json_array_append_new(limits, job);
-	}
-	host_close(&host);
-	return limits;
-}
-
 /* The supervisor takes the steps. This only watches, so it may be interrupted. */
-static int follow_limits(const struct journal_dir *dir, bool wait, json_t *report,
+static int follow_limits(const struct journal_dir *dir, bool wait, struct settings *limits,
 			 struct mrc_error *err)
 {
 	for (;; usleep(PROGRESS_POLL_USEC)) {
+		const struct setting *setting;
 		struct journal journal;
 		int status = journal_load(dir, SLOT_MEMORY, &journal, err);
-		size_t lowering = count_lowering(journal.current);
+		size_t lowering = 0;
 
-		if (!status && (!journal.exists || !keeper_is_alive(dir, KEEPER_SUPERVISOR)))
+		for_each_setting(setting, &journal.current)
+			lowering +=
+				setting->state == MEMORY_LOWERING && job_is_alive(&setting->target);
+		if (!status && (!journal.exists || !lock_file_is_held(dir, SUPERVISOR_LOCK)))
 			status = mrc_fail(
 				err, ECANCELED,
 				"the limits were given up before they settled; see the system log, and run mrcctl revert");
 		if (!status && (!lowering || !wait))
-			json_object_set_new(report, "limits", describe_limits(journal.current));
-		journal_free(&journal);
+			settings_select(limits, &journal.current, NULL);
+		journal_clear(&journal);
 		if (status || !lowering || !wait)
 			return status;
 		progress_show(-1, "Lowering limits: %zu to go", lowering);
@@ -208,22 +167,22 @@ static int follow_limits(const struct journal_dir *dir, bool wait, json_t *repor
 
 static int apply_file(const struct request *request, struct journal_dir *dir, const char *path)
 {
-	json_t *report = apply_report_new(request->options.dry_run);
-	struct apply_plan plan = { 0 };
+	struct apply_outcome outcome = { .dry_run = request->options.dry_run };
+	enum slot slot = SLOT_MEMORY;
 	struct mrc_error err;
-	int status = read_plan(request, path, &plan, &err);
+	struct plan plan;
+	int status = read_plan(request, path, &plan, &slot, &err);
 
-	json_set_text(report, "kind", status ? "" : slot_name(plan.slot));
-	if (!status && request->options.dry_run) {
-		status = apply_plan(dir, &plan, &request->options, report, &err);
+	outcome.kind = slot_names[slot];
+	if (!status && outcome.dry_run) {
+		status = apply_plan(dir, slot, &plan, &request->options, &outcome.report, &err);
 	} else if (!status) {
-		status = apply_for_real(request, dir, &plan, report, &err);
-		if (!status && plan.slot == SLOT_MEMORY &&
-		    json_array_size(json_object_get(report, "changes")))
-			status = follow_limits(dir, request->wait, report, &err);
+		status = apply_for_real(request, dir, slot, &plan, &outcome.report, &err);
+		if (!status && slot == SLOT_MEMORY && outcome.report.nr_changes)
+			status = follow_limits(dir, request->wait, &outcome.limits, &err);
 	}
-	plan_free(&plan);
-	return apply_report_deliver(&request->output, report, status, &err);
+	plan_clear(&plan);
+	return apply_deliver(&request->output, &outcome, status, &err);
 }
 
 static int serve(struct journal_dir *dir)
@@ -241,7 +200,6 @@ static int run(int argc, char **argv)
 		.options = { .supervised = true,
 			     .max_pressure = APPLY_DEFAULT_MAX_PRESSURE,
 			     .resctrl_timeout_ms = RESCTRL_LOCK_TIMEOUT_MS },
-		.assignments = json_array(),
 		.wait = true,
 	};
 	struct journal_dir dir;
@@ -258,7 +216,7 @@ static int run(int argc, char **argv)
 		status = serve(&dir);
 	else
 		status = apply_file(&request, &dir, argv[optind]);
-	json_decref(request.assignments);
+	free(request.assignments);
 	return status;
 }
 

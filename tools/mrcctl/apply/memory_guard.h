@@ -1,46 +1,51 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The supervisor's part in a memory limit: stepping down to it, and backing off when it hurts. */
+/*
+ * The supervisor's rules for a memory limit: stepping down to it, and backing off when it hurts.
+ * They do no I/O. docs/design/apply.md gives the reasons.
+ */
 #ifndef MRCCTL_APPLY_MEMORY_GUARD_H
 #define MRCCTL_APPLY_MEMORY_GUARD_H
 
-#include "apply/setting.h"
+#include "apply/memory.h"
 
 #define MEMORY_WINDOW_SECONDS 0.5
 
-/* A cgroup's running totals, or their growth over a window. */
-struct memory_counts {
-	double wall_seconds, cpu_seconds;
-	double stall_seconds; /* PSI: some thread waited for memory */
-	double refaults;      /* pages read back after being evicted */
-	double throttles;     /* times that memory.high was exceeded */
-};
-
-struct memory_prediction {
-	double miss_rate;	   /* pages per CPU second; negative if the plan has none */
-	double fault_cost_seconds; /* 0 if the plan has none */
-	double max_pressure;
+/* How much the totals of struct job_memory grew between two readings, and where it then stood. */
+struct memory_window {
+	double wall_seconds, cpu_seconds, stall_seconds, refaults, throttles;
+	double usage, limit;
 };
 
 enum memory_strain {
 	STRAIN_NONE,
 	STRAIN_REFAULTS,
 	STRAIN_PRESSURE,
+	STRAIN_OVERAGE, /* reclaim cannot bring it down to the limit */
 };
 
-enum memory_strain memory_judge(const struct memory_counts *window,
-				const struct memory_prediction *prediction);
+/* Judges a window by the predictions in @setting. */
+enum memory_strain memory_judge(const struct memory_window *window, const struct setting *setting);
 
 /* One for each job. Starts zeroed. */
 struct memory_guard {
-	struct memory_counts last;
-	unsigned int bad_windows, windows_at_goal;
+	struct job_memory last;
+	double last_seconds;
+	double last_growth;	     /* of unreclaimable bytes, in the last window */
+	double excess_stall_seconds; /* stall beyond the allowance, less what has since been spared */
+	uint64_t limit;		     /* as we have set it; 0 to take what is found */
+	unsigned int bad_windows, raises, foreign_windows; /* each in a row */
+	unsigned int good_windows_at_goal;
 };
 
-/*
- * Ends a window for @setting, whose limit before mrcd was @original_bytes. It may move the limit
- * and change the record's "state", and then adds a note to @report. -ESRCH: the job is gone.
- */
-int memory_guard_step(struct memory_guard *guard, struct host *host, const struct setting *setting,
-		      uint64_t original_bytes, json_t *report, struct mrc_error *err);
+struct memory_decision {
+	enum memory_state state;
+	uint64_t limit;		/* to be set; 0 to leave it */
+	struct sentence reason; /* "" unless it backs off or is overridden */
+};
+
+/* Takes a reading made at @seconds. @original is the limit that the job had before mrcd. */
+struct memory_decision memory_guard_decide(struct memory_guard *guard,
+					   const struct setting *setting, uint64_t original,
+					   const struct job_memory *now, double seconds);
 
 #endif

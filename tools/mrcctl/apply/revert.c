@@ -7,7 +7,8 @@
 
 /* One slot that cannot be restored must not keep the others from it. */
 static int revert_slots(const struct journal_dir *dir, enum slot only,
-			const struct revert_options *options, json_t *report, struct mrc_error *err)
+			const struct revert_options *options, struct apply_report *report,
+			struct mrc_error *err)
 {
 	int first = 0;
 
@@ -19,23 +20,31 @@ static int revert_slots(const struct journal_dir *dir, enum slot only,
 			status = transaction_revert(dir, slot, options, report,
 						    first ? &later : err);
 		if (first && status)
-			json_add_note(report, "%s.", later.text);
+			notes_add(&report->notes, "%s.", later.text);
 		first = first ? first : status;
 	}
 	return first;
 }
 
 static int revert(const char *state_dir, enum slot only, const struct revert_options *options,
-		  json_t *report, struct mrc_error *err)
+		  struct apply_outcome *outcome, struct mrc_error *err)
 {
+	struct apply_report *report = &outcome->report;
+	struct journal journal;
 	struct journal_dir dir;
 	sigset_t before;
 	int status = journal_dir_init(&dir, state_dir, err);
 
 	if (status || !journal_dir_exists(&dir))
 		return status;
-	if (options->dry_run)
+	if (options->dry_run) {
+		if ((only == SLOT_COUNT || only == SLOT_MEMORY) &&
+		    !journal_load(&dir, SLOT_MEMORY, &journal, err)) {
+			settings_select(&outcome->limits, &journal.current, NULL);
+			journal_clear(&journal);
+		}
 		return revert_slots(&dir, only, options, report, err);
+	}
 	status = apply_need_root(err);
 	if (!status)
 		status = journal_dir_lock(&dir, APPLY_LOCK_TIMEOUT_MS, err);
@@ -48,7 +57,7 @@ static int revert(const char *state_dir, enum slot only, const struct revert_opt
 	return status;
 }
 
-static int back_up_supervisor(const char *state_dir, json_t *report, struct mrc_error *err)
+static int back_up_supervisor(const char *state_dir, struct notes *notes, struct mrc_error *err)
 {
 	struct journal_dir dir;
 	int status = journal_dir_init(&dir, state_dir, err);
@@ -56,7 +65,7 @@ static int back_up_supervisor(const char *state_dir, json_t *report, struct mrc_
 	if (status || !journal_dir_exists(&dir))
 		return status;
 	status = apply_need_root(err);
-	return status ? status : backstop_serve(&dir, report, err);
+	return status ? status : backstop_serve(&dir, notes, err);
 }
 
 static int run(int argc, char **argv)
@@ -70,13 +79,12 @@ static int run(int argc, char **argv)
 		{ "state-dir", required_argument, NULL, 'd' },
 		{},
 	};
-	const char *const kinds[] = { slot_name(0), slot_name(1), slot_name(2) };
 	struct revert_options request = { 0 };
 	struct output output = { 0 };
 	const char *state_dir = NULL;
 	enum slot only = SLOT_COUNT;
 	struct mrc_error err;
-	json_t *report;
+	struct apply_outcome outcome = { 0 };
 	bool backstop = false;
 	int option, status;
 
@@ -88,7 +96,7 @@ static int run(int argc, char **argv)
 		else if (option == 'f')
 			request.force = true;
 		else if (option == 'k')
-			only = (enum slot)cli_choice(kinds, ARRAY_SIZE(kinds));
+			only = (enum slot)cli_choice(slot_names, SLOT_PROBE);
 		else if (option == 'r')
 			request.resctrl_root = optarg;
 		else
@@ -98,10 +106,10 @@ static int run(int argc, char **argv)
 	if (backstop &&
 	    (request.dry_run || request.force || request.resctrl_root || only != SLOT_COUNT))
 		cli_usage_error("--backstop takes only --state-dir");
-	report = apply_report_new(request.dry_run);
-	status = backstop ? back_up_supervisor(state_dir, report, &err) :
-			    revert(state_dir, only, &request, report, &err);
-	return apply_report_deliver(&output, report, status, &err);
+	outcome.dry_run = request.dry_run;
+	status = backstop ? back_up_supervisor(state_dir, &outcome.report.notes, &err) :
+			    revert(state_dir, only, &request, &outcome, &err);
+	return apply_deliver(&output, &outcome, status, &err);
 }
 
 static const struct command revert_command = {

@@ -103,12 +103,11 @@ static int run_trial(const char *state_dir, const char *root, struct trial *tria
 		     struct mrc_error *err)
 {
 	uint64_t wide = mask_longest_run(trial->offer.usable_mask), narrow = wide;
-	json_t *self = json_pack("{s:i}", "pid", getpid());
+	const struct target_spec self = { .present = true, .pid = (uint64_t)getpid() };
 	struct apply_probe *probe = NULL;
-	int status = apply_probe_begin(state_dir, root, self, &probe, err), ended;
+	int status = apply_probe_begin(state_dir, root, &self, &probe, err), ended;
 	struct mrc_error later;
 
-	json_decref(self);
 	while (mask_count(narrow) > trial->offer.min_ways)
 		narrow &= narrow >> 1;
 	/* Narrow first: lines cached under a wide mask would still hit afterwards. */

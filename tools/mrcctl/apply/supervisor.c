@@ -14,10 +14,8 @@
 #include <unistd.h>
 
 #include "apply/transaction.h"
-#include "base/json.h"
 #include "base/term.h"
-#include "host/kfile.h"
-#include "mrcctl/apply/duty.h"
+#include "mrcctl/apply/supervised_plan.h"
 
 #define IDLE_SECONDS 1.0
 #define LOCK_WAIT_MS 100U
@@ -26,19 +24,16 @@
 struct supervisor {
 	struct journal_dir *dir;
 	bool is_service;
-	int keeper_fd;
-	struct duty duties[SLOT_PROBE];
+	int lock_fd;
+	struct supervised_plan plans[SLOT_PROBE];
 	sd_event_source *timer;
 };
 
-/* Logs the notes of @report, and frees it. */
-static void log_report(const struct supervisor *supervisor, json_t *report)
+/* Leaves @log empty. */
+static void write_log(const struct supervisor *supervisor, struct notes *log)
 {
-	json_t *note;
-	size_t i;
-
-	json_array_foreach(json_object_get(report, "notes"), i, note) {
-		char *text = term_escape(json_string_value(note));
+	for (size_t i = 0; i < log->count; i++) {
+		char *text = term_escape(log->items[i]);
 
 		if (text && supervisor->is_service)
 			(void)fprintf(stderr, "%s\n", text);
@@ -46,24 +41,23 @@ static void log_report(const struct supervisor *supervisor, json_t *report)
 			syslog(LOG_NOTICE, "%s", text);
 		free(text);
 	}
-	json_decref(report);
+	notes_free(log);
 }
 
 /* Returns when to come again, or 0 if a background supervisor is no longer needed. */
-static double run_duties(struct supervisor *supervisor, json_t *report)
+static double run_plans(struct supervisor *supervisor, struct notes *log)
 {
 	double due = clock_seconds(CLOCK_MONOTONIC) + IDLE_SECONDS;
 	bool needed = supervisor->is_service;
 
-	if (!needed && keeper_is_alive(supervisor->dir, KEEPER_SERVICE))
+	if (!needed && lock_file_is_held(supervisor->dir, SERVICE_LOCK))
 		return 0;
-	for (size_t i = 0; i < ARRAY_SIZE(supervisor->duties); i++) {
-		struct duty *duty = &supervisor->duties[i];
+	for (size_t i = 0; i < ARRAY_SIZE(supervisor->plans); i++) {
+		struct supervised_plan *plan = &supervisor->plans[i];
 
-		duty_run(duty, supervisor->dir, report);
-		if (duty_is_active(duty)) {
+		if (supervised_plan_run(plan, supervisor->dir, log)) {
 			needed = true;
-			due = MIN(due, duty->due_seconds);
+			due = MIN(due, plan->due_seconds);
 		}
 	}
 	return needed ? due : 0;
@@ -72,23 +66,23 @@ static double run_duties(struct supervisor *supervisor, json_t *report)
 static int on_timer(sd_event_source *timer, uint64_t usec UNUSED, void *data)
 {
 	struct supervisor *supervisor = data;
-	json_t *report = json_object();
+	struct notes log = { 0 };
 	struct mrc_error err;
 	int status = journal_dir_lock(supervisor->dir, LOCK_WAIT_MS, &err);
-	double due = status ? clock_seconds(CLOCK_MONOTONIC) : run_duties(supervisor, report);
+	double due = status ? clock_seconds(CLOCK_MONOTONIC) : run_plans(supervisor, &log);
 
 	/* Under the lock, so that no applier counts on a supervisor that is leaving. */
 	if (!due)
-		keeper_resign(&supervisor->keeper_fd);
+		lock_file_release(&supervisor->lock_fd);
 	journal_dir_unlock(supervisor->dir);
 	/* With the directory gone, only this process still knows the way back. */
 	if (status && status != -EWOULDBLOCK) {
-		json_add_note(report, "Reverting every plan: %s.", err.text);
-		for (size_t i = 0; i < ARRAY_SIZE(supervisor->duties); i++)
-			duty_revert(&supervisor->duties[i], supervisor->dir, report);
+		notes_add(&log, "Reverting every plan: %s.", err.text);
+		for (size_t i = 0; i < ARRAY_SIZE(supervisor->plans); i++)
+			supervised_plan_revert(&supervisor->plans[i], supervisor->dir, &log);
 		due = 0;
 	}
-	log_report(supervisor, report);
+	write_log(supervisor, &log);
 	if (!due)
 		return sd_event_exit(sd_event_source_get_event(timer), status);
 	(void)sd_event_source_set_time(timer, (uint64_t)(due * 1e6) + 1);
@@ -123,8 +117,8 @@ static int run_loop(struct supervisor *supervisor)
 	sd_event *event = NULL;
 	int status = sd_event_new(&event);
 
-	for (enum slot slot = 0; slot < ARRAY_SIZE(supervisor->duties); slot++)
-		duty_init(&supervisor->duties[slot], slot);
+	for (enum slot slot = 0; slot < ARRAY_SIZE(supervisor->plans); slot++)
+		supervised_plan_init(&supervisor->plans[slot], slot);
 	if (status >= 0)
 		status = add_signals(event);
 	if (status >= 0)
@@ -140,44 +134,44 @@ static int run_loop(struct supervisor *supervisor)
 		}
 		status = sd_event_loop(event);
 	}
-	for (size_t i = 0; i < ARRAY_SIZE(supervisor->duties); i++)
-		duty_free(&supervisor->duties[i]);
+	for (size_t i = 0; i < ARRAY_SIZE(supervisor->plans); i++)
+		supervised_plan_free(&supervisor->plans[i]);
 	sd_event_source_unref(supervisor->timer);
 	sd_event_unref(event);
 	return status;
 }
 
-/* Gives up the post. Recovery then reverts what needs a supervisor, unless another has come. */
-static void stand_down(struct supervisor *supervisor)
+/* Recovery reverts what needs a supervisor, unless another has come. */
+static void stop_supervising(struct supervisor *supervisor)
 {
-	json_t *report = json_object();
+	struct notes log = { 0 };
 	struct mrc_error err;
 	int status;
 
 	do
 		status = journal_dir_lock(supervisor->dir, APPLY_LOCK_TIMEOUT_MS, &err);
 	while (status == -EWOULDBLOCK);
-	keeper_resign(&supervisor->keeper_fd);
-	if (status || transaction_recover_all(supervisor->dir, report, &err))
-		json_add_note(report, "%s", err.text);
+	lock_file_release(&supervisor->lock_fd);
+	if (status || transaction_recover_all(supervisor->dir, &log, &err))
+		notes_add(&log, "%s", err.text);
 	journal_dir_unlock(supervisor->dir);
-	log_report(supervisor, report);
+	write_log(supervisor, &log);
 }
 
-static _Noreturn void work(struct supervisor *supervisor, pid_t guardian)
+static _Noreturn void work(struct supervisor *supervisor, pid_t parent)
 {
 	prctl(PR_SET_PDEATHSIG, SIGTERM);
-	if (getppid() == guardian)
+	if (getppid() == parent)
 		(void)run_loop(supervisor);
-	if (supervisor->keeper_fd >= 0)
-		stand_down(supervisor);
+	if (supervisor->lock_fd >= 0)
+		stop_supervising(supervisor);
 	_exit(EXIT_SUCCESS);
 }
 
 /* Two processes watch each other, so that when either is killed the other thaws and reverts. */
-static _Noreturn void guard(struct supervisor *supervisor)
+static _Noreturn void watch_worker(struct supervisor *supervisor)
 {
-	pid_t guardian = getpid(), worker;
+	pid_t parent = getpid(), worker;
 	int signal_number = 0, outcome = 0;
 	sigset_t awaited;
 
@@ -190,31 +184,31 @@ static _Noreturn void guard(struct supervisor *supervisor)
 	(void)signal(SIGCHLD, SIG_DFL);
 	worker = fork();
 	if (!worker)
-		work(supervisor, guardian);
+		work(supervisor, parent);
 	while (worker > 0 && !waitpid(worker, &outcome, WNOHANG))
 		if (!sigwait(&awaited, &signal_number) && signal_number != SIGCHLD)
 			kill(worker, SIGTERM);
 	if (worker < 0 || !WIFEXITED(outcome) || WEXITSTATUS(outcome))
-		stand_down(supervisor);
+		stop_supervising(supervisor);
 	_exit(EXIT_SUCCESS);
 }
 
 /* Keeps nothing of the caller's: no terminal, no pipe that it waits on, no lock. */
-static void detach(int *keeper_fd)
+static void detach(int *lock_fd)
 {
-	int null = open("/dev/null", O_RDWR), kept = fcntl(*keeper_fd, F_DUPFD, STDERR_FILENO + 1);
+	int null = open("/dev/null", O_RDWR), kept = fcntl(*lock_fd, F_DUPFD, STDERR_FILENO + 1);
 
 	setsid();
 	for (int fd = STDIN_FILENO; fd <= STDERR_FILENO; fd++)
 		dup2(null, fd);
-	*keeper_fd = dup2(kept, STDERR_FILENO + 1);
+	*lock_fd = dup2(kept, STDERR_FILENO + 1);
 	closefrom(STDERR_FILENO + 2);
 	if (chdir("/"))
 		syslog(LOG_WARNING, "cannot leave the working directory: %s", strerror(errno));
 	prctl(PR_SET_NAME, "mrcd-supervise");
 	openlog("mrcd-supervise", LOG_PID, LOG_DAEMON);
 	/* It must outlive a shortage of memory, because it is what lifts the limits. */
-	(void)kfile_write("/proc/self", "oom_score_adj", "-900");
+	process_avoid_oom_kill();
 }
 
 int supervisor_ensure(const struct journal_dir *dir, struct mrc_error *err)
@@ -224,52 +218,51 @@ int supervisor_ensure(const struct journal_dir *dir, struct mrc_error *err)
 	int status = 0;
 	pid_t child;
 
-	if (keeper_is_alive(dir, KEEPER_SUPERVISOR))
+	if (lock_file_is_held(dir, SUPERVISOR_LOCK))
 		return 0;
-	supervisor.keeper_fd = keeper_claim(dir, KEEPER_SUPERVISOR, err);
-	if (supervisor.keeper_fd < 0)
-		return supervisor.keeper_fd;
+	supervisor.lock_fd = lock_file_take(dir, SUPERVISOR_LOCK, err);
+	if (supervisor.lock_fd < 0)
+		return supervisor.lock_fd;
 	child = fork();
 	if (!child) {
 		own.lock_fd = -1;
-		detach(&supervisor.keeper_fd);
-		guard(&supervisor);
+		detach(&supervisor.lock_fd);
+		watch_worker(&supervisor);
 	}
 	if (child < 0)
 		status = mrc_fail(err, errno, "cannot start a supervisor: %s", strerror(errno));
-	close(supervisor.keeper_fd);
+	close(supervisor.lock_fd);
 	return status;
 }
 
-static int take_office(struct supervisor *supervisor, int *service_fd, struct mrc_error *err)
+static int start_service(struct supervisor *supervisor, int *service_fd, struct mrc_error *err)
 {
-	json_t *report = json_object();
+	struct notes log = { 0 };
 	struct journal_dir *dir = supervisor->dir;
 	int status = journal_dir_lock(dir, APPLY_LOCK_TIMEOUT_MS, err);
 
-	if (!status && keeper_is_alive(dir, KEEPER_SERVICE))
+	if (!status && lock_file_is_held(dir, SERVICE_LOCK))
 		status = mrc_fail(err, EBUSY, "%s is supervised already", dir->path);
 	if (!status)
-		status = transaction_recover_all(dir, report, err);
+		status = transaction_recover_all(dir, &log, err);
 	if (!status)
-		status = *service_fd = keeper_claim(dir, KEEPER_SERVICE, err);
+		status = *service_fd = lock_file_take(dir, SERVICE_LOCK, err);
 	if (status >= 0)
-		status = supervisor->keeper_fd = keeper_claim(dir, KEEPER_SUPERVISOR, err);
+		status = supervisor->lock_fd = lock_file_take(dir, SUPERVISOR_LOCK, err);
 	journal_dir_unlock(dir);
-	log_report(supervisor, report);
+	write_log(supervisor, &log);
 	return status < 0 ? status : 0;
 }
 
 static int revert_plans(struct journal_dir *dir, struct mrc_error *err)
 {
-	const struct revert_options plain = { 0 };
 	int status = journal_dir_lock(dir, APPLY_LOCK_TIMEOUT_MS, err);
 	struct mrc_error later;
 
 	if (status)
 		return status;
 	for (enum slot slot = 0; slot < SLOT_PROBE; slot++) {
-		int result = transaction_revert(dir, slot, &plain, NULL, status ? &later : err);
+		int result = transaction_revert(dir, slot, NULL, NULL, status ? &later : err);
 
 		status = status ? status : result;
 	}
@@ -278,8 +271,8 @@ static int revert_plans(struct journal_dir *dir, struct mrc_error *err)
 
 int supervisor_serve(struct journal_dir *dir, struct mrc_error *err)
 {
-	struct supervisor supervisor = { .dir = dir, .is_service = true, .keeper_fd = -1 };
-	int service_fd = -1, status = take_office(&supervisor, &service_fd, err);
+	struct supervisor supervisor = { .dir = dir, .is_service = true, .lock_fd = -1 };
+	int service_fd = -1, status = start_service(&supervisor, &service_fd, err);
 
 	if (!status) {
 		int outcome = run_loop(&supervisor);
@@ -290,8 +283,8 @@ int supervisor_serve(struct journal_dir *dir, struct mrc_error *err)
 			status = mrc_fail(err, -outcome, "cannot go on supervising %s: %s",
 					  dir->path, strerror(-outcome));
 	}
-	keeper_resign(&supervisor.keeper_fd);
-	keeper_resign(&service_fd);
+	lock_file_release(&supervisor.lock_fd);
+	lock_file_release(&service_fd);
 	journal_dir_unlock(dir);
 	return status;
 }

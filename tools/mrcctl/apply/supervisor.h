@@ -7,7 +7,7 @@
 #ifndef MRCCTL_APPLY_SUPERVISOR_H
 #define MRCCTL_APPLY_SUPERVISOR_H
 
-#include "apply/journal.h"
+#include "apply/journal_dir.h"
 
 /* Starts one in the background unless one is alive. The caller holds the lock of @dir. */
 int supervisor_ensure(const struct journal_dir *dir, struct mrc_error *err);

@@ -9,12 +9,6 @@
 #include "view/output.h"
 #include "view/table.h"
 
-json_t *apply_report_new(bool dry_run)
-{
-	return json_pack("{s:b, s:b, s:[], s:[]}", "dry_run", dry_run, "changed", false, "changes",
-			 "notes");
-}
-
 static void print_limits(FILE *stream, const json_t *limits)
 {
 	struct table *table = table_new("Job|>Planned|>Limit|State");
@@ -58,19 +52,41 @@ static void print_report(FILE *stream, const json_t *report)
 		fputs("Reverted.\n", stream);
 }
 
-int apply_report_deliver(const struct output *output, json_t *report, int status,
-			 const struct mrc_error *err)
+static json_t *encode_limit(const struct setting *setting)
 {
-	if (status) {
-		progress_clear();
-		output_notes(stderr, report);
-		json_decref(report);
-		return cli_fail(err);
-	}
-	json_set_bool(report, "changed",
-		      json_array_size(json_object_get(report, "changes")) &&
-			      !json_get_bool(report, "dry_run"));
-	return output_result(output, report, print_report);
+	json_t *job =
+		json_pack("{ss ss* ss* sn}", "name", setting->name, "state",
+			  memory_state_names[setting->state], "reason", setting->reason, "limit");
+	uint64_t bytes;
+
+	json_set_count(job, "size", setting->goal);
+	if (!job_get_memory_high(&setting->target, &bytes, NULL) && bytes != MEMORY_UNLIMITED)
+		json_set_count(job, "limit", bytes);
+	return job;
+}
+
+int apply_deliver(const struct output *output, struct apply_outcome *outcome, int status,
+		  const struct mrc_error *err)
+{
+	json_t *doc = record_encode(&apply_report_type, &outcome->report);
+	const struct setting *setting;
+
+	json_set_bool(doc, "dry_run", outcome->dry_run);
+	json_set_bool(doc, "changed", outcome->report.nr_changes && !outcome->dry_run);
+	if (outcome->kind)
+		json_set_text(doc, "kind", outcome->kind);
+	if (outcome->limits.nr_items)
+		json_object_set_new(doc, "limits", json_array());
+	for_each_setting(setting, &outcome->limits)
+		json_array_append_new(json_object_get(doc, "limits"), encode_limit(setting));
+	record_free(&apply_report_type, &outcome->report);
+	settings_clear(&outcome->limits);
+	if (!status)
+		return output_result(output, doc, print_report);
+	progress_clear();
+	output_notes(stderr, doc);
+	json_decref(doc);
+	return cli_fail(err);
 }
 
 int apply_need_root(struct mrc_error *err)

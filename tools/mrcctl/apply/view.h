@@ -5,14 +5,19 @@
 
 #include <signal.h>
 
+#include "apply/setting.h"
 #include "view/output.h"
 
-/* {"dry_run", "changed", "changes": [], "notes": []} */
-json_t *apply_report_new(bool dry_run);
+struct apply_outcome {
+	struct apply_report report;
+	bool dry_run;
+	const char *kind;	/* of the plan; NULL for a revert */
+	struct settings limits; /* the memory limits to show */
+};
 
-/* Delivers @report and frees it; or, if @status is a failure, shows its notes and @err. */
-int apply_report_deliver(const struct output *output, json_t *report, int status,
-			 const struct mrc_error *err);
+/* Delivers @outcome and frees it; or, if @status is a failure, shows its notes and @err. */
+int apply_deliver(const struct output *output, struct apply_outcome *outcome, int status,
+		  const struct mrc_error *err);
 
 int apply_need_root(struct mrc_error *err);
 

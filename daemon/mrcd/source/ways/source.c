@@ -192,7 +192,7 @@ static int plan_steps(struct ways *ways, const struct monitor *monitor, struct m
 static int begin(struct monitor *monitor, struct ways *ways, struct mrc_error *err)
 {
 	struct daemon *daemon = monitor->daemon;
-	json_t *target;
+	struct target_spec target = { 0 };
 	int result;
 
 	if (!peer_is_root(&monitor->owner))
@@ -208,10 +208,10 @@ static int begin(struct monitor *monitor, struct ways *ways, struct mrc_error *e
 		result = plan_steps(ways, monitor, err);
 	if (result < 0)
 		return result;
-	target = target_to_json(&monitor->target);
-	result = apply_probe_begin(daemon->state_dir, daemon->resctrl_root, target, &ways->probe,
+	target_describe(&monitor->target, &target);
+	result = apply_probe_begin(daemon->state_dir, daemon->resctrl_root, &target, &ways->probe,
 				   err);
-	json_decref(target);
+	record_free(&target_spec_type, &target);
 	if (result == 0 && monitor_timer(monitor, &ways->timer, 0, on_timer) < 0)
 		return mrc_fail_memory(err);
 	return result;

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "apply/cpus.h"
+#include "host/cpus.h"
 
 #include <errno.h>
 #include <stdbool.h>
@@ -74,14 +74,16 @@ char *cpu_list_format(const struct cpu_mask *cpus)
 	return NULL;
 }
 
-int cpu_list_online(struct cpu_mask *ret)
+int cpu_list_read(const char *dir, const char *name, struct cpu_mask *ret)
 {
-	char *text;
-	int status = kfile_read("/sys/devices/system/cpu", "online", &text);
+	char *text = NULL;
+	int status = kfile_read(dir, name, &text) ?: cpu_list_parse(text, ret);
 
-	if (status)
-		return status;
-	status = cpu_list_parse(text, ret);
 	free(text);
 	return status;
+}
+
+int cpu_list_online(struct cpu_mask *ret)
+{
+	return cpu_list_read(host_path("/sys/devices/system/cpu").text, "online", ret);
 }
