@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-2.0
 TEST_PROGRAMS += $(B)/tests/fault.so
 
-$(B)/tests/fault.so: $(B)/pic/tests/apply/fault.o
+# Unlike libmrc's, its functions must be visible, to stand in for those of the C library.
+$(B)/tests/fault.so: tests/apply/fault.c
 	@mkdir -p $(@D)
-	@$(CC) $(CFLAGS) -shared -o $@ $<
+	@$(CC) $(PREPROCESS) $(WARNINGS) $(CFLAGS) -fPIC -shared -o $@ $<
