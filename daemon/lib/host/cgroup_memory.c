@@ -160,5 +160,5 @@ uint64_t host_memory_bytes(void)
 
 uint64_t host_available_bytes(void)
 {
-	return KIB * read_field(host_path("/proc").text, "meminfo", "MemAvailable:");
+	return KIB * kfile_read_field(host_path("/proc").text, "meminfo", "MemAvailable:");
 }
