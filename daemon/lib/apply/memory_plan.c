@@ -32,10 +32,10 @@ static bool goes_on(const struct setting *in_force, uint64_t goal, uint64_t limi
 static int add_limit(struct planning *planning, size_t index, struct mrc_error *err)
 {
 	const struct plan_job *job = &planning->plan->jobs[index];
-	struct words value;
-	struct setting setting = planning_setting(planning, index, SETTING_MEMORY_HIGH, value.text);
+	struct setting setting = planning_setting(planning, index, SETTING_MEMORY_HIGH, NULL);
 	struct setting *in_force = settings_find(&planning->journal.current, &setting);
 	struct job_memory now;
+	struct words value;
 	int ret = job_memory(&setting.target, &now, err);
 
 	if (ret)
@@ -64,9 +64,12 @@ static int add_limit(struct planning *planning, size_t index, struct mrc_error *
 			format_size((double)setting.goal).text,
 			memory_describe_unreclaimable(&now).text);
 	} else {
-		value = memory_format(memory_next_step(MIN(now.usage, now.limit), setting.goal));
+		/* It starts at what the job holds. All reclaim is left to the supervisor. */
+		value = memory_format(
+			MAX(memory_whole_pages(MIN(now.usage, now.limit)), setting.goal));
 		setting.state = MEMORY_LOWERING;
 	}
+	setting.value = value.text;
 	settings_add(&planning->wanted, &setting);
 	return 0;
 }

@@ -15,7 +15,7 @@
 enum setting_kind {
 	SETTING_GROUP,	      /* a resctrl group's masks, with spaces between lines; or "absent" */
 	SETTING_MEMBERS,      /* the resctrl group that holds the job's threads */
-	SETTING_MEMORY_HIGH,  /* bytes or "max"; in a plan, the first step toward the goal */
+	SETTING_MEMORY_HIGH,  /* bytes or "max"; in a plan, where the way to the goal starts */
 	SETTING_ALLOWED_CPUS, /* a unit's CPUs; "" for any */
 	SETTING_AFFINITY,     /* the CPUs of most threads, then " TID=CPUS" for each that differs */
 	SETTING_FREEZER,      /* "turns" or "thawed" */

@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The control files of a job's cgroup. */
+#include <inttypes.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -52,6 +54,14 @@ int job_set_memory_high(const struct job *job, const char *value, struct mrc_err
 int job_get_memory_high(const struct job *job, uint64_t *bytes, struct mrc_error *err)
 {
 	return read_number(job, "memory.high", bytes, err);
+}
+
+void job_reclaim(const struct job *job, uint64_t bytes)
+{
+	char text[24];
+
+	(void)snprintf(text, sizeof(text), "%" PRIu64, bytes);
+	(void)write_file(job, "memory.reclaim", text, NULL);
 }
 
 int job_set_frozen(const struct job *job, bool frozen, struct mrc_error *err)

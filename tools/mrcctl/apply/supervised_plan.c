@@ -143,6 +143,9 @@ static int guard_limit(struct supervised_plan *plan, struct host *host, size_t i
 	}
 	*changed |= next.state != setting->state;
 	setting->state = next.state;
+	/* Under a limit that fell first, the job itself would stall to reclaim down to it. */
+	if (next.limit && next.limit < MIN(now.limit, now.usage))
+		job_reclaim(&setting->target, now.usage - next.limit);
 	if (next.limit && (ret = memory_set_high(host, &setting->target, next.limit, err)))
 		guard->limit = 0;
 	return ret;
