@@ -13,7 +13,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from apply.guest_checks import CGROUPS, new_applier, paced, read, set_for_now, start_in_cgroup
+from apply.guest_checks import CGROUPS, new_applier, read, set_for_now, start_in_cgroup
 from support import MIB, run
 
 GROUP = "/jobs/victim"
@@ -21,13 +21,25 @@ SAMPLE_SECONDS = 0.25
 WATCH_SECONDS = 13
 # Of one second: twice what `--max-pressure` allows by default.
 STALLED_SHARE = 0.2
-# Each holds its memory, says so, and then goes on.
+# These sleep between their bursts of work, to spare the emulator.
+TOUCH = """
+import mmap, random, sys, time
+size, rate, advice = int(sys.argv[1]) << 20, int(sys.argv[2]), getattr(mmap, sys.argv[3])
+held = mmap.mmap(-1, size, flags=mmap.MAP_PRIVATE)
+held.madvise(advice)
+held[::4096] = b'x' * (size // 4096)
+print(flush=True)
+while True:
+    for _ in range(rate // 20):
+        held[int(random.random() * size)] = 1
+    time.sleep(0.05)
+"""
 LEAK = "import time\nprint(flush=True)\nheld = []\n" \
        "while len(held) < 200: held.append(b'x' * 2**20); time.sleep(0.1)"
 HUGETLB = "import mmap, time\nheld = mmap.mmap(-1, 64 << 20, flags=mmap.MAP_PRIVATE | 0x40000)\n" \
           "held.write(b'x' * len(held)); print(flush=True)\n" \
           "while True: fresh = mmap.mmap(-1, 1 << 20); fresh.write(b'x' * 2**20); time.sleep(0.02)"
-FILL = "import time\nheld = b'x' * (320 << 20)\nprint(flush=True)\ntime.sleep(900)"
+FILL = "import time\nheld = b'x' * (160 << 20)\nprint(flush=True)\ntime.sleep(900)"
 
 
 class Trial:
@@ -96,8 +108,13 @@ class Trial:
                 "settled_while_stalled": any(end in settled_at for _, end, _ in stalled)}
 
 
-def busy(*options: str) -> list[object]:
-    return paced("--size=96M", "--rate=20000", *options)
+def job(mebibytes: int, touches_a_second: int, huge: bool = False) -> list[object]:
+    return [sys.executable, "-IS", "-c", TOUCH, str(mebibytes), str(touches_a_second),
+            "MADV_HUGEPAGE" if huge else "MADV_NOHUGEPAGE"]
+
+
+def busy(huge: bool = False) -> list[object]:
+    return job(96, 20000, huge)
 
 
 def no_swap(stack: ExitStack) -> None:
@@ -114,9 +131,9 @@ def full_swap(stack: ExitStack) -> None:
     (CGROUPS / "jobs/filler/memory.high").write_text("8M")
 
 
-def too_low(*options: str, before: Callable[[ExitStack], None] | None = None) -> Any:
+def too_low(huge: bool = False, before: Callable[[ExitStack], None] | None = None) -> Any:
     def case(stack: ExitStack) -> Trial:
-        trial = Trial(stack, *busy(*options))
+        trial = Trial(stack, *busy(huge))
         if before:
             before(stack)
         trial.limit(16)
@@ -124,20 +141,20 @@ def too_low(*options: str, before: Callable[[ExitStack], None] | None = None) ->
     return case
 
 
-def after_settling(change: Callable[[ExitStack], None] | None, *growth: object) -> Any:
-    """Most of the job is idle and in swap by then. It wakes, or a second process joins it."""
+def after_settling(change: Callable[[ExitStack], None] | None) -> Any:
+    """Most of the job is idle and in swap by then. A busy process then joins it."""
     def case(stack: ExitStack) -> Trial:
-        trial = Trial(stack, *paced("--size=48M", "--rate=1"))
+        trial = Trial(stack, *job(32, 0))
         trial.settle(16)
         if change:
             change(stack)
-        trial.add(*growth or busy())
+        trial.add(*busy())
         return trial
     return case
 
 
 def swappiness_while_lowering(stack: ExitStack) -> Trial:
-    trial = Trial(stack, *paced("--size=311M", "--rate=2000"))
+    trial = Trial(stack, *job(128, 2000))
     trial.limit(16, "--no-wait")
     no_swappiness(stack)
     return trial
@@ -156,7 +173,7 @@ def hugetlb(stack: ExitStack) -> Trial | None:
 def growth_without_swap(*growth: object) -> Any:
     def case(stack: ExitStack) -> Trial:
         no_swap(stack)
-        trial = Trial(stack, *paced("--size=16M", "--rate=2000"))
+        trial = Trial(stack, *job(16, 2000))
         trial.settle(48)
         trial.add(*growth)
         return trial
@@ -172,7 +189,7 @@ CASES = {
     "swappiness-later": after_settling(no_swappiness),
     "full-swap": too_low(before=full_swap),
     "full-swap-later": after_settling(full_swap),
-    "huge-pages": too_low("--huge"),
+    "huge-pages": too_low(huge=True),
     "hugetlb": hugetlb,
     "growth": after_settling(None),
     "growth-no-swap": growth_without_swap(*busy()),

@@ -21,9 +21,10 @@ def passes(row: dict[str, Any]) -> bool:
 def run_cases(kernel: str, cases: list[str]) -> bool:
     good = True
     with subprocess.Popen(
-            [ROOT / "tests/vm/run", f"--kernel={kernel}", "--no-module", "--swap=256M",
-             "--timeout=20m", "--", "env", f"PYTHONPATH={ROOT / 'tests'}", sys.executable, "-S",
-             ROOT / "tests/apply/guard_cases.py", *cases], stdout=subprocess.PIPE) as guest:
+            [ROOT / "tests/vm/run", f"--kernel={kernel}", "--no-module", "--swap=128M",
+             "--append=slub_debug=-", "--timeout=20m", "--", "env", f"PYTHONPATH={ROOT / 'tests'}",
+             sys.executable, "-S", ROOT / "tests/apply/guard_cases.py", *cases],
+            stdout=subprocess.PIPE) as guest:
         for row in map(json.loads, guest.stdout or ()):
             if "state" not in row:
                 print(f"{kernel:5} {row['case']:26} skipped: this kernel does not charge them")

@@ -59,8 +59,8 @@ int job_memory(const struct job *job, struct job_memory *memory, struct mrc_erro
 /* @value is a number of bytes, or "max". */
 int job_set_memory_high(const struct job *job, const char *value, struct mrc_error *err);
 int job_get_memory_high(const struct job *job, uint64_t *bytes, struct mrc_error *err);
-/* Takes @bytes from the job, if it can, in the time of the caller. Linux 5.19 and later. */
-void job_reclaim(const struct job *job, uint64_t bytes);
+/* Takes @bytes from the job, in the time of the caller. False if it cannot, or before Linux 5.19. */
+bool job_reclaim(const struct job *job, uint64_t bytes);
 int job_set_frozen(const struct job *job, bool frozen, struct mrc_error *err);
 int job_get_frozen(const struct job *job, bool *frozen, struct mrc_error *err);
 /* The CPUs that its cpuset really has. */

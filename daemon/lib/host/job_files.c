@@ -56,12 +56,12 @@ int job_get_memory_high(const struct job *job, uint64_t *bytes, struct mrc_error
 	return read_number(job, "memory.high", bytes, err);
 }
 
-void job_reclaim(const struct job *job, uint64_t bytes)
+bool job_reclaim(const struct job *job, uint64_t bytes)
 {
 	char text[24];
 
 	(void)snprintf(text, sizeof(text), "%" PRIu64, bytes);
-	(void)write_file(job, "memory.reclaim", text, NULL);
+	return !write_file(job, "memory.reclaim", text, NULL);
 }
 
 int job_set_frozen(const struct job *job, bool frozen, struct mrc_error *err)

@@ -17,6 +17,7 @@
 #define SLICE_CHECK_SECONDS 0.1
 /* Long enough for a unit to restart, or for a passing error to pass. */
 #define PATIENCE_SECONDS 5.0
+#define FIRST_RECLAIM_BYTES (256 * KIB)
 #define RESCTRL_WAIT_MS 20U
 
 void supervised_plan_init(struct supervised_plan *plan, enum slot slot)
@@ -111,6 +112,28 @@ static int keep_partition(const struct journal *journal, struct mrc_error *err)
 	return ret == -EWOULDBLOCK ? 0 : ret;
 }
 
+/*
+ * Whoever lowers a limit waits until the kernel has reclaimed down to it, and the job stalls to
+ * help. So reclaim first, in pieces, until @limit is reached or the next window is due.
+ * Returns the limit that this has made room for.
+ */
+static uint64_t make_room(const struct job *job, const struct job_memory *now, uint64_t limit,
+			  double due_seconds)
+{
+	uint64_t level = MIN(memory_whole_pages(now->usage), now->limit);
+
+	for (uint64_t piece = FIRST_RECLAIM_BYTES; level > limit; piece *= 2) {
+		piece = MIN(piece, level - limit);
+		if (!job_reclaim(job, piece))
+			break;
+		level -= piece;
+		/* The next piece may take as long as all before it. */
+		if (clock_seconds(CLOCK_MONOTONIC) > due_seconds - MEMORY_WINDOW_SECONDS / 2)
+			return level;
+	}
+	return limit;
+}
+
 /* Sets *@changed if the journal is to be saved. */
 static int guard_limit(struct supervised_plan *plan, struct host *host, size_t index, bool *changed,
 		       struct notes *notes, struct mrc_error *err)
@@ -143,10 +166,11 @@ static int guard_limit(struct supervised_plan *plan, struct host *host, size_t i
 	}
 	*changed |= next.state != setting->state;
 	setting->state = next.state;
-	/* Under a limit that fell first, the job itself would stall to reclaim down to it. */
-	if (next.limit && next.limit < MIN(now.limit, now.usage))
-		job_reclaim(&setting->target, now.usage - next.limit);
-	if (next.limit && (ret = memory_set_high(host, &setting->target, next.limit, err)))
+	if (next.limit && next.limit < now.limit)
+		next.limit = guard->limit =
+			make_room(&setting->target, &now, next.limit, plan->due_seconds);
+	if (next.limit && next.limit != now.limit &&
+	    (ret = memory_set_high(host, &setting->target, next.limit, err)))
 		guard->limit = 0;
 	return ret;
 }
