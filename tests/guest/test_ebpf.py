@@ -230,7 +230,8 @@ def test_a_loop_of_reads_that_outlasts_the_measurement_is_told_from_a_stream():
     # The group is also charged for the file system's records of the data.
     assert 1 <= group["need"] / PACED["slow"].size < 1.25, group["notes"]
     assert "already in the page cache" in " ".join(group["notes"])
-    assert "or as a unit or cgroup" in " ".join(process["notes"])
+    assert 1 <= process["need"] / PACED["slow"].size < 1.25, process["notes"]
+    assert group["settled"] is process["settled"] is False
     assert stream["need"] < 8 * MIB and "only once" in " ".join(stream["notes"])
 
 
