@@ -5,6 +5,7 @@
 #include <stdbool.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 #include "base/file.h"
 
@@ -23,6 +24,10 @@ static bool is_on(const char *path, const char *off)
 
 int kmod_absent(struct mrc_error *err)
 {
+	if (access("/proc/modules", F_OK) || is_on("/proc/sys/kernel/modules_disabled", "0"))
+		return mrc_fail(
+			err, ENOENT,
+			"this kernel loads no modules, so `modprobe mrc` would not help; the other sources need none");
 	if (!is_on("/sys/module/module/parameters/sig_enforce", "N") &&
 	    !is_on("/sys/kernel/security/lockdown", "[none]"))
 		return mrc_fail(err, ENOENT,
