@@ -1,12 +1,15 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Ways to hold memory that are easy to count wrongly. Each then loops over 8 MiB for ever. */
 #include <err.h>
+#include <fcntl.h>
+#include <linux/kvm.h>
+#include <signal.h>
+#include <stdbool.h>
 #include <stdio.h>
-#include <stdlib.h>
 #include <string.h>
+#include <sys/ioctl.h>
 #include <sys/mman.h>
 #include <sys/prctl.h>
-#include <signal.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -24,6 +27,8 @@ static const char usage[] =
 	"  forked    which four children inherit; they do the work\n"
 	"  shared    likewise, as shared memory that each reads once\n"
 	"  orphaned  as shared memory that only a child, now gone, has touched\n"
+	"  hugetlb   and 32 MiB of hugetlb pages, which four children share\n"
+	"  guest     and a KVM virtual machine\n"
 	"  leak      and takes 10 MiB more each second";
 
 static volatile char *map(size_t bytes, int sharing)
@@ -66,6 +71,7 @@ int main(int argc, char **argv)
 	const char *mode = argc == 2 ? argv[1] : "";
 	bool orphaned = !strcmp(mode, "orphaned"), shared = !strcmp(mode, "shared");
 	volatile char *memory = map(HELD_BYTES, shared || orphaned ? MAP_SHARED : MAP_PRIVATE);
+	volatile char *huge = NULL;
 
 	if (!*mode)
 		errx(2, "%s", usage);
@@ -76,10 +82,17 @@ int main(int argc, char **argv)
 	wait(NULL);
 	if (!strcmp(mode, "locked") && mlock((char *)memory + HELD_BYTES / 2, 6 * MIB))
 		err(1, "mlock");
-	if (!shared && strcmp(mode, "forked"))
+	if (!strcmp(mode, "guest") && ioctl(open("/dev/kvm", O_RDWR), KVM_CREATE_VM, 0) < 0)
+		err(1, "/dev/kvm");
+	if (!strcmp(mode, "hugetlb"))
+		huge = touch(map(HELD_BYTES / 2, MAP_SHARED | MAP_HUGETLB), HELD_BYTES / 2, true);
+	if (!shared && !huge && strcmp(mode, "forked"))
 		work(memory, !strcmp(mode, "leak"));
 	for (int i = 0; i < WORKERS; i++)
-		if (!fork() && !prctl(PR_SET_PDEATHSIG, SIGKILL))
+		if (!fork() && !prctl(PR_SET_PDEATHSIG, SIGKILL)) {
+			if (huge)
+				touch(huge, HELD_BYTES / 2, false);
 			work(touch(memory, HELD_BYTES, false), false);
+		}
 	return pause();
 }

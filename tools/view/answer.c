@@ -36,18 +36,15 @@ static struct sentence cannot_size(const struct curve *curve)
 static struct sentence grows(const struct curve *curve)
 {
 	const struct curve_memory *memory = &curve->memory;
-	struct words left = format_rough_time((double)memory->room / memory->growth);
+	struct sentence end =
+		sentence_of("reaches its limit of %s", size_words(memory->limit).text);
 
 	return sentence_of(
-		"%s holds %s and grows by %s a second, so its size has not settled. %s",
+		"%s holds %s and grows by %s a second, so its size has not settled. At that rate it %s in about %s.",
 		curve->mrc.name, size_words(memory->resident).text,
 		format_size(memory->growth).text,
-		memory->limit ? sentence_of("At that rate it reaches its limit of %s in about %s.",
-					    size_words(memory->limit).text, left.text)
-					.text :
-				sentence_of("At that rate it fills this host's memory in about %s.",
-					    left.text)
-					.text);
+		memory->limit ? end.text : "fills this host's memory",
+		format_rough_time((double)memory->room / memory->growth).text);
 }
 
 static struct sentence works_in(const struct curve *curve)
@@ -56,7 +53,7 @@ static struct sentence works_in(const struct curve *curve)
 	uint64_t need = mrc_curve_need(&curve->mrc), held = curve->memory.resident;
 
 	if (range->present && !is_alike(range->low, range->high))
-		return sentence_of("between %s and %s", size_words(range->low).text,
+		return sentence_of("%s to %s", size_words(range->low).text,
 				   size_words(range->high).text);
 	if (need <= curve->mrc.floor)
 		return sentence_of("%s or less", size_words(need).text);
@@ -82,6 +79,13 @@ static struct sentence evidence(const struct curve *curve)
 	return sentence_of("not settled after %s", wall.text);
 }
 
+static struct sentence holds(const struct curve_memory *memory)
+{
+	if (memory->page_cache < memory->resident / 2)
+		return sentence_of("%s", size_words(memory->resident).text);
+	return sentence_of("%s, mostly page cache,", size_words(memory->resident).text);
+}
+
 struct sentence answer_verdict(const struct curve *curve)
 {
 	bool gone = curve->has_processes && !curve->processes;
@@ -91,7 +95,7 @@ struct sentence answer_verdict(const struct curve *curve)
 	if (curve_is_growing(curve))
 		return grows(curve);
 	return sentence_of("%s %s %s and %s in %s (%s).", curve->mrc.name, gone ? "held" : "holds",
-			   size_words(curve->memory.resident).text, gone ? "worked" : "works",
+			   holds(&curve->memory).text, gone ? "worked" : "works",
 			   works_in(curve).text, evidence(curve).text);
 }
 
@@ -111,6 +115,7 @@ static struct sentence without_swap(const struct curve *curve)
 struct sentence answer_action(const struct curve *curve)
 {
 	struct words advised = size_words(curve->advised_size);
+	struct sentence setting = { "" }, too_low = { "" };
 	uint64_t limit = curve->memory.limit;
 
 	if (curve->unmeasured)
@@ -123,13 +128,13 @@ struct sentence answer_action(const struct curve *curve)
 		return sentence_of(
 			"On this evidence %s needs a limit of %s to be safe. For a firm size, measure for longer or use 'mrcctl watch'.",
 			curve->mrc.name, advised.text);
-	return sentence_of(
-		"%s needs a limit of %s (MemoryHigh=%juM)%s.%s", curve->mrc.name, advised.text,
-		(uintmax_t)((curve->advised_size - 1) / MIB + 1),
-		limit && limit < curve->advised_size ?
-			sentence_of("; its present %s is too low", size_words(limit).text).text :
-			"",
-		without_swap(curve).text);
+	if (curve->processes || !curve->has_processes)
+		setting = sentence_of(" (MemoryHigh=%juM)",
+				      (uintmax_t)((curve->advised_size - 1) / MIB + 1));
+	if (limit && limit < curve->advised_size)
+		too_low = sentence_of("; its present %s is too low", size_words(limit).text);
+	return sentence_of("%s needs a limit of %s%s%s.%s", curve->mrc.name, advised.text,
+			   setting.text, too_low.text, without_swap(curve).text);
 }
 
 static size_t add_row(const struct curve *curve, struct answer_row *rows, size_t count,
@@ -221,6 +226,10 @@ void answer_print_evidence(FILE *stream, const struct curve *curve)
 
 	/* A flat line at zero shows nothing. */
 	if (points && points->y >= 1e-3) {
+		struct sentence title = sentence_of("Slower by, if a fault takes %s",
+						    format_time(curve_fault_seconds(curve)).text);
+
+		chart.y_title = title.text;
 		chart.rows = CHART_ROWS;
 		chart_print(stream, &chart);
 		fputc('\n', stream);

@@ -180,7 +180,8 @@ static void print_markers(FILE *stream, const struct canvas *canvas, const struc
 		for (int start = at, tries = 2; length <= canvas->columns && tries--;
 		     start -= length - 1) {
 			if (start < 0 || start + length > canvas->columns ||
-			    strspn(line + start, " ") < (size_t)length)
+			    strspn(line + start, " ") < (size_t)length ||
+			    (start && line[start - 1] != ' ') || line[start + length] > ' ')
 				continue;
 			memcpy(line + start + (start == at ? 2 : 0), m->name, (size_t)length - 2);
 			line[at] = '^';

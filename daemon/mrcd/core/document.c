@@ -64,7 +64,7 @@ static void add_caveats(const struct monitor *monitor, struct curve *curve)
 	if (!monitor->ended_at && monitor->usage.cpu_seconds < BRIEF_CPU_SECONDS)
 		notes_add(
 			&curve->notes,
-			"The target ran for only %s, so whatever it uses less often is not in this curve.",
+			"The target used only %s of CPU time, so whatever it uses less often is not in this curve.",
 			format_time(monitor->usage.cpu_seconds).text);
 	if (monitor->saw_denied)
 		notes_add(&curve->notes, "Processes that you could not trace are left out.");

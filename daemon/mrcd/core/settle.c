@@ -89,14 +89,14 @@ static bool is_near(uint64_t a, uint64_t b, double share, uint64_t resolution)
 /*
  * The CPU time until data is met for the first time more slowly than the need allows. That rate
  * falls in proportion to the data that is left, so it decays exponentially; the slope of the
- * curve's last measured stretch tells how fast, unless all that is held runs out sooner.
+ * second half of what is measured tells how fast, unless all that is held runs out sooner.
  */
 static double seconds_to_measure(const struct mrc_curve *mrc, uint64_t high)
 {
 	double least = mrc_curve_rate(mrc, INFINITY), end = (double)mrc->footprint;
 	double rate = mrc_curve_rate(mrc, end) - least, tolerance = mrc_curve_tolerance(mrc, least);
-	double fall = mrc_curve_rate(mrc, 0.9 * end) - least - rate;
-	double left = fmin((double)high - end, fall > 0 ? 0.1 * end * rate / fall : INFINITY);
+	double fall = mrc_curve_rate(mrc, end / 2) - least - rate;
+	double left = fmin((double)high - end, fall > 0 ? end / 2 * rate / fall : INFINITY);
 
 	if (rate <= tolerance || tolerance <= 0 || left <= 0)
 		return 0;
@@ -115,14 +115,15 @@ void settling_judge(struct settling *settling, double seconds, bool complete, st
 	range->low = MIN(range->present ? range->low : need, MIN(need, mrc->footprint));
 	range->high = MAX(range->high,
 			  need > mrc->footprint ? mrc->points[mrc->nr_points - 1].size : need);
-	measured = is_near(range->low, range->high, PRECISION, curve->resolution);
-	if (!measured || !settling->anchor ||
-	    !is_near(need, settling->anchor, WANDER, curve->resolution)) {
-		settling->former = measured ? settling->anchor : 0;
-		settling->anchor = measured ? need : 0;
+	measured = is_near(need, range->low, PRECISION, curve->resolution) &&
+		   is_near(need, range->high, PRECISION, curve->resolution);
+	if (!settling->anchor || !is_near(need, settling->anchor, WANDER, curve->resolution)) {
+		settling->former = settling->was_measured ? settling->anchor : 0;
+		settling->anchor = need;
 		settling->steady_since = seconds;
 		settling->anchor_elapsed = mrc->elapsed;
 	}
+	settling->was_measured = measured;
 	curve->memory.growth = complete ? 0 : growth_of(settling, seconds);
 	curve->has_settled = true;
 	curve->settled = !curve->unmeasured && !curve_is_growing(curve) &&
@@ -141,6 +142,8 @@ void settling_judge(struct settling *settling, double seconds, bool complete, st
 		range->low = MIN(range->low, settling->former);
 		range->high = MAX(range->high, settling->former);
 	}
+	if (curve_is_growing(curve))
+		return;
 	if (measured) {
 		range->settle_seconds = fmax(settling->steady_since + wait - seconds, 0);
 	} else if (mrc->elapsed > 0) {

@@ -16,9 +16,10 @@ struct memory_sample {
 
 /* All zeroes at first. */
 struct settling {
-	double steady_since;   /* the wall time from which the need has been near `anchor` */
-	uint64_t anchor;       /* 0 while the need is not measured */
-	uint64_t former;       /* the anchor before that */
+	double steady_since; /* the wall time from which the need has been near `anchor` */
+	uint64_t anchor;
+	uint64_t former; /* the anchor before that, unless it was only a guess */
+	bool was_measured;
 	double anchor_elapsed; /* how much the source had seen by then */
 	struct memory_sample samples[GROWTH_SAMPLES];
 	size_t nr_samples;

@@ -21,7 +21,7 @@
 /* While a program starts, over this share of the pages that it touches are new. */
 #define START_UP_FRESH_SHARE 0.02
 /* Growth that takes more of the time than this is the job itself. */
-#define START_UP_TIME_SHARE 0.2
+#define START_UP_TIME_SHARE 0.5
 /* A doubt about shared memory of less than this share of the footprint is none. */
 #define SHARED_DOUBT_SHARE 0.03
 
@@ -433,8 +433,8 @@ int windows_curve(const struct window *windows, size_t count, struct curve *curv
 	if (shared_doubt(longest))
 		curve->need_range = (struct need_range){
 			.present = true,
-			.low = MIN(need,
-				   (uint64_t)(last_of(longest)->size - shared_doubt(longest))),
+			.low = (uint64_t)fmax((double)need - shared_doubt(longest),
+					      fmin((double)need, last_of(longest)->shared_by_one)),
 			.high = need,
 		};
 	return 0;
