@@ -56,6 +56,7 @@ static double rate_at(double pages)
 
 static bool has_note(const char *words)
 {
+	notes_add_all(&curve.notes, &curve.details);
 	for (size_t i = 0; i < curve.notes.count; i++)
 		if (strstr(curve.notes.items[i], words))
 			return true;
@@ -106,7 +107,7 @@ START_TEST(a_sweep_over_resident_pages_needs_all_that_is_held)
 	ck_assert_double_eq_tol(rate_at(8192), 800, 1e-9);
 	ck_assert_double_eq(rate_at(HELD), 0);
 	ck_assert_uint_ge(mrc_curve_need(&curve.mrc), HELD * PAGE * 9 / 10);
-	ck_assert(has_note("measure for longer"));
+	ck_assert_uint_gt(mrc_curve_need(&curve.mrc), curve.mrc.footprint);
 }
 END_TEST
 

@@ -148,8 +148,10 @@ static size_t add_row(const struct curve *curve, struct answer_row *rows, size_t
 	for (size_t i = 0; i < count; i++)
 		if (is_alike(rows[i].size, size))
 			return count;
-	if (!size || (count && size < curve->mrc.floor && !*remark))
+	if (!size)
 		return count;
+	if (!*remark && size + curve->memory.swap_available < curve->memory.anonymous)
+		remark = "only with swap";
 	for (; at && rows[at - 1].size > size; at--)
 		rows[at] = rows[at - 1];
 	rows[at] = (struct answer_row){
@@ -166,7 +168,7 @@ static size_t add_row(const struct curve *curve, struct answer_row *rows, size_t
 
 size_t answer_rows(const struct curve *curve, struct answer_row rows[ANSWER_ROWS_MAX])
 {
-	bool firm = !curve_is_unsettled(curve), swaps = curve->advised_size_with_swap;
+	bool firm = !curve_is_unsettled(curve);
 	uint64_t need = firm || !curve->need_range.present ? mrc_curve_need(&curve->mrc) :
 							     curve->need_range.low;
 	size_t count = add_row(curve, rows, 0, curve->advised_size,
@@ -178,8 +180,7 @@ size_t answer_rows(const struct curve *curve, struct answer_row rows[ANSWER_ROWS
 				"advised with swap");
 	for (uint64_t quarters = 3; quarters > 1; quarters--)
 		if (need / 4 * quarters >= curve->mrc.floor)
-			count = add_row(curve, rows, count, need / 4 * quarters,
-					swaps ? "with swap" : "");
+			count = add_row(curve, rows, count, need / 4 * quarters, "");
 	return count;
 }
 
