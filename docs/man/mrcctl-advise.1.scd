@@ -12,7 +12,7 @@ mrcctl-advise - plan memory sizes, cache partitions, schedules or time slices
 
 *mrcctl advise partition* [*--size* _S_ *--ways* _N_ | *--resctrl-root* _DIR_] [_OPTION_...] _JOBS_
 
-*mrcctl advise schedule* *--size* _S_ *--cpus* _P_ *--quantum* _Q_ *--miss-cost* _L_ [_OPTION_...] _JOBS_
+*mrcctl advise schedule* *--size* _S_ *--cpus* _P_ *--quantum* _Q_ [_OPTION_...] _JOBS_
 
 *mrcctl advise quantum* *--size* _S_ [_OPTION_...] _JOBS_
 
@@ -37,13 +37,20 @@ A second job of the same name is called _NAME_#2.
 	A program in the profile store.
 
 *--pid* _N_, *--cgroup* _PATH_, *--unit* _NAME_
-	Something running. Its curve is that of its watch, or else its profile, or
-	else it is measured now.
+	Something running. Its curve is that of its watch, or else its profile if
+	that had settled. Otherwise it is measured now, until it has settled.
 
 These change how curves are found:
 
+*--children*
+	Take in the descendants of each *--pid*.
+
+*--max-duration* _T_
+	Stop measuring after _T_ if a curve has not settled. The default is 2 minutes.
+	The answer then gives a range, and says how much longer it may take.
+
 *--duration* _T_
-	Measure targets for _T_, even those that are watched or remembered.
+	Measure targets for just _T_, even those that are watched or remembered.
 
 *--since* _T_
 	Use each profile's or target's peak over the past _T_, such as *7d*.
@@ -55,8 +62,9 @@ These change how curves are found:
 # OPTIONS OF SEVERAL KINDS
 
 *--miss-cost* _L_
-	The time to serve a miss. The default is 100us for pages and objects and 80ns
-	for cache lines, with a reference counted as 1ns.
+	The time to serve a miss. The default for a live curve of pages is what its
+	host's swap and disks took, if that is known. Otherwise it is 100us for pages
+	and objects and 80ns for cache lines, with a reference counted as 1ns.
 
 *--weight* _NAME_=_W_
 	For *memory* and *partition*: count a miss of this job _W_ times.
@@ -64,13 +72,21 @@ These change how curves are found:
 *--pace* _NAME_=_X_
 	For *memory* and *partition*: see *mrcctl-predict*(1).
 
+*--swap* _S_
+	For *memory* and *schedule*: plan for this much swap. The default is what was
+	available when the curve was measured, and none for a profile.
+
+*--verbose*
+	Show every row of the tables, and the details behind the answer.
+
 *--json*, *-o* _FILE_
 	Print the plan as JSON, or write it to _FILE_.
 
 # MEMORY
 
 Sizes each job for a target or, with none, to where more memory stops helping.
-No size is advised that could not hold the anonymous memory that cannot be swapped.
+A size always holds the memory that is locked, is in hugetlb pages or cannot be
+swapped. For a job that keeps growing, it tells when the job will reach its limit.
 
 *--size* _S_
 	Split this amount so that the jobs miss least. A target then sets minimums.
@@ -89,10 +105,6 @@ No size is advised that could not hold the anonymous memory that cannot be swapp
 
 *--headroom* _X_
 	Raise each size by this share. The default is 5% for live curves, and else 0.
-
-*--swap* _S_
-	Plan for this much swap. The default is what was free when the curve was
-	measured, and none for a profile.
 
 *--cpus* _P_
 	The CPUs that load the paging device. The default is 1.
@@ -127,7 +139,8 @@ By default it plans for this host's last-level cache.
 # SCHEDULE
 
 Puts the jobs into time slices so that least CPU time is lost, to misses and to
-CPUs that stand idle.
+CPUs that stand idle. A job is stopped between its turns, so long turns are for
+batch jobs only. It keeps its unswappable memory meanwhile.
 
 *--size* _S_
 	The memory, or each cache.
@@ -174,12 +187,13 @@ strings *method*, *objective* and *protect*; the objects *weights*, *minimums* a
 # EXIT STATUS
 
 0 if there is a plan, even the advice to do nothing; 1 if the curves cannot be
-found or combined, _S_ is under a floor, or the jobs' minimums do not fit; 2 for
-wrong usage.
+found or combined, a curve leaves out memory that its job uses, _S_ is under a
+floor, or the jobs' minimums do not fit; 2 for wrong usage.
 
 # EXAMPLES
 
 ```
+mrcctl advise memory --pid 812 --children
 mrcctl advise memory --max-slowdown 2% --unit redis.service --since 7d
 mrcctl advise partition --protect db.service -o plan.json
 mrcctl advise schedule --size 2G --cpus 2 --quantum 5s --miss-cost 200us

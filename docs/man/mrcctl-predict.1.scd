@@ -16,7 +16,11 @@ Predicts how much of _S_ each job holds under LRU, and how often it misses, besi
 its rate with _S_ to itself. For up to 64 jobs that run at once it also shows how
 many of the others' misses each one causes, and names the noisiest.
 
-_JOBS_ and the units of time are as in *mrcctl-advise*(1). Nothing is changed.
+For live jobs it shows slowdowns and reads a second in place of miss rates. Memory
+that is locked or cannot be swapped stays with its job, and only the rest is shared.
+
+_JOBS_, *--children*, *--max-duration* and the units of time are as in
+*mrcctl-advise*(1). Nothing is changed.
 
 # OPTIONS
 
@@ -42,13 +46,21 @@ _JOBS_ and the units of time are as in *mrcctl-advise*(1). Nothing is changed.
 	The job's clock runs _X_ times as fast as that of a job that keeps one CPU
 	busy. The default is as measured for live jobs that run at once, and else 1.
 
+*--swap* _S_
+	Assume this much swap. The default is what was available when the curves were
+	measured, and none for a profile.
+
+*--verbose*
+	Show every row and column, and the details behind the answer.
+
 *--json*, *-o* _FILE_
 	Print the result as JSON, or write it to _FILE_.
 
 # EXIT STATUS
 
-0 if done; 1 if the curves cannot be found or combined, or _S_ is under a floor;
-2 for wrong usage.
+0 if done; 1 if the curves cannot be found or combined, a curve leaves out memory
+that its job uses, or _S_ is under a floor or under what cannot be swapped; 2 for
+wrong usage.
 
 # EXAMPLES
 
