@@ -5,9 +5,9 @@ import os
 
 import pytest
 
-from support import BUILD
+from support import BIN
 
-os.environ["PATH"] = f"{BUILD / 'bin'}:{os.environ['PATH']}"
+os.environ["PATH"] = f"{BIN}:{os.environ['PATH']}"
 
 
 @pytest.fixture(autouse=True, scope="session")

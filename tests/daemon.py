@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from support import BUILD, run, run_json
+from support import BIN, run, run_json
 
 
 def wait_until(condition: Callable[[], Any], what: str, seconds: float = 60) -> Any:
@@ -43,6 +43,9 @@ class Varlink:
         self.socket.connect(str(path))
         self.pending = b""
 
+    def close(self) -> None:
+        self.socket.close()
+
     def receive(self) -> Any:
         while b"\0" not in self.pending:
             data = self.socket.recv(1 << 16)
@@ -52,10 +55,14 @@ class Varlink:
         message, self.pending = self.pending.split(b"\0", 1)
         return json.loads(message)
 
-    def call(self, method: str, **parameters: Any) -> Any:
-        """The whole reply. A bare name is a method of io.mrcd.Monitor."""
+    def send(self, method: str, **parameters: Any) -> None:
+        """A bare name is a method of io.mrcd.Monitor."""
         name = method if "." in method else f"io.mrcd.Monitor.{method}"
         self.socket.sendall(json.dumps({"method": name, "parameters": parameters}).encode() + b"\0")
+
+    def call(self, method: str, **parameters: Any) -> Any:
+        """The whole reply."""
+        self.send(method, **parameters)
         return self.receive()
 
 
@@ -69,14 +76,45 @@ class Daemon:
     def env(self) -> dict[str, str]:
         return {**os.environ, "MRCD_SOCKET": str(self.socket)}
 
-    def connect(self) -> Varlink:
-        return Varlink(self.socket)
+    def connect(self, user: int | None = None) -> Varlink:
+        """Only root can connect as another user, and must have no other threads."""
+        if user is None:
+            return Varlink(self.socket)
+        os.setegid(user)
+        os.seteuid(user)
+        try:
+            return Varlink(self.socket)
+        finally:
+            os.seteuid(0)
+            os.setegid(0)
+
+    def descriptors(self) -> int:
+        return len(os.listdir(f"/proc/{self.process.pid}/fd"))
+
+    def cpu_seconds(self) -> float:
+        fields = Path(f"/proc/{self.process.pid}/stat").read_text().rpartition(")")[2].split()
+        return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
+    @contextlib.contextmanager
+    def stuck_on(self, pid: int) -> Iterator[None]:
+        """Reading this process blocks, as if it held its address-space lock: for the daemon, which
+        must have a mount namespace of its own, /proc/PID/statm becomes a pipe that nobody writes."""
+        pipe, path = self.socket.parent / f"pipe{pid}", f"/proc/{pid}/statm"
+        assert not os.path.samefile("/proc/self/ns/mnt", f"/proc/{self.process.pid}/ns/mnt")
+        inside = "nsenter", "--target", self.process.pid, "--mount"
+        os.mkfifo(pipe)
+        run(*inside, "mount", "--bind", pipe, path)
+        try:
+            yield
+        finally:
+            run(*inside, "umount", "--lazy", path)
+            os.close(os.open(pipe, os.O_RDWR))
 
     def ctl(self, *argv: object, **options: Any) -> subprocess.CompletedProcess[str]:
-        return run(BUILD / "bin/mrcctl", *argv, env=self.env, **options)
+        return run(BIN / "mrcctl", *argv, env=self.env, **options)
 
     def monitors(self) -> list[Any]:
-        return run_json(BUILD / "bin/mrcctl", "list", "--json", env=self.env)["monitors"]
+        return run_json(BIN / "mrcctl", "list", "--json", env=self.env)["monitors"]
 
     def resident_bytes(self, peak: bool = False) -> int:
         status = Path(f"/proc/{self.process.pid}/status").read_text()
@@ -84,12 +122,13 @@ class Daemon:
 
 
 @contextlib.contextmanager
-def serving(directory: Path, *options: object, config: str = "") -> Iterator[Daemon]:
+def serving(directory: Path, *options: object, config: str = "",
+            prefix: tuple[object, ...] = ()) -> Iterator[Daemon]:
     """Run mrcd with everything of its own in the directory. It must end cleanly."""
     directory.mkdir(exist_ok=True)
     path, log = directory / "s", directory / "log"
     (directory / "mrcd.conf").write_text(config)
-    argv = [BUILD / "bin/mrcd", "--socket", path, "--state-dir", directory / "state",
+    argv = [*prefix, BIN / "mrcd", "--socket", path, "--state-dir", directory / "state",
             "--config", directory / "mrcd.conf", *options]
     with log.open("wb") as errors, subprocess.Popen(map(str, argv), stderr=errors) as process:
         try:

@@ -1,12 +1,14 @@
 # SPDX-License-Identifier: GPL-2.0
 """What the command-line tests and the benchmarks share."""
 import json
+import os
 import subprocess
 from pathlib import Path
 from typing import Any
 
 ROOT = Path(__file__).resolve().parent.parent
 BUILD = ROOT / "build"
+BIN = Path(os.environ.get("MRC_BIN", BUILD / "bin"))  # the programs under test
 KIB, MIB, GIB = 1 << 10, 1 << 20, 1 << 30
 
 

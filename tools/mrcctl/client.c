@@ -14,7 +14,7 @@
 #include "format/varlink.h"
 
 #define REPLY_MAX ((size_t)1 << 30)
-/* Every method answers at once; this is for a daemon that is stopped or stuck. */
+/* The daemon gives up on a call sooner, so this is for one that is stopped. */
 #define REPLY_TIMEOUT_SECONDS 120
 #define PRIVATE_FD 3
 #define ERRNO_MAX 200

@@ -38,7 +38,8 @@ static const char description[] =
 	"method Start(target: Target, source: ?string, level: ?string, duration: ?float,\n"
 	"  budget: ?float, flush_tlb: ?bool, command: ?object) -> (monitor: Monitor)\n"
 	"\n"
-	"# Starts a standing monitor, or gives the one that the caller has.\n"
+	"# Starts a standing monitor, or gives the one that the caller has. One on a unit or a\n"
+	"# cgroup is taken up again when the daemon restarts.\n"
 	"method Watch(target: Target, source: ?string, level: ?string, budget: ?float,\n"
 	"  flush_tlb: ?bool) -> (monitor: Monitor)\n"
 	"\n"
@@ -214,7 +215,12 @@ static int start(struct api_call *call, bool standing, struct mrc_error *err)
 		name_after_command(&target, command);
 	}
 	ret = monitor_start(call->daemon, call->peer, &target, source, &options, &monitor, err);
-	return ret ? ret : reply_monitor(call, monitor, false);
+	if (ret)
+		return ret;
+	if (standing)
+		plugins_call(monitor_watch, monitor, json_has(parameters, "source") ? source : NULL,
+			     &options);
+	return reply_monitor(call, monitor, false);
 }
 
 static int method_start(struct api_call *call, struct mrc_error *err)

@@ -29,11 +29,17 @@ struct plugin {
 	/* Adds to the daemon's report for `mrcctl doctor`. */
 	void (*doctor)(struct daemon *daemon, json_t *report);
 
+	/*
+	 * A client has asked for a watch, through @source or NULL for the usual one; or ends a monitor.
+	 * These two run in the call's strand, since the monitor's may be stuck.
+	 */
+	void (*monitor_watch)(struct monitor *monitor, const char *source,
+			      const struct monitor_options *asked);
+	void (*monitor_forget)(struct monitor *monitor);
+
 	/* Before the first member is added, and after the last is removed. */
 	void (*monitor_start)(struct monitor *monitor);
 	void (*monitor_stop)(struct monitor *monitor);
-	/* A client ends it, and not the daemon. This is in the call's strand, as it may be stuck. */
-	void (*monitor_forget)(struct monitor *monitor);
 	void (*member_add)(struct member *member);
 	void (*member_remove)(struct member *member);
 	/* A process of the target has exited, with the CPU time and the page faults of its life. */

@@ -44,12 +44,18 @@ int target_of_cgroup(const char *path, const char *unit, struct target *target,
 		     struct mrc_error *err)
 {
 	char directory[PATH_MAX];
-	int ret;
+	bool is_v1;
+	int ret = cgroup_find(path, directory, &is_v1, err);
 
-	*target = (struct target){ .kind = TARGET_CGROUP };
-	ret = cgroup_find(path, directory, &target->cgroup_v1, err);
-	if (ret)
-		return ret;
+	return ret ? ret : target_of_directory(directory, is_v1, unit, target, err);
+}
+
+int target_of_directory(const char *directory, bool is_v1, const char *unit, struct target *target,
+			struct mrc_error *err)
+{
+	*target = (struct target){ .kind = TARGET_CGROUP, .cgroup_v1 = is_v1 };
+	if (strncmp(directory, CGROUP_BASE, strlen(CGROUP_BASE)))
+		return mrc_fail(err, EINVAL, "%s is not in " CGROUP_BASE, directory);
 	snprintf(target->name, sizeof(target->name), "%.255s",
 		 unit ? unit : strrchr(directory, '/') + 1);
 	target->cgroup = strdup(directory);

@@ -32,6 +32,9 @@ int target_resolve(const json_t *spec, struct target *target, struct mrc_error *
 /* The group at @path, which is that of @unit unless that is NULL. */
 int target_of_cgroup(const char *path, const char *unit, struct target *target,
 		     struct mrc_error *err);
+/* The same for a group's directory, which need not exist. */
+int target_of_directory(const char *directory, bool is_v1, const char *unit, struct target *target,
+			struct mrc_error *err);
 void target_describe(const struct target *target, struct target_spec *spec);
 json_t *target_to_json(const struct target *target);
 bool target_equal(const struct target *a, const struct target *b);

@@ -130,8 +130,8 @@ static const struct command watch_command = {
 	.name = "watch",
 	.summary = "have the daemon keep measuring something",
 	.help = "Usage: mrcctl watch TARGET [OPTIONS]\n"
-		"Has the running daemon measure a target until it is forgotten or the daemon stops.\n"
-		"For a watch that outlasts restarts, name the target in mrcd.conf.\n"
+		"Has the running daemon measure a target until it is forgotten.\n"
+		"A watch on a unit or a cgroup outlasts restarts of both it and the daemon.\n"
 		"\n" TARGET_HELP "  --children       with --pid, its descendants too\n" SOURCE_HELP
 		"\n"
 		"Examples:\n"

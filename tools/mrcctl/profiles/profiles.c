@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* mrcctl profiles: the store of remembered curves. */
 #include <limits.h>
+#include <pwd.h>
 #include <string.h>
 
 #include "base/cli.h"
@@ -21,6 +22,16 @@ struct request {
 	int nr_operands;
 };
 
+static void owner_cell(struct table *table, uid_t owner)
+{
+	const struct passwd *user = getpwuid(owner);
+
+	if (user)
+		table_cell(table, "%s", user->pw_name);
+	else
+		table_cell(table, "%u", owner);
+}
+
 static void print_list(FILE *stream, const json_t *doc)
 {
 	const json_t *profiles = json_object_get(doc, "profiles"), *profile;
@@ -32,9 +43,10 @@ static void print_list(FILE *stream, const json_t *doc)
 				       "measure is remembered here.");
 		return;
 	}
-	table = table_new("Name|Kind|>Footprint|>Runs|>CPU time|>Age");
+	table = table_new("Name|Owner|Kind|>Footprint|>Runs|>CPU time|>Age");
 	json_array_foreach(profiles, i, profile) {
 		table_cell(table, "%s", json_get_text(profile, "name"));
+		owner_cell(table, (uid_t)json_get_count(profile, "owner"));
 		table_cell(table, "%s", json_get_text(profile, "kind"));
 		table_cell(table, "%s", format_size(json_get_number(profile, "footprint")).text);
 		table_cell(table, "%s", format_count(json_get_count(profile, "runs")).text);
@@ -72,6 +84,11 @@ static void print_history(FILE *stream, const json_t *doc)
 		gmtime_r(&start, &utc);
 		strftime(words, sizeof(words), daily ? "%F" : "%F %H:00", &utc);
 		table_cell(table, "%s", words);
+		if (json_get_bool(entry, "damaged")) {
+			table_cell(table, "damaged");
+			table_cell(table, "damaged");
+			continue;
+		}
 		table_cell(table, "%s", format_amount(json_get_number(entry, "need"), unit).text);
 		table_cell(table, "%s",
 			   format_amount(json_get_number(entry, "footprint"), unit).text);
