@@ -37,6 +37,18 @@ $(BENCH_PROGRAMS): $(B)/tests/%: $(B)/obj/tests/bench/%.o \
 bench-%: tests/bench/%.py all $(WORKLOADS) $(BENCH_PROGRAMS) $$(TEST_PROGRAMS)
 	@PATH="$(CURDIR)/$(B)/bin:$$PATH" PYTHONPATH=tests $(PYTHON) $< $(ARGS)
 
+# The daemon's own tests, with a daemon built under ThreadSanitizer. Those of its size are left out.
+TSAN := $(CURDIR)/$(B)/tsan
+THREAD_TESTS := $(addprefix tests/cli/test_,$(addsuffix .py,daemon daemon_isolation metrics profiles ebpf))
+.PHONY: check-threads
+check-threads: all test-programs
+	@$(MAKE) -s B=$(B)/tsan CFLAGS='-O1 -g -fsanitize=thread' $(B)/tsan/bin/mrcd
+	@cp $(B)/bin/mrcctl $(B)/bin/mrcsim $(TSAN)/bin
+	@rm -f $(TSAN)/report.*
+	@MRC_BIN=$(TSAN)/bin TSAN_OPTIONS=log_path=$(TSAN)/report $(PYTHON) -m pytest -q \
+		-k 'not (small or little or starve or budget_of_cpu)' $(THREAD_TESTS) $(ARGS); \
+		status=$$?; ! cat $(TSAN)/report.* 2>/dev/null && [ $$status = 0 ]
+
 # Each file has a stamp, so that only what changed is read again.
 tree = $(shell find daemon ebpf include kmod packaging tests tools .ci -type f $(1) 2>/dev/null)
 C_FILES = $(call tree,-name '*.[ch]')

@@ -15,8 +15,9 @@
 #include "core/registry.h"
 
 #define TICK_USEC 1000000
-/* For the last curves to be read and saved. It is what a stuck target adds to stopping. */
-#define STOP_SECONDS 15.0
+/* For a last curve to be read and saved. It is what a stuck target adds to stopping. */
+#define STOP_SECONDS 5.0
+#define LAST_CALLS_SECONDS 1.0
 
 struct program {
 	struct daemon daemon;
@@ -157,12 +158,14 @@ static void raise_file_limit(void)
 /* Calls that are under way may start monitors, so they end first. */
 static bool stop_work(struct daemon *daemon)
 {
-	double deadline = clock_seconds(CLOCK_MONOTONIC) + STOP_SECONDS;
-
 	server_stop();
-	workers_stop(STOP_SECONDS / 3);
+	workers_stop(LAST_CALLS_SECONDS);
 	monitors_stop_client(daemon, NULL);
-	return workers_stop(deadline - clock_seconds(CLOCK_MONOTONIC));
+	if (!workers_stop(STOP_SECONDS))
+		return false;
+	/* Those of calls that took longer. */
+	monitors_stop_client(daemon, NULL);
+	return workers_stop(STOP_SECONDS);
 }
 
 static int serve(struct program *program, struct mrc_error *err)

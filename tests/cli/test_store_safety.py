@@ -103,6 +103,10 @@ def test_a_full_disk(small_disk, tmp_path):
     assert '"points"' in measured.stdout and "nothing is remembered" in measured.stderr
     assert footprints(disk, inside) == acknowledged
 
+    run(*mrcctl, "profiles", "remove", "--state-dir", disk, *acknowledged.keys() - {"job0-0"})
+    acknowledged = {"job0-0": 1}
+    assert footprints(disk, inside) == acknowledged
+
     run(*inside, "mount", "-o", "remount,size=4m", disk)
     assert store_batch(20).returncode == 0
     assert footprints(disk, inside) == acknowledged

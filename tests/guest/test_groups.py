@@ -73,6 +73,19 @@ for size in 4 12; do
     rmdir $group/phoenix
     await '[["phoenix",0]]'
 done
+
+# The watch outlasts the daemon too, even while its group is away, until it is forgotten.
+restart() { kill $daemon; wait $daemon; mrcd --config conf --state-dir /tmp/state 2>>log & daemon=$!; }
+restart
+await '[["phoenix",0]]'
+mkdir $group/phoenix
+start $group/phoenix 6M
+await '[["phoenix",1]]'
+mrcctl list --json >kept.json
+mrcctl forget --cgroup /pool/phoenix >/dev/null
+restart
+sleep 2
+await '[]'
 kill $daemon
 wait $daemon
 """
@@ -124,7 +137,9 @@ def test_cgroups_are_followed(tmp_path):
         # It was watched for under half of a round, so no page was seen twice.
         slow = json.loads(result(f"slow-{source}.json"))
         assert 28 * MIB < slow["need"] < 40 * MIB and "for longer" in " ".join(slow["notes"])
-    assert len(result("seen").splitlines()) == 9
+    assert len(result("seen").splitlines()) == 12
+    (kept,) = json.loads(result("kept.json"))["monitors"]
+    assert (kept["source"], kept["configured"]) == ("kmod", False) and kept["budget"] > 0.01
     phoenix = json.loads(result("phoenix.json"))
     assert phoenix["footprint"] == pytest.approx(12 * MIB, rel=0.2)
     assert any("restarted" in note for note in phoenix["notes"])

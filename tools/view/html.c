@@ -4,6 +4,8 @@
 #include <stdarg.h>
 #include <string.h>
 
+#include "base/term.h"
+
 static const char style[] =
 	":root{color-scheme:light dark;--paper:#fff;--ink:#1c2330;--soft:#586274;--rule:#d9dee7;"
 	"--card:#f5f7fa;--heat:214,69,44}\n"
@@ -57,6 +59,8 @@ void html_text(FILE *stream, const char *text)
 			fprintf(stream, "&#%d;", *c);
 		else if ((unsigned char)*c < ' ' || *c == 0x7f)
 			fprintf(stream, *c == '\n' ? "\\n" : "\\x%02x", *c);
+		else if (term_is_c1(c))
+			fprintf(stream, "\\u%04x", (unsigned char)*++c);
 		else
 			fputc(*c, stream);
 	json_decref(valid);

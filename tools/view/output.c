@@ -55,8 +55,13 @@ static int deliver(const struct output *output, json_t *doc, const struct curve 
 	if (to_file && json_write(output->path, doc, &err))
 		status = cli_fail(&err);
 	if (output->json || (output->path && !to_file)) {
-		json_dumpf(doc, stdout, JSON_STYLE);
-		putchar('\n');
+		char *text = json_format(doc, 0);
+
+		if (text)
+			puts(text);
+		else
+			status = cli_fail(&(struct mrc_error){ "out of memory" });
+		free(text);
 	} else {
 		if (curve)
 			curve_print(stdout, curve, output->verbose);

@@ -7,6 +7,7 @@
 #include <string.h>
 
 #include "base/file.h"
+#include "base/term.h"
 #include "base/units.h"
 
 /* Parsed, the three bytes of "{}," take over 200. Real documents spend more text than this on each. */
@@ -72,9 +73,31 @@ int json_read_up_to(const char *path, size_t limit, json_t **doc, struct mrc_err
 	return length ? ret : mrc_fail(err, EINVAL, "%s: the file is empty", path);
 }
 
+char *json_format(const json_t *doc, size_t flags)
+{
+	char *text = json_dumps(doc, JSON_STYLE | flags), *safe, *to;
+	size_t controls = 0;
+
+	for (const char *c = text; c && *c; c++)
+		controls += *c == 0x7f || term_is_c1(c);
+	if (!controls)
+		return text;
+	to = safe = malloc(strlen(text) + controls * strlen("\\u0000") + 1);
+	for (const char *c = text; safe && *c; c++) {
+		if (*c == 0x7f || term_is_c1(c))
+			to += sprintf(to, "\\u%04x", (unsigned char)(*c == 0x7f ? *c : *++c));
+		else
+			*to++ = *c;
+	}
+	if (safe)
+		*to = '\0';
+	free(text);
+	return safe;
+}
+
 int json_write(const char *path, const json_t *doc, struct mrc_error *err)
 {
-	char *text = json_dumps(doc, JSON_STYLE | JSON_INDENT(1));
+	char *text = json_format(doc, JSON_INDENT(1));
 	size_t length;
 	int ret;
 

@@ -14,6 +14,9 @@
 /* Twelve digits spare readers the noise of binary fractions. */
 #define JSON_STYLE JSON_REAL_PRECISION(12)
 
+/* json_dumps() in that style, which also escapes the controls that JSON would let through. */
+char *json_format(const json_t *doc, size_t flags);
+
 /* Reads a user's file, or "-" for stdin, in any encoding that text_read() takes. */
 int json_read(const char *path, json_t **doc, struct mrc_error *err);
 int json_read_up_to(const char *path, size_t limit, json_t **doc, struct mrc_error *err);

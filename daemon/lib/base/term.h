@@ -23,6 +23,12 @@ size_t term_columns(FILE *stream);
 /* The escape code for @style, or "" for a pipe and under NO_COLOR. */
 const char *term_style(FILE *stream, enum term_style style);
 
+/* Whether UTF-8 @text starts with one of the two-byte controls, of which U+009B means ESC [. */
+static inline bool term_is_c1(const char *text)
+{
+	return (unsigned char)text[0] == 0xc2 && ((unsigned char)text[1] & 0xe0) == 0x80;
+}
+
 /*
  * A copy of @text, to free, in which whatever is not a printable character of the locale is
  * spelled as \n or \x1b. NULL when out of memory.

@@ -2,6 +2,7 @@
 #include "core/worker.h"
 
 #include <errno.h>
+#include <malloc.h>
 #include <pthread.h>
 #include <stdlib.h>
 #include <sys/epoll.h>
@@ -11,11 +12,14 @@
 
 /* Root watches targets that other users can stall, so its lanes are wide. */
 #define LANE_WORKERS_TRUSTED 32U
+#define LANE_WORKERS_TRUSTED_BULK 4U /* each may take much memory */
 #define LANE_WORKERS 2U
 #define UNTRUSTED_WORKERS_MAX 64U
 /* Enough at once to import a thousand profiles; after that, as much as one target may take. */
 #define BULK_CPU_SECONDS 2.0
 #define BULK_SHARE 0.01
+/* A call that took this long has left holes in the heap that are worth giving back. */
+#define TRIM_AFTER_SECONDS 0.005
 #define STACK_BYTES ((size_t)512 << 10)
 #define IDLE_SECONDS 5.0
 #define EVENTS_PER_POLL 256
@@ -27,7 +31,7 @@ struct lane {
 	uid_t user;
 	enum work_kind kind;
 	bool trusted;
-	unsigned int strands, workers;
+	unsigned int strands, workers, width;
 	struct bucket bucket;
 	TAILQ_HEAD(, strand) ready;
 };
@@ -63,6 +67,7 @@ static struct {
 	unsigned int threads, idle, untrusted_workers;
 	bool summoned; /* a worker is on its way to look for a task */
 	bool stopping;
+	double progress_at; /* when a task last began */
 } pool = {
 	.lock = PTHREAD_MUTEX_INITIALIZER,
 	.work = PTHREAD_COND_INITIALIZER,
@@ -84,15 +89,10 @@ static struct lane *next_lane(void)
 	struct lane *lane;
 
 	TAILQ_FOREACH(lane, &pool.lanes, link) {
-		bool has_room = lane->trusted ?
-					lane->workers < LANE_WORKERS_TRUSTED :
-					lane->workers < LANE_WORKERS &&
-						pool.untrusted_workers < UNTRUSTED_WORKERS_MAX;
+		bool has_room = lane->workers < lane->width &&
+				(lane->trusted || pool.untrusted_workers < UNTRUSTED_WORKERS_MAX);
 
-		/* Work is paid for afterwards, so a lane that pays runs up one debt at a time. */
-		if (lane->bucket.rate && (lane->workers || bucket_wait(&lane->bucket) > 0))
-			continue;
-		if (has_room && !TAILQ_EMPTY(&lane->ready))
+		if (has_room && !TAILQ_EMPTY(&lane->ready) && !bucket_wait(&lane->bucket))
 			return lane;
 	}
 	return NULL;
@@ -169,6 +169,7 @@ static void run_task(struct lane *lane, struct strand *strand, const struct task
 	lane->workers++;
 	pool.untrusted_workers += !lane->trusted;
 	hold(strand);
+	pool.progress_at = strand->held_since;
 	summon();
 	pthread_mutex_unlock(&pool.lock);
 
@@ -177,6 +178,8 @@ static void run_task(struct lane *lane, struct strand *strand, const struct task
 	if (strand->epilogue)
 		strand->epilogue(strand->epilogue_data);
 	cost = clock_seconds(CLOCK_THREAD_CPUTIME_ID) - cost;
+	if (lane->kind == WORK_BULK_CALL && cost > TRIM_AFTER_SECONDS)
+		malloc_trim(0);
 
 	pthread_mutex_lock(&pool.lock);
 	if (taken.is_timer)
@@ -257,6 +260,10 @@ static struct lane *lane_of(const struct peer *peer, enum work_kind kind)
 	if (!lane)
 		return NULL;
 	*lane = (struct lane){ .user = user, .kind = kind, .trusted = !user || user == geteuid() };
+	if (kind != WORK_BULK_CALL)
+		lane->width = lane->trusted ? LANE_WORKERS_TRUSTED : LANE_WORKERS;
+	else /* Work is paid for afterwards, so a lane that pays runs up one debt at a time. */
+		lane->width = lane->trusted ? LANE_WORKERS_TRUSTED_BULK : 1;
 	if (!lane->trusted && kind == WORK_BULK_CALL)
 		lane->bucket = (struct bucket){ BULK_SHARE, BULK_CPU_SECONDS, BULK_CPU_SECONDS, 0 };
 	TAILQ_INIT(&lane->ready);
@@ -454,14 +461,14 @@ void workers_poll(void)
 
 bool workers_stop(double seconds)
 {
-	double deadline = clock_seconds(CLOCK_MONOTONIC) + seconds;
 	bool stopped;
 
 	pthread_mutex_lock(&pool.lock);
 	pool.stopping = true;
 	pthread_cond_broadcast(&pool.work);
-	while (pool.threads && wait_until(&pool.quiet, deadline))
-		continue;
+	pool.progress_at = clock_seconds(CLOCK_MONOTONIC);
+	while (pool.threads && clock_seconds(CLOCK_MONOTONIC) < pool.progress_at + seconds)
+		wait_until(&pool.quiet, pool.progress_at + seconds);
 	stopped = !pool.threads;
 	pthread_mutex_unlock(&pool.lock);
 	return stopped;

@@ -57,7 +57,7 @@ struct bucket *strand_bucket(struct strand *strand);
 /* Returns a descriptor. The event loop calls workers_poll() when it is readable, and each second. */
 int workers_start(void);
 void workers_poll(void);
-/* Waits for the tasks that have been woken, and ends the threads. False if some are stuck. */
+/* Waits for the tasks that have been woken, and ends the threads. False after @seconds of no progress. */
 bool workers_stop(double seconds);
 
 #endif
