@@ -142,7 +142,7 @@ END_TEST
 /* The doubt when 16 workers share 10,000 pages, and each roams the same @hot ones. */
 static struct need_range range_of_workers(double hot)
 {
-	struct window window = uniform(10000, 16);
+	struct window window = uniform(10000, 48);
 	struct curve curve = { 0 };
 	struct need_range range;
 

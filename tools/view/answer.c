@@ -126,7 +126,7 @@ struct sentence answer_action(const struct curve *curve)
 			advised.text);
 	if (curve_is_unsettled(curve))
 		return sentence_of(
-			"On this evidence %s needs a limit of %s to be safe. For a firm size, measure for longer or use 'mrcctl watch'.",
+			"On this evidence %s needs a limit of %s to be safe. For a firm size, let it be measured for longer.",
 			curve->mrc.name, advised.text);
 	if (curve->processes || !curve->has_processes)
 		setting = sentence_of(" (MemoryHigh=%juM)",

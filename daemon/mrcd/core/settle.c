@@ -15,6 +15,8 @@
 #define STEADY_SHARE 0.25
 #define STEADY_SECONDS_LEAST 2.0
 #define STEADY_SECONDS_MOST 60.0
+/* A target that has hardly run has shown nothing, however steady that is. */
+#define CPU_SECONDS_LEAST 0.5
 /* Growth is judged on the last three quarters of the time so far, or of this long. */
 #define GROWTH_SPAN_SECONDS 3600.0
 #define GROWTH_SECONDS_LEAST 1.0
@@ -115,20 +117,24 @@ void settling_judge(struct settling *settling, double seconds, bool complete, st
 	range->low = MIN(range->present ? range->low : need, MIN(need, mrc->footprint));
 	range->high = MAX(range->high,
 			  need > mrc->footprint ? mrc->points[mrc->nr_points - 1].size : need);
+	if (mrc->elapsed < CPU_SECONDS_LEAST && !complete)
+		range->high = MAX(range->high, curve->memory.resident);
 	measured = is_near(need, range->low, PRECISION, curve->resolution) &&
 		   is_near(need, range->high, PRECISION, curve->resolution);
 	if (!settling->anchor || !is_near(need, settling->anchor, WANDER, curve->resolution)) {
 		settling->former = settling->was_measured ? settling->anchor : 0;
 		settling->anchor = need;
 		settling->steady_since = seconds;
-		settling->anchor_elapsed = mrc->elapsed;
 	}
+	/* One lucky reading must not do: the source has to see more, and still agree. */
+	if (settling->steady_since == seconds || !settling->was_measured)
+		settling->doubted_at = mrc->elapsed;
 	settling->was_measured = measured;
 	curve->memory.growth = complete ? 0 : growth_of(settling, seconds);
 	curve->has_settled = true;
 	curve->settled = !curve->unmeasured && !curve_is_growing(curve) &&
 			 (complete || (measured && seconds >= settling->steady_since + wait &&
-				       mrc->elapsed != settling->anchor_elapsed));
+				       mrc->elapsed != settling->doubted_at));
 	if (curve->settled || curve->unmeasured) {
 		*range = (struct need_range){ 0 };
 		return;

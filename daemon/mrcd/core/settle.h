@@ -20,7 +20,7 @@ struct settling {
 	uint64_t anchor;
 	uint64_t former; /* the anchor before that, unless it was only a guess */
 	bool was_measured;
-	double anchor_elapsed; /* how much the source had seen by then */
+	double doubted_at; /* how much the source had seen when the need was last in doubt */
 	struct memory_sample samples[GROWTH_SAMPLES];
 	size_t nr_samples;
 };

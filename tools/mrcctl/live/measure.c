@@ -141,6 +141,8 @@ const char *monitor_remark(const json_t *monitor)
 
 double monitor_size(const json_t *monitor)
 {
+	if (json_get_bool(monitor, "growing"))
+		return 0;
 	return json_get_number(monitor, strcmp(json_get_text(monitor, "level"), "cache") ?
 						"advised_size" :
 						"need");
@@ -203,6 +205,20 @@ static bool is_pending(const json_t *monitor, const struct measure_options *opti
 	       !json_has(monitor, "unmeasured");
 }
 
+/* A summary may be a moment old, and a fresh reading can bring a doubt back. */
+static bool fails_to_confirm(struct client *client, const json_t *monitor)
+{
+	json_t *curve = NULL;
+	bool doubted;
+
+	if (json_get_bool(monitor, "settled") && strcmp(json_get_text(monitor, "state"), "ended"))
+		client_get(client, MONITOR_METHOD("Read"), monitor_id(monitor), "curve", &curve,
+			   NULL);
+	doubted = json_is_false(json_object_get(curve, "settled"));
+	json_decref(curve);
+	return doubted;
+}
+
 /* Asks after each of @monitors until one is still pending, and shows that one. */
 static int poll_monitors(struct client *client, const json_t *monitors,
 			 const struct measure_options *options, double seconds, bool *busy,
@@ -217,7 +233,7 @@ static int poll_monitors(struct client *client, const json_t *monitors,
 
 		if (ret)
 			return ret;
-		*busy = is_pending(monitor, options, seconds);
+		*busy = is_pending(monitor, options, seconds) || fails_to_confirm(client, monitor);
 		measure_progress(monitor, json_array_size(monitors), seconds, options->duration);
 		json_decref(monitor);
 	}

@@ -84,9 +84,11 @@ static struct words advice(const json_t *monitor)
 {
 	const json_t *check = limit_check_of(monitor);
 	const char *verdict = json_get_text(check, "verdict"), *remark = monitor_remark(monitor);
+	double with_swap =
+		json_get_number(json_object_get(monitor, "summary"), "advised_size_with_swap");
 	struct words words, size = format_size(json_get_number(check, "advised"));
 
-	if (!strcmp(remark, "not settled") && json_has(monitor, "need_range"))
+	if (!strcmp(remark, "not settled") && strstr(monitor_need(monitor).text, " to "))
 		snprintf(words.text, sizeof(words.text), "(%.44s?)", monitor_need(monitor).text);
 	else if (*remark)
 		snprintf(words.text, sizeof(words.text), "(%s)", remark);
@@ -94,16 +96,24 @@ static struct words advice(const json_t *monitor)
 		snprintf(words.text, sizeof(words.text), "raise to %.20s", size.text);
 	else if (!strcmp(verdict, "spare"))
 		snprintf(words.text, sizeof(words.text), "could have %.20s", size.text);
+	else if (with_swap && !strcmp(verdict, "fits"))
+		snprintf(words.text, sizeof(words.text), "%.20s with swap",
+			 format_size(with_swap).text);
 	else
 		snprintf(words.text, sizeof(words.text), "%s",
 			 strcmp(verdict, "cliff") ? verdict : "near a cliff");
 	return words;
 }
 
-static struct words value_or_dash(const json_t *object, const char *key,
-				  struct words (*format)(double))
+/* For a cache that is smaller than the curve's floor the figure is only a guess. */
+static struct words switch_misses(const json_t *monitor)
 {
-	return json_has(object, key) ? format(json_get_number(object, key)) : (struct words){ "-" };
+	const json_t *caches = json_object_get(
+		json_object_get(json_object_get(monitor, "summary"), "switches"), "extra_misses");
+
+	if (!json_get_bool(json_array_get(caches, json_array_size(caches) - 1), "resolved"))
+		return (struct words){ "-" };
+	return format_number(round(json_get_number(limit_check_of(monitor), "switch_miss_rate")));
 }
 
 struct top_line top_line(const json_t *monitor, size_t columns)
@@ -117,12 +127,11 @@ struct top_line top_line(const json_t *monitor, size_t columns)
 	if (!name)
 		return line;
 	if (monitor) {
-		use = value_or_dash(monitor, "resident", format_size);
+		use = format_size(json_get_number(monitor, "resident"));
 		size = monitor_size(monitor) ? format_size(monitor_size(monitor)) :
 					       (struct words){ "-" };
 		curve = spark(json_object_get(monitor, "sketch"));
-		switches =
-			value_or_dash(limit_check_of(monitor), "switch_miss_rate", format_number);
+		switches = switch_misses(monitor);
 		words = advice(monitor);
 	}
 	term_shorten(name, width);

@@ -22,6 +22,8 @@
 #define START_UP_FRESH_SHARE 0.02
 /* Growth that takes more of the time than this is the job itself. */
 #define START_UP_TIME_SHARE 0.5
+/* A count is levelling off if it rises by at most this share of its rise in the quarter before. */
+#define LEVELLING_SHARE 0.6
 /* A doubt about shared memory of less than this share of the footprint is none. */
 #define SHARED_DOUBT_SHARE 0.03
 
@@ -110,8 +112,8 @@ static double shared_doubt(const struct window *window)
 	double later = last->shared_by_one - shared_by_one_at(window, 0.75);
 	double doubt = last->shared - last->shared_by_one;
 
-	/* A count that has not begun to level off could end anywhere. */
-	if (later > 0 && later < STEADY_SHARE * earlier)
+	/* A count that is not clearly levelling off could end anywhere. */
+	if (later > 0 && later < LEVELLING_SHARE * earlier)
 		doubt -= later * later / (earlier - later);
 	return doubt > SHARED_DOUBT_SHARE * last->size ? doubt : 0;
 }
