@@ -18,13 +18,19 @@ Carries out a plan of *mrcctl-advise*(1), wholly or not at all, in place of the
 plan of the same kind that is in force. _PLAN_ may be *-* for standard input.
 It needs root, except with *--dry-run*, and no daemon.
 
-A partition becomes resctrl groups. A memory plan lowers _memory.high_ in steps,
-and raises it again if the job suffers more than was predicted. A schedule places
-jobs on CPUs, and gives them turns with the cgroup freezer.
+A partition becomes resctrl groups. A schedule places jobs on CPUs, and gives
+them turns with the cgroup freezer. A memory plan lowers _memory.high_ in steps,
+and raises it again if the job suffers more than was predicted. A limit is
+refused, or lifted later, if the job holds more than the kernel can reclaim, as
+when swap is missing or full, or swappiness is 0.
+
+A plan for a job that was growing, or whose curve had not settled, is applied
+with a warning.
 
 The earlier state is journalled first, and *mrcctl-revert*(1) restores it. A
 supervising process looks after the plan, which is reverted if that process is
-stopped or dies, or when all the jobs have ended.
+stopped or dies, or when all the jobs have ended. A setting that something else
+changes is logged, and is not set back until a plan is applied again.
 
 Partitioning has been tested only against a model of resctrl, not on hardware.
 Run *--self-test* first.

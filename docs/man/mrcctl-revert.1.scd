@@ -24,7 +24,8 @@ _mrcd-apply.service_ instead.
 # OPTIONS
 
 *--dry-run*
-	Print each change, and make none. This shows what is in force.
+	Print each change, and make none. This shows what is in force, with the state
+	of each memory limit.
 
 *--only* *partition*|*memory*|*schedule*
 	Revert one kind of plan.

@@ -283,6 +283,16 @@ def killing_the_service_thaws(stack):
     assert show("first", "AllowedCPUs") == "" and os.sched_getaffinity(int(pid)) == {0, 1}
 
 
+@check
+def cpus_that_a_slice_withholds_are_reported(stack):
+    applier = new_applier(stack)
+    start_unit(stack, "hemmed", "--slice=narrow.slice", "sleep", "900")
+    systemctl("set-property", "--runtime", "narrow.slice", "AllowedCPUs=0")
+    done = applier.apply({"slices": [["hemmed.service"]],
+                          "domains": [{"cpus": "1", "jobs": ["hemmed.service"]}]})
+    assert "runs on CPUs 0, not on 1" in done.stdout
+
+
 def spoil_every_write(applier, plan, state):
     old, count = state(), 0
     applier.apply(plan, "--no-wait")

@@ -3,11 +3,12 @@
 import json
 import os
 import shutil
+import subprocess
 from pathlib import Path
 
 import pytest
 
-from applying import Applier, Job, mounted
+from applying import Applier, Job, mounted, wait_for
 from support import MIB, ROOT, reference_data, run
 
 TWO_GROUPS = {"groups": [{"jobs": ["a"], "mask": "f"}, {"jobs": ["b"], "mask": "f0"}]}
@@ -121,6 +122,45 @@ def test_placement_restores_each_thread(tmp_path):
     applier.revert()
     assert {tid: os.sched_getaffinity(tid) for tid in job.threads()} == before | {late: set(cpus)}
     job.stop()
+
+
+@needs_root
+def test_the_supervisor_says_when_a_job_has_left_its_cpus(tmp_path):
+    cpus = sorted(os.sched_getaffinity(0))
+    if len(cpus) < 2:
+        pytest.skip("placement needs two CPUs")
+    job, log = Job(1), tmp_path / "log"
+    with log.open("w") as stream, subprocess.Popen(
+            ["mrcctl", "apply", "--supervise", "--state-dir", tmp_path], stderr=stream) as supervisor:
+        try:
+            wait_for((tmp_path / "apply/supervisor.lock").exists)
+            Applier(tmp_path).apply({"slices": [["a"]], "domains": [{"cpus": str(cpus[1]), "jobs": ["a"]}]},
+                                    "--job", f"a={job.pid}")
+            os.sched_setaffinity(job.pid, cpus[:1])
+            wait_for(lambda: f"Job a runs on CPUs {cpus[0]}, not on {cpus[1]}" in log.read_text())
+        finally:
+            supervisor.terminate()
+    job.stop()
+
+
+@pytest.mark.parametrize("fields, swappiness, status, message", [
+    ({"settled": True}, 60, 0, None),
+    ({"settled": False}, 60, 0, "Warning: the curve of /db had not settled"),
+    ({"growth": 10 * MIB}, 60, 0, "Warning: /db was growing by 10 MiB a second"),
+    ({}, 0, 1, "it holds 311 MiB that the kernel can neither drop nor swap out, as swappiness is 0"),
+])
+def test_a_doubtful_limit_is_not_applied_silently(tmp_path, fields, swappiness, status, message):
+    for name, text in {"proc/self/mountinfo": "1 1 0:1 / /cg rw - cgroup2 none rw",
+                       "proc/meminfo": "SwapTotal: 999999 kB\nSwapFree: 999999 kB",
+                       "proc/sys/vm/swappiness": swappiness, "cg/db/cgroup.events": "populated 1",
+                       "cg/db/memory.high": "max", "cg/db/memory.current": 311 * MIB,
+                       "cg/db/memory.stat": f"active_anon {311 * MIB}"}.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(f"{text}\n")
+    done = Applier(tmp_path).apply({"jobs": [{"name": "/db", "size": "16M", **fields}]}, "--dry-run",
+                                   status=status, env=os.environ | {"MRCD_HOST_ROOT": str(tmp_path)})
+    said = " ".join((done.stdout + done.stderr).split())
+    assert message in said if message else "Warning" not in said
 
 
 def install_journal(state_dir, **fields):

@@ -191,11 +191,15 @@ def test_new_threads_are_gathered_and_children_follow(host, jobs):
     assert tree.tasks("mrcd-0") == a.threads() | {heir, elder} and tree.groups() == ["mrcd-0"]
 
 
-def test_a_partition_that_another_program_spoils_is_reverted(host, jobs):
+@pytest.mark.parametrize("remove", [False, True])
+def test_a_partition_that_another_program_spoils_is_reverted(host, jobs, remove):
     tree, applier = host("skylake")
     before = tree.state()
     applier.apply(partition(({"a": jobs[0]}, 0xf), ({"b": jobs[1]}, 0xf0)))
-    tree.write("mrcd-1/schemata", "L3:0=1\n")
+    if remove:
+        (tree.root / "mrcd-1").rmdir()
+    else:
+        tree.write("mrcd-1/schemata", "L3:0=1\n")
     wait_for(lambda: not applier.journals())
     assert tree.state() == before
 

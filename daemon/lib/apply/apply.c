@@ -61,6 +61,21 @@ struct setting planning_setting(const struct planning *planning, size_t index,
 				 .value = value };
 }
 
+static void warn_of_doubts(const struct plan *plan, struct notes *notes)
+{
+	for (const struct plan_job *job = plan->jobs; job < plan->jobs + plan->nr_jobs; job++)
+		if (job->growth > 0)
+			notes_add(
+				notes,
+				"Warning: %s was growing by %s a second when it was measured, so it will outgrow this plan.",
+				job->name, format_size(job->growth).text);
+		else if (job->has_settled && !job->settled)
+			notes_add(
+				notes,
+				"Warning: the curve of %s had not settled, so this plan may be far off. Measure for longer, and advise again.",
+				job->name);
+}
+
 static int make_settings(struct planning *planning, struct mrc_error *err)
 {
 	switch (planning->journal.slot) {
@@ -91,6 +106,7 @@ int apply_plan(const struct journal_dir *dir, enum slot slot, const struct plan 
 	}
 	if (!ret && planning.journal.state != JOURNAL_APPLIED)
 		notes_add(&report->notes, "An interrupted change would be undone first.");
+	warn_of_doubts(plan, &report->notes);
 	ret = ret ?: make_settings(&planning, err);
 	if (!ret)
 		ret = transaction_run(dir, &planning.journal, &planning.host, &planning.wanted,

@@ -92,8 +92,6 @@ int cgroup_memory(const char *directory, struct cgroup_memory *memory)
 	memory->page_cache = less(v1 ? FIELD("cache") : FIELD("file"), memory->shared_memory);
 	memory->locked = FIELD("unevictable");
 	memory->swappable = FIELD("active_anon") + FIELD("inactive_anon");
-	memory->droppable =
-		FIELD("active_file") + FIELD("inactive_file") + FIELD("slab_reclaimable");
 	memory->kernel = FIELD("slab_unreclaimable") + FIELD("kernel_stack") + FIELD("pagetables");
 #undef FIELD
 	free(stat);

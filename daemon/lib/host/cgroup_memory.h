@@ -23,9 +23,8 @@ struct cgroup_memory {
 	uint64_t shared_memory; /* the part of it which is tmpfs or shared, and in memory */
 	uint64_t page_cache;	/* of files on disk, mapped or not */
 	uint64_t locked;	/* by mlock(), say; counted as anonymous or page cache too */
-	/* What reclaim could free: by swapping, and without. The rest of `charged` must stay. */
-	uint64_t swappable, droppable;
-	uint64_t kernel; /* the kernel's own structures that must stay; 0 on version 1 */
+	uint64_t swappable;	/* what is in memory, and swap could free */
+	uint64_t kernel;	/* the kernel's own structures that must stay; 0 on version 1 */
 };
 
 /* -ENOENT if the group has no account of its own. */
