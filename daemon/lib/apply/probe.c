@@ -109,13 +109,16 @@ int apply_probe_set(struct apply_probe *probe, uint64_t job_mask, uint64_t other
 
 int apply_probe_end(struct apply_probe *probe, struct mrc_error *err)
 {
+	const struct revert_options options = { .slots = SLOT_BIT(SLOT_PROBE) };
+	struct apply_report report = { 0 };
 	int status;
 
 	if (!probe)
 		return 0;
 	status = journal_dir_lock(&probe->dir, RESCTRL_LOCK_TIMEOUT_MS, err);
 	if (!status)
-		status = transaction_revert(&probe->dir, SLOT_PROBE, NULL, NULL, err);
+		status = transaction_revert(&probe->dir, &options, &report, err);
+	record_free(&apply_report_type, &report);
 	probe_free(probe);
 	return status;
 }

@@ -220,21 +220,30 @@ static int set_aside(const struct journal_dir *dir, enum slot slot, struct notes
 	return 0;
 }
 
-int transaction_revert(const struct journal_dir *dir, enum slot slot,
-		       const struct revert_options *options, struct apply_report *report,
-		       struct mrc_error *err)
+int transaction_revert(const struct journal_dir *dir, const struct revert_options *options,
+		       struct apply_report *report, struct mrc_error *err)
 {
-	struct journal journal;
-	int ret = journal_load(dir, slot, &journal, err);
+	int first = 0;
 
-	if (!ret && !report)
-		ret = transaction_revert_loaded(dir, &journal, NULL, err);
-	else if (!ret)
-		ret = revert(dir, &journal, options, report, err);
-	else if (report && options->force && !options->dry_run)
-		ret = set_aside(dir, slot, &report->notes, err);
-	journal_clear(&journal);
-	return ret;
+	for (enum slot slot = 0; slot < SLOT_COUNT; slot++) {
+		struct journal journal;
+		struct mrc_error why;
+		int ret;
+
+		if (!(options->slots & SLOT_BIT(slot)))
+			continue;
+		ret = journal_load(dir, slot, &journal, &why);
+		if (!ret)
+			ret = revert(dir, &journal, options, report, &why);
+		else if (options->force && !options->dry_run)
+			ret = set_aside(dir, slot, &report->notes, &why);
+		journal_clear(&journal);
+		if (ret && first)
+			notes_add(&report->notes, "%s.", why.text);
+		else if (ret)
+			first = mrc_fail(err, -ret, "%s", why.text);
+	}
+	return first;
 }
 
 static int recover(const struct journal_dir *dir, struct journal *journal, struct notes *notes,

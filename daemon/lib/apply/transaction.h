@@ -17,7 +17,10 @@ int transaction_run(const struct journal_dir *dir, struct journal *journal, stru
 		    const struct settings *wanted, bool supervised, bool dry_run,
 		    struct apply_report *report, struct mrc_error *err);
 
+#define SLOT_BIT(slot) (1U << (slot))
+
 struct revert_options {
+	unsigned int slots; /* a SLOT_BIT() for each */
 	bool dry_run;
 	bool force;		  /* drop the journal even if something cannot be restored */
 	const char *resctrl_root; /* if set, the journal must be about this tree */
@@ -25,11 +28,10 @@ struct revert_options {
 
 /*
  * Restores the original state and removes the journal. After a failure the journal stays.
- * @options and @report may be NULL together.
+ * It goes on with the other slots, and returns the first failure.
  */
-int transaction_revert(const struct journal_dir *dir, enum slot slot,
-		       const struct revert_options *options, struct apply_report *report,
-		       struct mrc_error *err);
+int transaction_revert(const struct journal_dir *dir, const struct revert_options *options,
+		       struct apply_report *report, struct mrc_error *err);
 int transaction_revert_loaded(const struct journal_dir *dir, struct journal *journal,
 			      struct notes *notes, struct mrc_error *err);
 

@@ -209,9 +209,9 @@ int journal_decode(const json_t *doc, struct journal *journal, struct mrc_error 
 	free(this_boot);
 	journal->supervised = json_get_bool(doc, "supervised");
 	(void)snprintf(journal->resctrl_root, PATH_MAX, "%s", json_get_text(doc, "resctrl_root"));
-	return decode_list(doc, "original", &journal->original, err)	   ?:
-		       decode_list(doc, "current", &journal->current, err) ?:
-		       decode_list(doc, "undo", &journal->undo, err);
+	ret = decode_list(doc, "original", &journal->original, err);
+	ret = ret ?: decode_list(doc, "current", &journal->current, err);
+	return ret ?: decode_list(doc, "undo", &journal->undo, err);
 }
 
 int journal_read_file(const char *path, struct journal *journal, struct mrc_error *err)

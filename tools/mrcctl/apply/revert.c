@@ -5,67 +5,41 @@
 #include "mrcctl/apply/view.h"
 #include "view/output.h"
 
-/* One slot that cannot be restored must not keep the others from it. */
-static int revert_slots(const struct journal_dir *dir, enum slot only,
-			const struct revert_options *options, struct apply_report *report,
-			struct mrc_error *err)
+static int preview(const struct journal_dir *dir, const struct revert_options *options,
+		   struct apply_outcome *outcome, struct mrc_error *err)
 {
-	int first = 0;
+	struct journal journal;
 
-	for (enum slot slot = 0; slot < SLOT_COUNT; slot++) {
-		struct mrc_error later;
-		int status = 0;
-
-		if (only == SLOT_COUNT || only == slot)
-			status = transaction_revert(dir, slot, options, report,
-						    first ? &later : err);
-		if (first && status)
-			notes_add(&report->notes, "%s.", later.text);
-		first = first ? first : status;
+	if (options->slots & SLOT_BIT(SLOT_MEMORY) &&
+	    !journal_load(dir, SLOT_MEMORY, &journal, err)) {
+		settings_select(&outcome->limits, &journal.current, NULL);
+		journal_clear(&journal);
 	}
-	return first;
+	return transaction_revert(dir, options, &outcome->report, err);
 }
 
-static int revert(const char *state_dir, enum slot only, const struct revert_options *options,
+static int revert(const char *state_dir, bool backstop, const struct revert_options *options,
 		  struct apply_outcome *outcome, struct mrc_error *err)
 {
-	struct apply_report *report = &outcome->report;
-	struct journal journal;
 	struct journal_dir dir;
 	sigset_t before;
 	int status = journal_dir_init(&dir, state_dir, err);
 
 	if (status || !journal_dir_exists(&dir))
 		return status;
-	if (options->dry_run) {
-		if ((only == SLOT_COUNT || only == SLOT_MEMORY) &&
-		    !journal_load(&dir, SLOT_MEMORY, &journal, err)) {
-			settings_select(&outcome->limits, &journal.current, NULL);
-			journal_clear(&journal);
-		}
-		return revert_slots(&dir, only, options, report, err);
-	}
-	status = apply_need_root(err);
-	if (!status)
-		status = journal_dir_lock(&dir, APPLY_LOCK_TIMEOUT_MS, err);
-	if (status)
+	if (options->dry_run)
+		return preview(&dir, options, outcome, err);
+	if ((status = apply_need_root(err)))
+		return status;
+	if (backstop)
+		return backstop_serve(&dir, &outcome->report.notes, err);
+	if ((status = journal_dir_lock(&dir, APPLY_LOCK_TIMEOUT_MS, err)))
 		return status;
 	apply_hold_signals(&before);
-	status = revert_slots(&dir, only, options, report, err);
+	status = transaction_revert(&dir, options, &outcome->report, err);
 	journal_dir_unlock(&dir);
 	sigprocmask(SIG_SETMASK, &before, NULL);
 	return status;
-}
-
-static int back_up_supervisor(const char *state_dir, struct notes *notes, struct mrc_error *err)
-{
-	struct journal_dir dir;
-	int status = journal_dir_init(&dir, state_dir, err);
-
-	if (status || !journal_dir_exists(&dir))
-		return status;
-	status = apply_need_root(err);
-	return status ? status : backstop_serve(&dir, notes, err);
 }
 
 static int run(int argc, char **argv)
@@ -79,10 +53,9 @@ static int run(int argc, char **argv)
 		{ "state-dir", required_argument, NULL, 'd' },
 		{},
 	};
-	struct revert_options request = { 0 };
+	struct revert_options request = { .slots = UINT_MAX };
 	struct output output = { 0 };
 	const char *state_dir = NULL;
-	enum slot only = SLOT_COUNT;
 	struct mrc_error err;
 	struct apply_outcome outcome = { 0 };
 	bool backstop = false;
@@ -96,7 +69,7 @@ static int run(int argc, char **argv)
 		else if (option == 'f')
 			request.force = true;
 		else if (option == 'k')
-			only = (enum slot)cli_choice(slot_names, SLOT_PROBE);
+			request.slots = SLOT_BIT(cli_choice(slot_names, SLOT_PROBE));
 		else if (option == 'r')
 			request.resctrl_root = optarg;
 		else
@@ -104,11 +77,10 @@ static int run(int argc, char **argv)
 	}
 	cli_operands(argc, argv, 0, 0, "");
 	if (backstop &&
-	    (request.dry_run || request.force || request.resctrl_root || only != SLOT_COUNT))
+	    (request.dry_run || request.force || request.resctrl_root || request.slots != UINT_MAX))
 		cli_usage_error("--backstop takes only --state-dir");
 	outcome.dry_run = request.dry_run;
-	status = backstop ? back_up_supervisor(state_dir, &outcome.report.notes, &err) :
-			    revert(state_dir, only, &request, &outcome, &err);
+	status = revert(state_dir, backstop, &request, &outcome, &err);
 	return apply_deliver(&output, &outcome, status, &err);
 }
 

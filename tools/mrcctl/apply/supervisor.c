@@ -254,31 +254,21 @@ static int start_service(struct supervisor *supervisor, int *service_fd, struct 
 	return status < 0 ? status : 0;
 }
 
-static int revert_plans(struct journal_dir *dir, struct mrc_error *err)
-{
-	int status = journal_dir_lock(dir, APPLY_LOCK_TIMEOUT_MS, err);
-	struct mrc_error later;
-
-	if (status)
-		return status;
-	for (enum slot slot = 0; slot < SLOT_PROBE; slot++) {
-		int result = transaction_revert(dir, slot, NULL, NULL, status ? &later : err);
-
-		status = status ? status : result;
-	}
-	return status;
-}
-
 int supervisor_serve(struct journal_dir *dir, struct mrc_error *err)
 {
 	struct supervisor supervisor = { .dir = dir, .is_service = true, .lock_fd = -1 };
 	int service_fd = -1, status = start_service(&supervisor, &service_fd, err);
 
 	if (!status) {
+		const struct revert_options plans = { .slots = SLOT_BIT(SLOT_PROBE) - 1 };
+		struct apply_report report = { 0 };
 		int outcome = run_loop(&supervisor);
 
 		(void)sd_notify(0, "STOPPING=1");
-		status = revert_plans(dir, err);
+		status = journal_dir_lock(dir, APPLY_LOCK_TIMEOUT_MS, err);
+		status = status ?: transaction_revert(dir, &plans, &report, err);
+		write_log(&supervisor, &report.notes);
+		record_free(&apply_report_type, &report);
 		if (outcome < 0)
 			status = mrc_fail(err, -outcome, "cannot go on supervising %s: %s",
 					  dir->path, strerror(-outcome));
