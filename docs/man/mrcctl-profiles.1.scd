@@ -23,17 +23,19 @@ arguments themselves are not stored. Root sees every profile, and other users
 those that were measured for them.
 
 _NAME_ is a profile's id, such as *xz@4f1c09a2be*, or the part before the *@* if
-no other profile has it.
+just one of your own profiles has it. Another user's profile has to be named by
+its id.
 
 *list*
-	The profiles, the latest first.
+	The profiles and their owners, the latest first.
 
 *show*
 	The profile's curve, and the peak of each hour and day that is kept. With
 	*--json* the result is a curve document.
 
 *export*
-	Writes the named profiles, or all, with their history, as JSON.
+	Writes the named profiles, or all, with their history, as JSON. Of several,
+	one that is damaged is left out, with a warning.
 
 *import*
 	Reads exports or curve files; *-* is stdin. Every file is checked before
@@ -77,6 +79,9 @@ _/var/lib/mrcd/profiles.db_
 
 _$XDG_STATE_HOME/mrcd/profiles.db_
 	A private daemon's; by default under _~/.local/state_.
+
+_profiles.db-reserve_
+	Space that is kept so that profiles can be removed when the disk is full.
 
 _profiles.db.damaged-TIME_, _profiles.db.newer-TIME_
 	A store that could not be used, set aside unchanged.

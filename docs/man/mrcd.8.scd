@@ -17,6 +17,10 @@ their curves over Varlink. Anyone may connect, and measures only processes that
 they could trace. It stays in the foreground, logs to the journal or to stderr,
 and supports socket activation, readiness notification and the watchdog.
 
+A slow or stuck target, a locked store or another user's requests do not keep it
+from answering. Watches that *mrcctl watch* made on units and control groups are
+taken up again when it restarts.
+
 As root it also reverts a plan of *mrcctl-apply*(1) whose supervisor has died.
 
 # OPTIONS
@@ -32,8 +36,8 @@ As root it also reverts a plan of *mrcctl-apply*(1) whose supervisor has died.
 	for root and $XDG_RUNTIME_DIR/mrcd/mrcd.sock for other users.
 
 *--state-dir* _DIR_
-	Profiles and the journal of applied changes. The default is /var/lib/mrcd
-	for root, and $XDG_STATE_HOME/mrcd for other users and private daemons.
+	Profiles, watches and the journal of applied changes. The default is
+	/var/lib/mrcd for root, and $XDG_STATE_HOME/mrcd for other users and private daemons.
 
 *--resctrl-root* _DIR_
 	A resctrl tree other than the host's.
@@ -51,7 +55,15 @@ As root it also reverts a plan of *mrcctl-apply*(1) whose supervisor has died.
 # SIGNALS
 
 SIGHUP reads the settings again. If they are bad, the log names the line and the
-old ones stay in force. SIGTERM and SIGINT end the daemon.
+old ones stay in force. SIGTERM and SIGINT end the daemon, once it has saved the
+last curves. It waits 5 s for a target that does not answer.
+
+# FILES
+
+_watches.json_, in the state directory
+	The watches to take up again. If it cannot be read, the log says why, the
+	file is left alone, and no watches are kept until it is mended or removed
+	and the daemon restarted.
 
 # ENVIRONMENT
 

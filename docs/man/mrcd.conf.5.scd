@@ -33,7 +33,8 @@ and the file 1 MiB.
 
 *target*
 	The share of one core that one monitor may take. The default is 1%. Only
-	root can ask for more.
+	root can ask for more. A watch whose target is too dear to read within this
+	is read less often.
 
 *total*
 	The share that all watches together may take. The default is 5%.

@@ -2,7 +2,7 @@
 # SPDX-License-Identifier: GPL-2.0
 """Usage: make bench-stress [ARGS=SECONDS]
 Puts every load on the daemon at once, and times the requests of root and of a user who adds none.
-It needs root, to act as several users.
+Requests to a second, idle daemon show what the host itself adds. It needs root, to act as several users.
 """
 import contextlib
 import os
@@ -48,24 +48,30 @@ def probes(daemon: Daemon, port: int, user: int | None, pid: int) -> dict[str, C
     return calls | {"GET /metrics": lambda: fetch(port, "/metrics")}
 
 
-def storm_seconds(program: Path, daemon: Daemon | None) -> float:
+def storm_seconds(program: Path, daemon: Daemon | None) -> tuple[float, float]:
+    """Its wall time and its CPU time."""
+    before = os.times()
     with job(program, "forks", 4000, ready=False) as storm:
         assert storm.stdin and storm.stdout
         client = daemon.connect() if daemon else None
         if client:
             result(client.call("Start", target={"pid": storm.pid, "children": True}))
         print(file=storm.stdin, flush=True)
-        return float(storm.stdout.readline())
+        wall = float(storm.stdout.readline())
+    return wall, sum(os.times()[2:4]) - sum(before[2:4])
 
 
 def report_storm(public: Path) -> None:
     with serving(public / "alone") as daemon:
-        storm_seconds(public / "awkward", daemon)
+        daemon.connect().call("Doctor")  # which loads the BPF programs
         cpu = daemon.cpu_seconds()
         alone, measured = np.array([[storm_seconds(public / "awkward", each) for each in (None, daemon)]
-                                    for _ in range(7)]).T
-        print(f"Measured by itself, a storm of 4,000 forks takes {np.median(measured / alone):.2f} times "
-              f"as long, and {(daemon.cpu_seconds() - cpu) / measured.sum():.1%} of a core of the daemon.\n")
+                                    for _ in range(3)]).sum(axis=0)
+        cpu = daemon.cpu_seconds() - cpu
+    print(f"Measured by itself, a storm of 4,000 forks takes {measured[0] / alone[0]:.2f} times the wall "
+          f"time and {measured[1] / alone[1]:.2f} times the CPU time.\n"
+          f"The daemon takes {cpu / 3 * 1e3:.0f} ms for it, {cpu / measured[1]:.1%} of the storm's CPU time.\n",
+          flush=True)
 
 
 def stress(stack: contextlib.ExitStack, public: Path, seconds: float) -> bool:
@@ -80,6 +86,7 @@ def stress(stack: contextlib.ExitStack, public: Path, seconds: float) -> bool:
     loads.import_profiles(daemon.connect(LISTER), 1000)
     calls = [(f"{who}: {name}", call) for who, user in (("root", None), ("user", BYSTANDER))
              for name, call in probes(daemon, port, user, loop(user)).items()]
+    idle = stack.enter_context(serving(public / "idle")).connect()
     advised, root = loop(ADVISEE), daemon.connect()
     monitor = watch(daemon.connect(ADVISEE), advised)
     wait_until(lambda: "error" not in root.call("Read", id=monitor), "a curve")
@@ -102,7 +109,7 @@ def stress(stack: contextlib.ExitStack, public: Path, seconds: float) -> bool:
         client.close()
     watch(daemon.connect(MAPPER), mapper.pid, children=True)
     result(root.call("Start", target={"pid": storm.pid, "children": True}))
-    advisees, listers, slow = {}, [], []
+    advisees, listers, slow, control = {}, [], [], []
     times: dict[str, list[float]] = {name: [] for name, _ in calls}
     for turn in range(int(seconds * REQUESTS_A_SECOND)):
         for answered in select.select(list(advisees), [], [], 0)[0]:
@@ -122,12 +129,16 @@ def stress(stack: contextlib.ExitStack, public: Path, seconds: float) -> bool:
         asked = time.monotonic()
         call()
         times[name].append(1e3 * (time.monotonic() - asked))
+        asked = time.monotonic()
+        idle.call("List")
+        control.append(1e3 * (time.monotonic() - asked))
         memory.append(daemon.resident_bytes())
         time.sleep(max(0, start + (turn + 1) / REQUESTS_A_SECOND - time.monotonic()))
     share = (daemon.cpu_seconds() - cpu) / (time.monotonic() - start)
     del listers, slow
 
     times["all"] = sum(times.values(), [])
+    times["List of an idle daemon"] = control
     print(f"{'Request (ms)':22} {'Count':>6} {'Median':>7} {'99%':>7} {'Worst':>7}")
     for name, values in times.items():
         print(f"{name:22} {len(values):6}", *(f"{t:7.1f}" for t in np.percentile(values, [50, 99, 100])))

@@ -157,14 +157,15 @@ def test_a_users_profile_does_not_answer_to_roots_name(daemon):
         ["redis.service", "root"], [ids[0], "nobody"]]
 
 
-def test_root_takes_a_process_from_a_users_measurement(daemon, public):
+@pytest.mark.parametrize("method", ["Start", "Watch"])
+def test_root_takes_a_process_from_a_users_measurement(daemon, public, method):
     with job(public / "paced", *LOOP, user=ALICE) as process:
         alice, root, target = daemon.connect(ALICE), daemon.connect(), {"pid": process.pid}
         hers = result(alice.call("Start", target=target, source="procfs"))["monitor"]["id"]
         await_curve(alice, hers)
-        await_curve(root, result(root.call("Start", target=target, source="procfs"))["monitor"]["id"])
+        await_curve(root, result(root.call(method, target=target, source="procfs"))["monitor"]["id"])
         assert "another monitor" in " ".join(await_curve(alice, hers)["notes"])
-        assert errno(alice.call("Start", target=target, source="procfs")) == "EBUSY"
+        assert errno(alice.call("Watch", target=target, source="procfs")) == "EBUSY"
 
 
 def test_a_users_lock_does_not_keep_root_out(daemon, public):

@@ -193,6 +193,14 @@ sqlite3_stmt *sql_prepare(struct database *db, const char *text, const struct sq
 	return query;
 }
 
+void sql_repeat(struct database *db, sqlite3_stmt *query, const struct sql_value *values)
+{
+	sqlite3_reset(query);
+	for (int i = 0; !db->failure && values[i].type; i++)
+		check(db, bind(query, i + 1, &values[i]));
+	sql_next_row(db, query);
+}
+
 bool sql_next_row(struct database *db, sqlite3_stmt *query)
 {
 	int result;

@@ -71,6 +71,8 @@ struct sql_value {
 #define sql_run(db, ...) sql_finish(db, sql_query(db, __VA_ARGS__))
 
 sqlite3_stmt *sql_prepare(struct database *db, const char *text, const struct sql_value *values);
+/* Runs @query, which has no rows, with other values. */
+void sql_repeat(struct database *db, sqlite3_stmt *query, const struct sql_value *values);
 bool sql_next_row(struct database *db, sqlite3_stmt *query);
 double sql_finish(struct database *db, sqlite3_stmt *query);
 /* Never NULL. */

@@ -19,11 +19,17 @@ struct run_batch {
 static int append(struct database *db, void *context, UNUSED struct mrc_error *err)
 {
 	const struct run_batch *batch = context;
+	sqlite3_stmt *insert = sql_query(db, "INSERT INTO runs VALUES (NULL, ?1, ?2, ?3, ?4, ?5)");
 
 	for (const struct logged_run *run = batch->runs; run < batch->runs + batch->count; run++)
-		sql_run(db, "INSERT INTO runs VALUES (NULL, ?1, ?2, ?3, ?4, ?5)",
-			SQL_INT(run->owner), SQL_TEXT(run->program), SQL_REAL(run->seconds),
-			SQL_INT(run->pages), SQL_REAL(run->page_seconds));
+		sql_repeat(db, insert,
+			   (const struct sql_value[]){ SQL_INT(run->owner),
+						       SQL_TEXT(run->program),
+						       SQL_REAL(run->seconds),
+						       SQL_INT(run->pages),
+						       SQL_REAL(run->page_seconds),
+						       { 0 } });
+	sqlite3_finalize(insert);
 	sql_run(db, "DELETE FROM runs WHERE row <= (SELECT max(row) FROM runs) - ?1",
 		SQL_INT(MIN(RUNS_MAX, batch->store->max_bytes / STORE_BYTES_PER_RUN)));
 	return 0;

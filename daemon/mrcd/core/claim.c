@@ -6,13 +6,25 @@
 /* For the lender to finish what it is doing. One that takes longer is stuck, and does no harm. */
 #define LENDER_WAIT_SECONDS 1.0
 
-/*
- * A watch gives way to a measurement, for which someone is waiting, and whatever is a user's to
- * root's measurement. A refusal would tell a user what root watches, so root's watches lend too.
- */
-static int precedence(const struct monitor *monitor)
+/* A refusal would tell a user what root watches, so root's watch lends, but only for so long. */
+#define ROOT_LENDS_SECONDS 150.0
+
+static bool has_loan(const struct monitor *users, const struct monitor *roots)
 {
-	return 2 * !monitor->options.standing + peer_is_root(&monitor->owner);
+	return !users->options.standing && roots->options.standing &&
+	       users->started_at > roots->started_at &&
+	       clock_seconds(CLOCK_MONOTONIC) < users->started_at + ROOT_LENDS_SECONDS;
+}
+
+/* A user's monitor gives way to root's, and a watch to a measurement, for which someone waits. */
+static bool gives_way(const struct monitor *holder, const struct monitor *claimant)
+{
+	if (holder->stopping)
+		return true;
+	if (peer_is_root(&holder->owner) == peer_is_root(&claimant->owner))
+		return holder->options.standing && !claimant->options.standing;
+	return peer_is_root(&holder->owner) ? has_loan(claimant, holder) :
+					      !has_loan(holder, claimant);
 }
 
 /* Takes the lock from a monitor that must give way, and gives a reference to it; or NULL. */
@@ -23,7 +35,7 @@ static struct monitor *recall(const struct member *member)
 
 	pthread_mutex_lock(&claimant->daemon->lock);
 	TAILQ_FOREACH(other, &claimant->daemon->monitors, link) {
-		struct member *held = other->stopping || precedence(other) < precedence(claimant) ?
+		struct member *held = gives_way(other, claimant) ?
 					      monitor_member(other, member->process.pid) :
 					      NULL;
 

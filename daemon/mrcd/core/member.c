@@ -18,6 +18,11 @@
 /* Children may be adopted this far ahead of the budget for scans. */
 #define ADOPTION_ADVANCE_SECONDS 20.0
 
+/* Each takes three descriptors, and root must find some left. */
+#define USERS_MEMBERS_MAX 32768
+
+static atomic_int users_members;
+
 static void on_scan_timer(void *data);
 
 struct member *monitor_member(const struct monitor *monitor, pid_t pid)
@@ -120,6 +125,7 @@ static void remove_member(struct member *member)
 	TAILQ_REMOVE(&monitor->members, member, link);
 	pthread_mutex_unlock(&monitor->daemon->lock);
 	monitor->nr_members--;
+	users_members -= !peer_is_root(&monitor->owner);
 	free_member(member);
 	if (!monitor->nr_members && monitor->target.kind != TARGET_CGROUP)
 		monitor_finish(monitor);
@@ -167,6 +173,13 @@ static int add_member(struct monitor *monitor, pid_t pid, struct mrc_error *err)
 	struct member *member;
 	int ret;
 
+	if (!daemon_trusts(monitor->daemon, &monitor->owner) &&
+	    users_members >= USERS_MEMBERS_MAX) {
+		monitor->saw_too_many = true;
+		return mrc_fail(err, E2BIG,
+				"the daemon follows at most %d processes for users other than root",
+				USERS_MEMBERS_MAX);
+	}
 	if (monitor->nr_members >= MEMBERS_MAX) {
 		monitor->saw_too_many = true;
 		return mrc_fail(err, E2BIG, "a target may have at most %d processes", MEMBERS_MAX);
@@ -195,6 +208,7 @@ static int add_member(struct monitor *monitor, pid_t pid, struct mrc_error *err)
 	TAILQ_INSERT_TAIL(&monitor->members, member, link);
 	pthread_mutex_unlock(&monitor->daemon->lock);
 	monitor->nr_members++;
+	users_members += !peer_is_root(&monitor->owner);
 	monitor->scan_interval = 0;
 	plugins_call(member_add, member);
 	return start_sampling(member, err);
@@ -308,21 +322,23 @@ void monitor_rescan(struct monitor *monitor)
 		      monitor->scan_allowed_at - clock_seconds(CLOCK_MONOTONIC), on_scan_timer);
 }
 
-void monitor_adopt(struct monitor *monitor, pid_t child)
+bool monitor_adopt(struct monitor *monitor, pid_t child)
 {
-	double before = clock_seconds(CLOCK_THREAD_CPUTIME_ID);
+	double before;
 
 	if (monitor->target.kind == TARGET_PROCESS || monitor->ended_at || child == getpid())
-		return;
+		return true;
 	monitor->adoptions.rate = CHORE_SHARE * monitor->budget;
 	if (bucket_wait(&monitor->adoptions) > 0) {
 		monitor_rescan(monitor);
-		return;
+		return false;
 	}
+	before = clock_seconds(CLOCK_THREAD_CPUTIME_ID);
 	if (!monitor_member(monitor, child))
 		add_member(monitor, child, NULL);
 	/* Dropping it again will cost about as much. */
 	bucket_pay(&monitor->adoptions, 2 * (clock_seconds(CLOCK_THREAD_CPUTIME_ID) - before));
+	return true;
 }
 
 int members_start(struct monitor *monitor, struct mrc_error *err)
@@ -336,8 +352,10 @@ int members_start(struct monitor *monitor, struct mrc_error *err)
 		ret = add_member(monitor, monitor->target.pid, err);
 	if (ret)
 		return ret;
-	ret = find_members(monitor, err);
-	memory_observe(monitor, false);
+	if (!monitor->options.unattended) {
+		ret = find_members(monitor, err);
+		memory_observe(monitor, false);
+	}
 	schedule_scan(monitor, 0);
 	if (!monitor->scan_timer)
 		return mrc_fail_memory(err);

@@ -50,8 +50,9 @@ struct monitor_options {
 	bool standing;	      /* a watch: it outlives its client */
 	bool flush_tlb;	      /* procfs may flush even where that sets soft-dirty tracking going */
 	bool own_budget;      /* chosen by its client */
-	bool configured;      /* by mrcd.conf */
-	const void *client;   /* the connection that a monitor which is not standing dies with */
+	bool unattended; /* no client waits for it to start, so its first scan finds the members */
+	bool configured; /* by mrcd.conf */
+	const void *client; /* the connection that a monitor which is not standing dies with */
 	/* For `mrcctl run`, whose target has not yet called exec: {"digest"}. Or NULL. */
 	json_t *command;
 };
@@ -150,9 +151,9 @@ void monitor_update_usage(struct monitor *monitor);
 void monitor_rescan(struct monitor *monitor);
 /*
  * A member, perhaps gone by now, had this child. Harmless if the target takes no children. In a storm
- * of forks that the budget cannot pay for, it is left to the next scan.
+ * of forks that the budget cannot pay for, it is left to the next scan, and this is false.
  */
-void monitor_adopt(struct monitor *monitor, pid_t child);
+bool monitor_adopt(struct monitor *monitor, pid_t child);
 /* Whether the owner can trace it. If that is now forbidden, the member is removed and freed. */
 bool member_vet(struct member *member);
 struct member *monitor_member(const struct monitor *monitor, pid_t pid);

@@ -153,8 +153,6 @@ static int arm(struct task *timer, double seconds)
 	double when = ceil((clock_seconds(CLOCK_MONOTONIC) + wait) / grain) * grain;
 	struct itimerspec setting = { .it_value = timespec_of(when) };
 
-	if (seconds == INFINITY)
-		setting = (struct itimerspec){ 0 };
 	return timerfd_settime(timer->fd, TFD_TIMER_ABSTIME, &setting, NULL) ? -errno : 0;
 }
 

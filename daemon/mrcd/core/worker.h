@@ -33,7 +33,7 @@ struct strand *strand_new(const struct peer *user, enum work_kind kind);
 struct task *task_new(struct strand *strand, task_fn *run, void *data);
 /* It also runs each time that more can be read from @fd, which must stay open until it is freed. */
 struct task *task_new_reader(struct strand *strand, int fd, task_fn *run, void *data);
-/* Makes *@timer, which starts as NULL, run once after @seconds, or INFINITY. A call moves it. */
+/* Makes *@timer, which starts as NULL, run once after @seconds. Calling again moves it. */
 int task_timer(struct strand *strand, struct task **timer, double seconds, task_fn *run,
 	       void *data);
 

@@ -145,6 +145,7 @@ static int resume(struct daemon *daemon, const struct kept_watch *watch, struct 
 
 	if (ret)
 		return ret;
+	options.unattended = true;
 	options.level = watch->level;
 	options.flush_tlb |= watch->flush_tlb;
 	options.own_budget = watch->budget > 0;
@@ -156,7 +157,7 @@ static int resume(struct daemon *daemon, const struct kept_watch *watch, struct 
 	return ret;
 }
 
-/* Works on a copy, since starting a watch may wait for its target. */
+/* Works on a copy, since starting a watch may load BPF programs. */
 static void resume_nth(struct daemon *daemon, size_t index)
 {
 	struct kept_watch copy = { 0 }, *watch;

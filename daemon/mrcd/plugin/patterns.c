@@ -66,7 +66,7 @@ static bool visit(const char *directory, void *data)
 	monitor_put(monitor);
 	if (monitor)
 		return false;
-	options.configured = true;
+	options.configured = options.unattended = true;
 	if (target_of_cgroup(directory, as_unit ? strrchr(directory, '/') + 1 : NULL, &target,
 			     &err) ||
 	    monitor_start(daemon, &root, &target, config.source, &options, &monitor, &err)) {

@@ -13,6 +13,9 @@
 /* More than the ring holds: a busy writer must not keep the lock held. */
 #define EVENTS_PER_DRAIN (EBPF_PAGE_RING_BYTES / sizeof(struct ebpf_page_event))
 #define QUEUE_BYTES_MAX EBPF_PAGE_RING_BYTES
+/* In a storm of forks, waking for each would cost more than the fork. The ring holds 800 events. */
+#define PROMPT_DRAINS_A_SECOND 32
+#define STORM_DRAIN_SECONDS 0.025
 
 struct ring {
 	struct ring_buffer *buffer;
@@ -25,6 +28,14 @@ static struct {
 	struct ring pages, life;
 	struct inbox *by_slot[EBPF_MAX_GROUPS];
 } events = { .lock = PTHREAD_MUTEX_INITIALIZER };
+
+/* Of the strand that reads the rings. */
+static struct {
+	struct strand *strand;
+	struct task *timer;
+	double second, due;
+	unsigned int drains; /* in that second */
+} pacing;
 
 static struct inbox *inbox_of(uint32_t group)
 {
@@ -112,6 +123,23 @@ static void drain(void *data)
 	pthread_mutex_unlock(&events.lock);
 }
 
+/* The kernel sends no further wake-up until the ring has been drained. */
+static void drain_paced(void *ring)
+{
+	double now = clock_seconds(CLOCK_MONOTONIC);
+
+	if (floor(now) != pacing.second)
+		pacing.drains = 0;
+	pacing.second = floor(now);
+	if (now < pacing.due)
+		return;
+	if (++pacing.drains > PROMPT_DRAINS_A_SECOND &&
+	    !task_timer(pacing.strand, &pacing.timer, STORM_DRAIN_SECONDS, drain, ring))
+		pacing.due = now + STORM_DRAIN_SECONDS;
+	else
+		drain(ring);
+}
+
 void events_drain(void)
 {
 	drain(&events.pages);
@@ -119,11 +147,11 @@ void events_drain(void)
 }
 
 static int open_ring(struct ring *ring, const struct bpf_map *map, ring_buffer_sample_fn take,
-		     struct strand *strand)
+		     task_fn *on_ready)
 {
 	ring->buffer = ring_buffer__new(bpf_map__fd(map), take, ring, NULL);
 	if (ring->buffer)
-		ring->reader = task_new_reader(strand, bpf_map__fd(map), drain, ring);
+		ring->reader = task_new_reader(pacing.strand, bpf_map__fd(map), on_ready, ring);
 	return ring->reader ? 0 : -errno;
 }
 
@@ -132,10 +160,11 @@ int events_open(const struct ebpf_programs *programs, struct strand *strand)
 	int result;
 
 	pthread_mutex_lock(&events.lock);
-	result = open_ring(&events.pages, programs->skeleton->maps.page_ring, take_page, strand);
+	pacing.strand = strand;
+	result = open_ring(&events.pages, programs->skeleton->maps.page_ring, take_page, drain);
 	if (!result)
 		result = open_ring(&events.life, programs->skeleton->maps.life_ring,
-				   take_life_event, strand);
+				   take_life_event, drain_paced);
 	pthread_mutex_unlock(&events.lock);
 	return result;
 }
@@ -150,6 +179,7 @@ static void close_ring(struct ring *ring)
 void events_close(void)
 {
 	pthread_mutex_lock(&events.lock);
+	pacing.timer = task_free(pacing.timer);
 	close_ring(&events.pages);
 	close_ring(&events.life);
 	pthread_mutex_unlock(&events.lock);

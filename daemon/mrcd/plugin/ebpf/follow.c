@@ -72,10 +72,8 @@ void follow_event(struct activity *activity, const struct ebpf_life_event *event
 
 	switch (event->kind) {
 	case EBPF_FORK:
-		if (left_to_scan(activity))
-			break;
-		monitor_adopt(monitor, pid);
-		keep_if_member(activity, pid);
+		if (!left_to_scan(activity) && monitor_adopt(monitor, pid))
+			keep_if_member(activity, pid);
 		break;
 	case EBPF_EXEC:
 		/* A scan waits for its budget, which the owner chooses. */
