@@ -119,7 +119,7 @@ static void print(const struct lines_footprint *footprint, const char *path)
 
 	curve_name_from_path(&curve, path);
 	doc = lines_fit(footprint, &fit) == 0 && lines_fit_to_curve(&fit, &curve) == 0 ?
-		      curve_to_json(&curve) :
+		      curve_encode(&(struct curve){ .mrc = curve }) :
 		      json_object();
 	for (size_t i = 0; i < footprint->count; i++)
 		json_array_append_new(steps, json_pack("[ff]", footprint->steps[i].window,
