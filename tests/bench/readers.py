@@ -2,7 +2,7 @@
 # SPDX-License-Identifier: GPL-2.0
 """Speed of the readers of text traces on one thread, beside wc -l, in CPU time.
 
-The exit status is 1 if a target is missed. Traces are made once, in the cache directory (1 GB).
+The exit status is 1 if a target is missed. Traces are made once, in the cache directory (1.1 GB).
 """
 
 import argparse
@@ -66,10 +66,12 @@ def main() -> int:
         argv = [*WITHOUT_NOTES, *curve(trace, sample.trace_format, "--threads", "1")]
         sampled, exact, wc = (ROWS / 1e6 / best(command, options.repeats).cpu_seconds for command in
                               ([*argv, "--sample", "0.01"], argv, ["wc", "-l", str(trace)]))
-        print(f"  {name:24}{sampled:13.1f}{exact:8.1f}{wc:8.0f}"
-              f"{sampled * trace.stat().st_size / ROWS:15.0f}", flush=True)
+        megabytes = sampled * trace.stat().st_size / ROWS
+        print(f"  {name:24}{sampled:13.1f}{exact:8.1f}{wc:8.0f}{megabytes:15.0f}", flush=True)
         if name in ("csv", "csv, text keys"):
             target(f"{name}, exact, million rows a second", exact, low=min(10, wc / 3))
+        if name in ("csv", "numbers", "words", "msr", "twitter", "arc", "din", "lackey"):
+            target(f"{name}, sampled, MB a second", megabytes, low=300)
     if missed:
         print("Missed:", "; ".join(missed))
     return bool(missed)

@@ -126,10 +126,13 @@ def test_fio_latency_log(tmp_path):
     "              ls 25367 [003] 500.930598:    7 cpu/mem-loads,ldlat=30/P: {:16x}        68100142"
     " |OP LOAD|LVL L1 hit   5   ffffffff8187cfb8 elf_load+0x228 ([kernel.kallsyms])",
     "ls 25367/25368 500.930598: page-faults: {:16x}\n\tffffffff8187cfb8 elf_load\n",
-    "25367/25368 {:16x}",
+    "25367/25368 {:16x} data\n\tffffffff8187cfb8 elf_load\n",
+    "ls 25367 500.930598:  1 page-faults: {:16x} data+0x0 (/bin/ls)\n\tffffffff8187cfb8 elf_load\n",
+    "25367 {:16x}",
+    "page-faults: {:16x}",
 ])
 def test_perf_script(tmp_path, line):
-    trace = write(tmp_path / "trace", lines(lambda t, k, w, d, n: line.format(0x401000 + 64 * k + d)))
+    trace = write(tmp_path / "trace", lines(lambda t, k, w, d, n: line.format(0x7f401000 + 64 * k + d)))
     assert misses(trace, [9 * 64]) == [plain_misses(KEYS, 9)]
 
 
@@ -145,6 +148,11 @@ def test_lists_of_ids_are_references_in_order(tmp_path):
     trace = write(tmp_path / "t", "".join(
         json.dumps({"timestamp": 0, "input_length": 9, "hash_ids": ids}) + "\n" for ids in lists))
     assert misses(trace, [200]) == [plain_misses([key for ids in lists for key in ids], 200)]
+
+
+def test_a_member_that_comes_late_gets_a_note(tmp_path):
+    trace = write(tmp_path / "t", '{"key": 1}\n' * 1000 + '{"key": 1, "op": "delete"}\n')
+    assert "member 'op' is not used" in said(trace)
 
 
 def test_redis_commands_with_many_keys_or_none(tmp_path):

@@ -60,7 +60,9 @@ def test_a_unit_in_doubt_is_asked_for(tmp_path, head, row, options):
     ("disk,lbn", lambda at, k: f"{at},{k}", ["--device-column", "none"]),
     ("file,offset", lambda at, k: f"/f{k % 5},{k // 5}", []),
     ("device,url", lambda at, k: f"phone{at},/{k}", []),
-    ("id,path", lambda at, k: f"{at},/{k}", []),
+    ("id,path", lambda at, k: f"{at % 7},/{k}", []),
+    ("host,disk,lbn", lambda at, k: f"h{k % 2},{k // 2 % 2},{k // 4}", []),
+    ("address,object", lambda at, k: f"192.168.100.{100 + at % 99},{k}", []),
     ("address,object", lambda at, k: f"2001:db8::{at},{k}", []),
     ("key_bytes,object", lambda at, k: f"{at % 3},{k}", []),
     ("time,key,size\nclock,opaque,octets", lambda at, k: f"{at},{k},9", []),
@@ -130,7 +132,9 @@ def test_numbers_as_spreadsheets_write_them(tmp_path, sizes, total):
     ("key,op_count\n7,100000001\n", [], "above the limit of 100000000"),
     ("time,key\n01/02/2025,7\n", ["--from-time", "1"], "line 2: the time '01/02/2025' is not"),
     ("time,key\n2025-02-30,7\n", ["--from-time", "1"], "line 2: the time '2025-02-30' is not"),
+    ("time,key,ttl\n45719.41,7,9\n", ["--replay"], "give --time-unit days"),
     ("key,op\n7,0\n", ["--op", "read"], "line 2: the operation '0' is not known; --op-words"),
+    ("id,x\n" + "".join(f"{at},1\n" for at in range(20)), [], "give --key"),
     ("key,op\n7,del\n", [], "only deletes"),
     ("key,size\n7,x\n", ["--bytes", "--skip-bad-rows"], "every row is bad"),
 ])
@@ -141,6 +145,7 @@ def test_what_is_refused(tmp_path, content, options, message):
 @pytest.mark.parametrize("head,time", [
     ("time", "2025-03-03T10:00:{:02}Z"), ("time", "2025-03-03 15:30:{:02}.250+05:30"),
     ("date,time", "2025-03-03,10:00:{:02}"), ("time", "17409960{:02}000"),
+    ("time", "03.03.2025 10:00:{:02}"), ("time", "3 Mar 2025 10:00:{:02} UTC"),
     ("time_us", "17409960{:02}000000"), ("time", '"17409960{:02},5"'),
 ])
 def test_times(tmp_path, head, time):
@@ -148,6 +153,31 @@ def test_times(tmp_path, head, time):
                                         enumerate(KEYS[:60])))
     assert misses(trace, [5], "--from-time", "2025-03-03T10:00:10", "--until-time",
                   "2025-03-03T09:00:50-01:00") == [plain_misses(KEYS[10:50], 5)]
+
+
+def test_a_date_cannot_bound_times_that_start_at_zero(tmp_path):
+    assert "not dates" in failure(write(tmp_path / "t", "time,key\n5,7\n"), "--until-time",
+                                  "2025-03-03", status=2)
+
+
+@pytest.mark.parametrize("content", [
+    "ts_ms,key,op,ttl\n0,a,set,2\n1500,a,get,\n2500,a,get,-1\n",
+    "time,key,op,ttl_ms\n2025-03-03T10:00:00,a,set,2000\n2025-03-03T10:00:01.5,a,get,0\n"
+    "2025-03-03T10:00:02.5,a,get,0\n",
+    *[f'10.0 [0 lua] {command}\n11.5 [0 lua] "GET" "a"\n12.5 [0 lua] "GET" "a"\n' for command in (
+        '"SET" "a" "ex" "NX" "PX" "2000"', '"SETEX" "a" "2" "v"', '"SET" "a" "v" "EXAT" "12"',
+        '"SET" "a" "1"\n10.0 [0 lua] "EXPIRE" "a" "2"\n10.0 [0 lua] "INCR" "a"')],
+    '1 [0 lua] "SET" "a" "v"\n1 [0 lua] "GETDEL" "a"\n1 [0 lua] "GET" "a"\n',
+])
+def test_a_key_is_there_for_the_first_read_and_gone_for_the_second(tmp_path, content):
+    document = curve(write(tmp_path / "trace", content), "--replay", "--sizes", 9)
+    assert (document["points"][0]["misses"], document["references"]) == (1, 2)
+
+
+def test_a_response_without_the_object_gives_no_size(tmp_path):
+    trace = write(tmp_path / "t", "url,status,bytes\n/a,200,900\n/a,304,5\n/a,206,7\n/a,200,-\n")
+    assert curve(trace, "--bytes")["footprint"] == 900
+    assert "give no size: 3" in said(trace, "--bytes")
 
 
 def test_bad_rows_are_skipped_and_counted(tmp_path):

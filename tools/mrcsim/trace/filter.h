@@ -6,6 +6,7 @@
 #include "mrcsim/trace/trace.h"
 
 #define FILTER_MAX_PROCESSES 256U
+#define FIRST_DATE 1e8 /* 1973: a time before it is not Unix time */
 
 struct time_bound {
 	long double time;
@@ -25,6 +26,7 @@ struct trace_filter {
 
 	uint8_t marks; /* of dropped records, for the next that is kept */
 	uint64_t kept, out_of_time;
+	bool lacks_dates; /* a bound is a date, but the trace's clock starts elsewhere */
 };
 
 /* Fails with EDOM. */
@@ -41,6 +43,8 @@ static inline bool trace_filter_keeps_time(struct trace_filter *filter, long dou
 		     (filter->until.is_date ? seconds : ticks) < filter->until.time;
 
 	filter->out_of_time += !keeps;
+	filter->lacks_dates |=
+		(filter->from.is_date || filter->until.is_date) && seconds < FIRST_DATE;
 	return keeps;
 }
 

@@ -35,8 +35,9 @@ static const struct {
 				     "" },
 	[TALLY_UNKNOWN_OPERATIONS] = { "Rows whose operation is not known",
 				       "; they are taken as 'other', unless --op-words explains them" },
+	[TALLY_UNKNOWN_LENGTHS] = { "Requests that give no length", "; each covers one block" },
 	[TALLY_UNKNOWN_SIZES] = { "Records that give no size",
-				  "; an object keeps its last known size, and a request covers one block" },
+				  "; their objects keep the last size that was known, or take no room" },
 };
 
 static int fail_at(struct trace *trace, const char *kind, uint64_t place, const char *format,

@@ -32,6 +32,11 @@ static inline bool is_blank(char character)
 	return character == ' ' || character == '\t' || character == '\r';
 }
 
+static inline bool is_digit(char character)
+{
+	return character >= '0' && character <= '9';
+}
+
 static inline struct span span_trim(struct span span)
 {
 	while (span.length && is_blank(span.text[span.length - 1]))

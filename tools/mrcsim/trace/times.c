@@ -77,7 +77,7 @@ static bool read_zone(struct span text, int *seconds_east)
 
 static bool take_separator(struct span *rest)
 {
-	return span_take(rest, '-') || span_take(rest, '/');
+	return span_take(rest, '-') || span_take(rest, '/') || span_take(rest, ' ');
 }
 
 static bool take_month_name(struct span *rest, int *month)
@@ -93,7 +93,14 @@ static bool take_month_name(struct span *rest, int *month)
 	return false;
 }
 
-/* The year comes first, or the month has a name: 01/02/2025 could be either of two days. */
+static bool take_month(struct span *rest, int *month)
+{
+	if (span_take(rest, '.'))
+		return take_number(rest, 2, false, 12, month) && span_take(rest, '.');
+	return take_separator(rest) && take_month_name(rest, month) && take_separator(rest);
+}
+
+/* 2025-02-01, 1 Feb 2025 or 01.02.2025, but not 01/02/2025, which could be either of two days. */
 static bool take_day(struct span *rest, long double *seconds)
 {
 	struct span start = *rest;
@@ -104,8 +111,7 @@ static bool take_day(struct span *rest, long double *seconds)
 	    !take_number(rest, 2, false, 12, &month) || !take_separator(rest) ||
 	    !take_number(rest, 2, false, 31, &day)) {
 		*rest = start;
-		if (!take_number(rest, 2, false, 31, &day) || !take_separator(rest) ||
-		    !take_month_name(rest, &month) || !take_separator(rest) ||
+		if (!take_number(rest, 2, false, 31, &day) || !take_month(rest, &month) ||
 		    !take_number(rest, 4, true, 9999, &year))
 			return false;
 	}
@@ -175,6 +181,7 @@ double trace_ticks_per_second(struct span word)
 		{ "ns nsec nsecs nanos nanoseconds", 1e9 },
 		{ "minutes", 1.0 / 60 },
 		{ "hours", 1.0 / 3600 },
+		{ "days", 1.0 / 86400 },
 	};
 
 	for (size_t i = 0; i < ARRAY_SIZE(units); i++)

@@ -17,7 +17,9 @@ int trace_set_large_size(struct trace *trace, struct trace_ref *ref, uint64_t by
 		return 0;
 	}
 	if (bytes == TRACE_SIZE_UNKNOWN) {
-		trace->tally[TALLY_UNKNOWN_SIZES] += ref->operation != TRACE_DELETE;
+		trace->tally[trace->info.block_bytes ? TALLY_UNKNOWN_LENGTHS :
+						       TALLY_UNKNOWN_SIZES] +=
+			ref->operation != TRACE_DELETE;
 		ref->size = trace->info.block_bytes ? 0 : TRACE_SIZE_UNKNOWN;
 		return 0;
 	}
@@ -89,6 +91,10 @@ static ssize_t fill_stage(struct trace *trace)
 /* The result of a read that gave @count entries, and whose last step returned @rc. */
 static ssize_t finish_read(struct trace *trace, size_t count, ssize_t rc)
 {
+	if (rc >= 0 && trace->filter.lacks_dates)
+		rc = mrc_fail(
+			trace->err, EDOM,
+			"its times are not dates; give --from-time and --until-time in its own unit");
 	if (!rc && !trace->has_references)
 		rc = trace_fail_empty(trace);
 	return rc < 0 ? trace_name_file(trace, (int)rc) : (ssize_t)count;

@@ -94,7 +94,8 @@ static bool is_total(const struct trace *trace, struct span first)
 {
 	const struct table *table = trace->table;
 
-	return table->starts_with_number && table->place && span_among(first, "total totals sum");
+	return table->starts_with_number && table->place && first.length &&
+	       !is_digit(first.text[0]) && span_among(first, "total totals sum");
 }
 
 /* Returns 1 for a row, 0 for a line that is none, or a negative errno. */
@@ -115,11 +116,6 @@ static __attribute__((noinline)) int split_odd_row(struct trace *trace, struct s
 ALWAYS_INLINE bool starts_like(struct span line, struct span heading)
 {
 	return line.length == heading.length && line.text[0] == heading.text[0];
-}
-
-ALWAYS_INLINE bool is_digit(char character)
-{
-	return character >= '0' && character <= '9';
 }
 
 /* False if the line may be a heading, with or without a byte-order mark, an empty row or a row of totals. */

@@ -41,7 +41,7 @@ static bool is_transfer(const struct event *event, char action)
 static bool is_summary(struct span line)
 {
 	line = span_trim(line);
-	return line.length && (line.text[0] < '0' || line.text[0] > '9') &&
+	return line.length && !is_digit(line.text[0]) &&
 	       (span_has(line, ':') || span_has(line, '(') || span_starts_with(line, "Input file"));
 }
 

@@ -192,13 +192,28 @@ static int begin_list(struct trace *trace, struct span array, struct trace_ref *
 	return 0;
 }
 
+/* The columns were settled by the first lines. */
+static void note_late_members(struct trace *trace, size_t from)
+{
+	const struct table *table = trace->table;
+
+	for (size_t column = from; column < table->nr_columns; column++)
+		if (table_is_known_name(table->names[column]))
+			trace_note(trace,
+				   "The member %s is not used, because the first lines lack it.",
+				   table_label(table, column).text);
+}
+
 static int parse_json_line(struct trace *trace, struct span line, struct trace_ref *ref)
 {
 	const struct table *table = trace->table;
 	struct span fields[CSV_MAX_COLUMNS], *place = &fields[table->place];
+	const size_t nr_columns = table->nr_columns;
+	const bool is_object = walk_line(table, trace->table, line, fields);
 	int rc;
 
-	if (!split_line(table, line, fields))
+	note_late_members(trace, nr_columns);
+	if (!is_object)
 		return span_among(span_trim(line), "[ ]") ?
 			       0 :
 			       trace_odd_line(trace, line,

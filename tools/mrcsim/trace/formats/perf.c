@@ -3,14 +3,16 @@
 #include "mrcsim/trace/lines.h"
 
 #define MAX_WORDS 24U
-/* After a colon perf puts a blank, and an address in 16 places, or one more blank and the code's. */
-#define CODE_ADDRESS_WIDTH 18
+/* perf prints a blank and the data's address in 16 places, or one more blank and the code's. */
+#define DATA_ADDRESS_WIDTH 17U
+#define CODE_ADDRESS_WIDTH 18U
 #define MIN_ADDRESS_DIGITS 6U /* nothing is mapped lower, and words such as "add" are shorter */
 
 struct sample {
-	struct span task, time, event;
+	struct span task, time, event, digits;
 	uint64_t address;
-	bool is_code; /* the instruction's address, which is all that perf prints by default */
+	bool is_padded; /* it is the second of two words, and placed as perf places it */
+	bool is_code;	/* the instruction's address, which is all that perf prints by default */
 };
 
 static bool ends_in_colon(struct span word)
@@ -30,17 +32,15 @@ static bool is_task(struct span word)
 
 static bool is_time(struct span word)
 {
-	return ends_in_colon(word) && span_has(word, '.') && word.text[0] >= '0' &&
-	       word.text[0] <= '9';
+	return ends_in_colon(word) && span_has(word, '.') && is_digit(word.text[0]);
 }
 
 /* Code has its symbol after it. Data is last, or has the code's address further on. */
-static bool is_code(const struct span *words, size_t at, size_t count)
+static bool is_code(const struct span *words, size_t at, size_t count, size_t width)
 {
 	uint64_t address;
 
-	if (at && words[at].text + words[at].length - (words[at - 1].text + words[at - 1].length) ==
-			  CODE_ADDRESS_WIDTH)
+	if (width == CODE_ADDRESS_WIDTH)
 		return true;
 	for (size_t later = at + 1; later < count; later++)
 		if (words[later].length >= MIN_ADDRESS_DIGITS && scan_hex(words[later], &address))
@@ -54,10 +54,10 @@ static bool is_code(const struct span *words, size_t at, size_t count)
 static bool scan_sample(struct span line, struct sample *sample)
 {
 	struct span words[MAX_WORDS];
-	size_t count = scan_words(line, words, MAX_WORDS), at = 0;
+	size_t count = scan_words(line, words, MAX_WORDS), at = 0, width;
 
 	count = MIN(count, MAX_WORDS);
-	*sample = (struct sample){ 0 };
+	*sample = (struct sample){ .time = span_of("") };
 	/* The name of a command may end in a colon too. */
 	for (size_t i = 0; i < count; i++) {
 		if (is_time(words[i]) && !sample->time.length) {
@@ -71,11 +71,19 @@ static bool scan_sample(struct span line, struct sample *sample)
 			sample->task = words[i];
 		}
 	}
-	if (!at && count && count <= 3)
+	if (!at && count > 1 && is_task(words[0])) {
+		sample->task = words[0];
+		at = 1;
+	} else if (!at && count && count <= 3) {
 		at = count - 1;
-	if (at >= count || !scan_hex(words[at], &sample->address))
+	}
+	if (at >= count || has_hex_prefix(words[at]) || !scan_hex(words[at], &sample->address))
 		return false;
-	sample->is_code = is_code(words, at, count);
+	sample->digits = words[at];
+	width = at ? span_join(words[at - 1], words[at]).length - words[at - 1].length : 0;
+	sample->is_padded =
+		width == DATA_ADDRESS_WIDTH && words[at].length < width - 1 && count == 2;
+	sample->is_code = is_code(words, at, count, width);
 	return true;
 }
 
@@ -102,17 +110,16 @@ static void place_in_process(struct trace *trace, struct span task, struct trace
 
 static int parse_perf_line(struct trace *trace, struct span line, struct trace_ref *ref)
 {
+	const bool has_callers = trace->variant;
 	struct sample sample;
 
-	if (line.text[0] == '\t' && trace->info.has_times) /* a caller, from perf record -g */
-		return 0;
-	if (line.text[0] == '#')
+	if (line.text[0] == '#' || (line.text[0] == '\t' && has_callers))
 		return 0;
 	if (!scan_sample(line, &sample))
 		return trace_odd_line(
 			trace, line,
 			"a sample with a data address, as perf script -F pid,tid,addr prints");
-	if (sample.is_code)
+	if (sample.is_code && !has_callers)
 		return trace_bad_line(
 			trace,
 			"this sample has only the address of the code; give perf record -d, and perf script -F pid,tid,addr");
@@ -140,6 +147,8 @@ static int open_perf(struct trace *trace)
 
 	if (trace_next_sample_line(&rest, &line))
 		scan_sample(line, &sample);
+	/* With perf record -g, the code's address and its callers' follow on lines of their own. */
+	trace->variant = span_starts_with(rest, "\t") && (sample.task.length || sample.time.length);
 	trace->info.has_times = sample.time.length;
 	trace->info.has_processes = sample.task.length;
 	trace->info.has_operations = sample.event.length;
@@ -149,24 +158,30 @@ static int open_perf(struct trace *trace)
 	return 0;
 }
 
-/* Addresses alone are a list of keys. So perf shows only by an event, or by pid/tid. */
-static bool recognise_perf(struct span start)
+/* Addresses alone are a list of keys. So perf shows only by what comes before them. */
+static bool is_perf_line(struct span line)
 {
-	size_t samples = 0, others = 0;
 	struct sample sample;
 
-	for (struct span line; samples + others < 100 && span_next(&start, '\n', &line);) {
+	if (!scan_sample(line, &sample)) /* it deserves an error that says what to ask of perf */
+		return sample.task.length && sample.time.length && sample.event.length;
+	if (sample.task.length && (sample.time.length || span_has(sample.task, '/')))
+		return true;
+	return sample.is_padded && (sample.task.length || sample.event.length) &&
+	       trace_is_bare_hex(sample.digits);
+}
+
+static bool recognise_perf(struct span start)
+{
+	size_t lines = 0, samples = 0;
+
+	for (struct span line; lines < 100 && span_next(&start, '\n', &line);) {
 		if (!span_trim(line).length || line.text[0] == '#' || line.text[0] == '\t')
 			continue;
-		if (scan_sample(line, &sample) ?
-			    span_has(sample.task, '/') ||
-				    (sample.time.length && sample.task.length) :
-			    sample.time.length && sample.event.length && sample.task.length)
-			samples++;
-		else
-			others++;
+		lines++;
+		samples += is_perf_line(line);
 	}
-	return samples > others;
+	return samples * 2 > lines;
 }
 
 const struct trace_format trace_perf = {

@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Which column of a table holds what. */
-#include <arpa/inet.h>
 #include <stdio.h>
 
 #include "base/units.h"
@@ -10,7 +9,6 @@
 
 #define ADDRESS_NAMES "lbn lba slba sector startsector address addr vaddr block blockno page pfn"
 #define FILE_NAMES "path file filename filepath fileid inode ino"
-#define VALUE_SIZE_NAMES "valuesize valsize valuelen valuelength"
 
 static const struct {
 	const char *option;
@@ -22,7 +20,7 @@ static const struct {
 			       " blockid pageid object id",
 			       MAX_PARTS / 2 },
 	[TRACE_COLUMN_SIZE] = { "--size-column",
-				"size objsize objectsize " VALUE_SIZE_NAMES
+				"size objsize objectsize valuesize valsize valuelen valuelength"
 				" iosize requestsize bytes length len nbytes contentlength bodybytessent bytessent scbytes responsesize sectors nsectors nrsectors",
 				MAX_PARTS },
 	[TRACE_COLUMN_OFFSET] = { "--offset-column", "offset iooffset fileoffset byteoffset", 1 },
@@ -37,7 +35,8 @@ static const struct {
 	[TRACE_COLUMN_SPACE] = { "--space-column", "space", 1 },
 	[TRACE_COLUMN_TTL] = { "--ttl-column", "ttl timetolive maxage", 1 },
 	[TRACE_COLUMN_REPEATS] = { "--count-column",
-				   "opcount repeat repeats repeatcount requestcount reqcount", 1 },
+				   "opcount repeat repeats repeatcount requestcount reqcount numrequests nrequests numops",
+				   1 },
 	[TRACE_COLUMN_DEVICE] = { "--device-column",
 				  "device deviceid dev devid disk diskid disknumber lun volume volumeid vol volid asu drive nsid major minor " FILE_NAMES,
 				  MAX_PARTS / 2 },
@@ -79,11 +78,11 @@ static bool name_is(struct span name, struct span wanted)
 	bool bracketed = split_unit(name, &stem, &unit);
 
 	/* key_bytes is not the key, nor block_kb the block. */
-	if (bracketed || ((bytes_in_unit(unit) || trace_ticks_per_second(unit)) &&
-			  !span_among(wanted, roles[TRACE_COLUMN_KEY].names) &&
-			  !span_among(wanted, roles[TRACE_COLUMN_DEVICE].names)))
-		if (csv_name_is(stem, wanted))
-			return true;
+	if (csv_name_is(stem, wanted) &&
+	    (bracketed || ((bytes_in_unit(unit) || trace_ticks_per_second(unit)) &&
+			   !span_among(wanted, roles[TRACE_COLUMN_KEY].names) &&
+			   !span_among(wanted, roles[TRACE_COLUMN_DEVICE].names))))
+		return true;
 	return name.length && (csv_name_is(name, wanted) ||
 			       (dot && !span_is(wanted, "id") &&
 				csv_name_is(span_from(name, (size_t)(dot - name.text)), wanted)));
@@ -205,26 +204,17 @@ static int find_asked(struct trace *trace, enum trace_column role)
 	return rc;
 }
 
-static bool is_network_address(struct span field)
-{
-	char text[INET6_ADDRSTRLEN] = "";
-	struct in6_addr address;
-	char *port;
-
-	memcpy(text, field.text, MIN(field.length, sizeof(text) - 1));
-	if (inet_pton(AF_INET6, text, &address))
-		return true;
-	if ((port = strchr(text, ':')))
-		*port = '\0';
-	return inet_pton(AF_INET, text, &address);
-}
-
-static bool is_number(struct span field)
+/* 192.168.100.200 would pass for a number with separators of thousands. */
+static bool is_not_number(struct span field)
 {
 	long double number;
+	size_t dots = 0;
 	uint64_t hex;
 
-	return scan_hex(field, &hex) || read_number(field, '.', &number) != NUMBER_BAD;
+	for (size_t i = 0; i < field.length; i++)
+		dots += field.text[i] == '.';
+	return !scan_hex(field, &hex) &&
+	       (dots == 3 || read_number(field, '.', &number) == NUMBER_BAD);
 }
 
 static bool is_status(struct span field)
@@ -275,8 +265,13 @@ static bool suits(const struct trace *trace, enum trace_column role, size_t colu
 	switch (role) {
 	case TRACE_COLUMN_KEY:
 		if (table_is_named(table, column, "address addr"))
-			return table_share(table, column, is_network_address) < 0.5;
-		return !table_is_named(table, column, "id") || !numbers_rows(table, column);
+			return table_share(table, column, is_not_number) < 0.5;
+		if (!table_is_named(table, column, "id"))
+			return true;
+		for (size_t other = 0; other < table->nr_columns; other++)
+			if (table_is_named(table, other, FILE_NAMES))
+				return false;
+		return !numbers_rows(table, column);
 	case TRACE_COLUMN_OPERATION:
 		return has_known_operations(table, column);
 	case TRACE_COLUMN_STATUS:
@@ -385,11 +380,13 @@ static void settle_place(struct trace *trace)
 	else
 		table->place = key.columns[--key.count];
 	table->place_is_address = has_offset || trace->info.block_bytes;
-	/* In a web log, a device is a phone. */
+	/* In a web log, a device is a phone. Each host numbers its own disks. */
 	if (table->place != NO_COLUMN &&
 	    (table->place_is_address || (table_is_named(table, table->place, ADDRESS_NAMES) &&
-					 table_share(table, table->place, is_number) > 0.5)))
-		while (detect(trace, TRACE_COLUMN_DEVICE, NULL))
+					 table_share(table, table->place, is_not_number) < 0.5)))
+		while (detect(trace, TRACE_COLUMN_DEVICE, NULL) ||
+		       (devices->count &&
+			detect(trace, TRACE_COLUMN_DEVICE, "host hostname server node")))
 			note_guess(
 				trace,
 				"Each value of the column %s has addresses of its own; --device-column none overrides that.",

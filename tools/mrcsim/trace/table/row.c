@@ -100,6 +100,11 @@ int table_odd_place(struct trace *trace, struct span field, struct trace_ref *re
 	if (trace->hex && !scan_hex(field, &ref->address))
 		return trace_bad_line(trace, "the %s '%.*s' is not hexadecimal", what,
 				      SPAN_QUOTE(field));
+	if (!trace->hex && trace_is_bare_hex(field) && !span_has(field, 'E') &&
+	    !span_has(field, 'e'))
+		return trace_bad_line(
+			trace, "the %s '%.*s' is not decimal; --hex reads all as hexadecimal", what,
+			SPAN_QUOTE(field));
 	if (!trace->hex && read_whole(trace, field, table->place, what, UINT64_MAX, &ref->address))
 		return -EBADMSG;
 	if (!trace_scale_address(trace, &ref->address))

@@ -12,6 +12,8 @@ int table_create(struct trace *trace)
 	if (!trace->table)
 		return mrc_fail_memory(trace->err);
 	trace->table->layout = trace->format->layout;
+	for (size_t column = 0; column < CSV_MAX_COLUMNS; column++)
+		trace->table->names[column] = trace->table->units[column] = span_of("");
 	return 0;
 }
 

@@ -170,6 +170,12 @@ static double ticks_of_unix_time(long double time)
 	return 0;
 }
 
+/* Days since 1900, in the years from 2001 to 2036. */
+static bool is_spreadsheet_date(long double time)
+{
+	return time >= 36892 && time < 50000 && time != floorl(time);
+}
+
 static int find_time_unit(struct trace *trace)
 {
 	const struct table *table = trace->table;
@@ -181,10 +187,16 @@ static int find_time_unit(struct trace *trace)
 	long double first;
 
 	if (asked && !ticks)
-		return mrc_fail(trace->err, EDOM, "--time-unit: '%s' is not s, ms, us or ns",
+		return mrc_fail(trace->err, EDOM,
+				"--time-unit: '%s' is not s, ms, us, ns, minutes, hours or days",
 				asked);
 	if (!ticks && !table->layout && table_next_sample(table, &cursor) &&
 	    trace_time(cursor.fields[column], &first) == TIME_NUMBER) {
+		if (trace->options.timed && is_spreadsheet_date(first))
+			return mrc_fail(
+				trace->err, EINVAL,
+				"the times in the column %s may be a spreadsheet's days; give --time-unit days, or s",
+				table_label(table, column).text);
 		ticks = ticks_of_unix_time(first);
 		if (trace->options.timed && ticks != 1)
 			trace_note(
