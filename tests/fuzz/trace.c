@@ -105,7 +105,12 @@ static ssize_t read_all_fields(struct trace *trace, uint64_t *keys, struct mrc_e
 
 static ssize_t read_keys(struct trace *trace, uint64_t *keys, struct mrc_error *err)
 {
-	return trace_read_batch(trace, &(struct trace_batch){ .keys = keys }, MAX_BLOCKS, err);
+	ssize_t count = 0, got = 1;
+
+	for (; got > 0 && count < MAX_BLOCKS; count += got)
+		got = trace_read_batch(trace, &(struct trace_batch){ .keys = keys + count },
+				       MAX_BLOCKS - (size_t)count, err);
+	return got < 0 ? got : count;
 }
 
 /* Reads the file @copies times over. Returns how many blocks came first, or a negative errno. */
