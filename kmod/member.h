@@ -7,7 +7,7 @@
 #include <linux/sched.h>
 #include <linux/uidgid.h>
 
-/* What a survey takes a page for, when it has no sample yet. */
+/* What a search takes a page for, when it has no sample yet. */
 enum mrc_finding {
 	MRC_FIND_NEW,	   /* a first touch */
 	MRC_FIND_RESIDENT, /* there before the process joined */
@@ -27,19 +27,19 @@ struct mrc_slot {
  * @group: its group
  * @task: its leader when it joined. That may be dead, and is held for its signal_struct, which
  *	is the process whatever its threads do.
- * @slots: its samples as of the last survey, by address
+ * @slots: its samples as of the last search, by address
  * @slot_count: how many
  * @filled_slots: how many have a sample
  * @slot_room: how many fit
  * @seen_cpu_ns: its CPU time when it was last read
  * @space_id: its address space then
- * @layout_sign: a hash that changes with its VMAs and page tables, as of the last survey
+ * @layout_sign: a hash that changes with its VMAs and page tables, as of the last search
  * @pages_sign: likewise, one that changes when pages come or go
- * @credit: work that surveys may do; they wait while it is negative
+ * @credit: work that searches may do; they wait while it is negative
  * @id: tells it from the other members
  * @seat: its bit among the members that are this process
  * @finding: an enum mrc_finding
- * @unsurveyed_ticks: ticks since its last survey
+ * @unsearched_ticks: ticks since its last search
  * @has_all_slots: every sampled address that has a page table has a slot
  * @incomplete: @slots lacks part of the address space
  */
@@ -60,7 +60,7 @@ struct mrc_member {
 	u16 id;
 	u16 seat;
 	u8 finding;
-	u8 unsurveyed_ticks;
+	u8 unsearched_ticks;
 	bool has_all_slots;
 	bool incomplete;
 };

@@ -188,7 +188,7 @@ static void tick_member(struct mrc_monitor *monitor, struct mrc_member *member, 
 	}
 }
 
-/* A survey that was cut short has let go of samples that may well be mapped still. */
+/* A search that was cut short has let go of samples that may well be mapped still. */
 static void reap(struct mrc_monitor *monitor, const struct tick *tick)
 {
 	struct mrc_samples *samples = &monitor->samples;

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * A survey walks the VMAs, finds the sampled pages that exist, and notes their addresses in the
+ * A search walks the VMAs, finds the sampled pages that exist, and notes their addresses in the
  * member's slots. A revisit reads only those. While a member is faulting, it also gets empty slots
- * where sampled pages may appear. Surveys are made when the slots may be out of date, and are
+ * where sampled pages may appear. Searches are made when the slots may be out of date, and are
  * rationed, so that an address space that is costly to walk does not slow every tick.
  */
 #include <linux/delay.h>
@@ -21,7 +21,7 @@
 #define VMA_WORK 4
 #define SAMPLE_WORK 2
 #define SKIPS_PER_WORK 16
-/* What a tick adds to a member's credit, beyond enough to survey a dense address space. */
+/* What a tick adds to a member's credit, beyond enough to search a dense address space. */
 #define CREDIT_PER_TICK 1024
 #define MAX_CREDIT 16384
 /* Not every change shows in the signs. */
@@ -43,7 +43,7 @@ struct scan {
 	u64 batch_end;
 	unsigned long addr;	 /* where to go on after the lock was dropped */
 	u32 slot;		 /* likewise, for a revisit */
-	u32 spare_slots;	 /* how many more empty slots a survey may make */
+	u32 spare_slots;	 /* how many more empty slots a search may make */
 	unsigned long huge_base; /* the last huge page read, plus one, */
 	bool huge_touched;	 /* and what its bit was */
 	bool gave_way;		 /* the lock was dropped on the way */
@@ -342,15 +342,15 @@ static enum progress revisit(struct scan *scan)
 			progress = revisit_table(scan, vma,
 						 min(vma->vm_end, scan->walk.base + PMD_SIZE));
 		} else {
-			member->unsurveyed_ticks = MAX_UNSURVEYED_TICKS;
+			member->unsearched_ticks = MAX_UNSURVEYED_TICKS;
 			scan->slot++;
 		}
 	}
 	return progress;
 }
 
-/* Survey the sampled address @addr. Where nothing is mapped, *@next may be moved further on. */
-static enum progress survey_page(struct scan *scan, struct vm_area_struct *vma, unsigned long addr,
+/* Search the sampled address @addr. Where nothing is mapped, *@next may be moved further on. */
+static enum progress search_page(struct scan *scan, struct vm_area_struct *vma, unsigned long addr,
 				 const struct mrc_page *page, unsigned long *next)
 {
 	struct mrc_slot slot = { .page_number = addr >> PAGE_SHIFT };
@@ -377,7 +377,7 @@ static enum progress survey_page(struct scan *scan, struct vm_area_struct *vma, 
 }
 
 /* Strata are aligned in the object, not the address space, so all who map it agree on them. */
-static enum progress survey_vma(struct scan *scan, struct vm_area_struct *vma)
+static enum progress search_vma(struct scan *scan, struct vm_area_struct *vma)
 {
 	unsigned int level = scan->scanner->samples->level;
 	struct mrc_page page = describe_vma(scan, vma);
@@ -392,7 +392,7 @@ static enum progress survey_vma(struct scan *scan, struct vm_area_struct *vma)
 		if (should_pause(scan))
 			return PAUSED;
 		if (chosen >= within && addr < vma->vm_end) {
-			enum progress progress = survey_page(scan, vma, addr, &page, &next);
+			enum progress progress = search_page(scan, vma, addr, &page, &next);
 
 			if (progress != DONE)
 				return progress;
@@ -402,7 +402,7 @@ static enum progress survey_vma(struct scan *scan, struct vm_area_struct *vma)
 	return DONE;
 }
 
-static enum progress survey(struct scan *scan)
+static enum progress search(struct scan *scan)
 {
 	VMA_ITERATOR(iterator, scan->walk.mm, scan->addr);
 	struct vm_area_struct *vma;
@@ -413,7 +413,7 @@ static enum progress survey(struct scan *scan)
 		scan->work += VMA_WORK;
 		scan->addr = max(scan->addr, vma->vm_start);
 		if (is_sampled(vma))
-			progress = survey_vma(scan, vma);
+			progress = search_vma(scan, vma);
 		if (progress != DONE)
 			return progress;
 		scan->addr = vma->vm_end;
@@ -487,33 +487,33 @@ struct signs {
 	u32 pages;  /* changes when pages come or go */
 };
 
-static bool survey_anew(struct scan *scan, u32 spare_slots)
+static bool search_anew(struct scan *scan, u32 spare_slots)
 {
 	empty_slots(scan->scanner->samples, scan->member);
 	scan->member->has_all_slots = true;
 	scan->spare_slots = spare_slots;
 	scan->addr = 0;
-	return run(scan, survey);
+	return run(scan, search);
 }
 
 /*
- * While the lock is dropped, mremap can move pages to where the survey has been. Known ones would
- * pass for freed, and resident ones for new at the next survey. So if either may have happened, it
+ * While the lock is dropped, mremap can move pages to where the search has been. Known ones would
+ * pass for freed, and resident ones for new at the next search. So if either may have happened, it
  * is made again: once only, since a member can keep it in doubt for ever.
  */
-static bool survey_all(struct scan *scan, u32 spare_slots)
+static bool search_all(struct scan *scan, u32 spare_slots)
 {
 	const struct mrc_samples *samples = scan->scanner->samples;
 	u16 dying = samples->dying;
 
-	if (!survey_anew(scan, spare_slots))
+	if (!search_anew(scan, spare_slots))
 		return false;
 	if (!scan->gave_way || (samples->dying <= dying && scan->member->finding == MRC_FIND_NEW))
 		return true;
-	return lock_space(scan) && survey_anew(scan, spare_slots);
+	return lock_space(scan) && search_anew(scan, spare_slots);
 }
 
-static bool run_survey(struct scan *scan, struct signs signs)
+static bool run_search(struct scan *scan, struct signs signs)
 {
 	struct mrc_member *member = scan->member;
 	u32 spare_slots = 0;
@@ -523,33 +523,33 @@ static bool run_survey(struct scan *scan, struct signs signs)
 	    scan->scanner->slot_room < MRC_MAX_SLOTS / 4)
 		spare_slots = min_t(u32, EMPTY_SLOTS_PER_FILLED * (member->filled_slots + 16),
 				    MAX_EMPTY_SLOTS);
-	member->incomplete = !survey_all(scan, spare_slots);
+	member->incomplete = !search_all(scan, spare_slots);
 	member->credit -= work_done(scan);
 	if (member->incomplete)
 		return false;
 	member->finding = MRC_FIND_NEW;
 	member->layout_sign = signs.layout;
 	member->pages_sign = signs.pages;
-	member->unsurveyed_ticks = 0;
+	member->unsearched_ticks = 0;
 	trim_slots(scan->scanner, member);
 	return true;
 }
 
-static bool survey_is_due(struct mrc_member *member, struct signs signs)
+static bool search_is_due(struct mrc_member *member, struct signs signs)
 {
 	unsigned int most_ticks = MAX_UNSURVEYED_TICKS;
 
 	member->credit = min_t(s64, MAX_CREDIT,
 			       member->credit + CREDIT_PER_TICK +
 				       2 * (SAMPLE_WORK + 1) * (s64)member->filled_slots);
-	if (member->unsurveyed_ticks < MAX_UNSURVEYED_TICKS)
-		member->unsurveyed_ticks++;
+	if (member->unsearched_ticks < MAX_UNSURVEYED_TICKS)
+		member->unsearched_ticks++;
 	if (signs.pages != member->pages_sign)
 		most_ticks = member->has_all_slots ? MAX_FAULTING_TICKS : 0;
 	if (signs.layout != member->layout_sign)
 		most_ticks = 0;
 	return member->incomplete ||
-	       (member->credit >= 0 && member->unsurveyed_ticks >= most_ticks);
+	       (member->credit >= 0 && member->unsearched_ticks >= most_ticks);
 }
 
 bool mrc_scan(struct mrc_scanner *scanner, struct mrc_member *member, struct mm_struct *mm,
@@ -568,7 +568,7 @@ bool mrc_scan(struct mrc_scanner *scanner, struct mrc_member *member, struct mm_
 		return false;
 	signs.layout = mrc_hash(mrc_hash(mm->map_count, mm->total_vm), mm_pgtables_bytes(mm));
 	signs.pages = mrc_hash(faults, get_mm_rss(mm));
-	done = survey_is_due(member, signs) ? run_survey(&scan, signs) : run(&scan, revisit);
+	done = search_is_due(member, signs) ? run_search(&scan, signs) : run(&scan, revisit);
 	scanner->work += work_done(&scan);
 	scanner->reads += scan.walk.reads + scan.walk.skips;
 	return done;

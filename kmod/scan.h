@@ -14,7 +14,7 @@
  * @samples: its samples
  * @seed: decides which pages it samples
  * @slot_room: slots allocated to its members
- * @crowded: a survey found no room for a sample or a slot
+ * @crowded: a search found no room for a sample or a slot
  * @waits: how often this tick has waited for an mmap lock
  * @waited_ns: and for how long
  * @work: what this tick has done, in units of about one page-table entry

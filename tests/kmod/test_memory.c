@@ -185,8 +185,8 @@ START_TEST(mremap_keeps_pages_known)
 }
 END_TEST
 
-/* A survey goes upwards and gives way to a writer, who may move pages to where it has been. */
-START_TEST(pages_that_move_behind_a_survey_stay_known)
+/* A search goes upwards and gives way to a writer, who may move pages to where it has been. */
+START_TEST(pages_that_move_behind_a_search_stay_known)
 {
 	struct kmod_monitor monitor = watch_self(alone);
 	char *low = map(2 * SIZE, MAP_PRIVATE, -1), *high = low + SIZE;
@@ -200,7 +200,7 @@ START_TEST(pages_that_move_behind_a_survey_stay_known)
 
 		settle(&monitor);
 		tick = (clock_seconds(CLOCK_MONOTONIC) - tick) / 2;
-		/* A new mapping makes the next tick survey. */
+		/* A new mapping makes the next tick search. */
 		spur = mmap(NULL, 4 * SIZE, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
 		until = clock_seconds(CLOCK_MONOTONIC) + tick * random_unit(&random);
 		while (clock_seconds(CLOCK_MONOTONIC) < until)
@@ -435,7 +435,7 @@ UNIT_MAIN("memory", sweeps_miss_below_their_size, resident_pages_are_not_first_t
 	  a_loop_that_fits_the_tlb_is_seen, huge_pages_weigh_512,
 	  collapses_and_splits_keep_pages_known, zero_pages_are_no_memory,
 	  freed_memory_leaves_the_footprint, freed_memory_has_still_pushed_out_the_rest,
-	  mremap_keeps_pages_known, pages_that_move_behind_a_survey_stay_known,
+	  mremap_keeps_pages_known, pages_that_move_behind_a_search_stay_known,
 	  a_file_counts_once_however_it_is_mapped, swapped_pages_keep_their_depth,
 	  swapped_shared_pages_keep_their_depth, write_protected_holes_are_no_memory,
 	  reclaim_keeps_its_references, hot_pages_survive_classic_reclaim,

@@ -24,7 +24,7 @@
 #define ROUNDS_PER_REVIEW 24
 
 /* Chosen on the traces of "make bench-lines". With fewer hits, the footprint's shape is chance. */
-#define HITS_TO_LEAN 50
+#define HITS_TO_FAVOUR 50
 #define MOST_WORTH 100.0
 
 struct lines_estimator {
@@ -143,7 +143,7 @@ static double worth_of(const struct lines_footprint *footprint, double first_tou
 
 	if (isinf(first_touch))
 		return 0;
-	if (footprint->count == 0 || footprint->steps[footprint->count - 1].hits < HITS_TO_LEAN)
+	if (footprint->count == 0 || footprint->steps[footprint->count - 1].hits < HITS_TO_FAVOUR)
 		return 1;
 	last = &footprint->steps[footprint->count - 1];
 	then = lines_footprint_at(footprint, first_touch);
