@@ -74,3 +74,13 @@ def test_the_guides_show_no_command_that_their_tests_miss():
         for command in re.findall(r"^ *(?:\$ )?((?:sudo |valgrind .*)?mrc(?:ctl|sim) .*)",
                                   (ROOT / page).read_text(), re.M):
             assert command in tested, page
+
+
+def test_the_tour_of_the_code_names_what_is_there_and_never_turns_back():
+    text = (ROOT / "docs/design/sample-to-limit.md").read_text()
+    steps = re.findall(r"^## \d+\. `(\S+)`((?:(?!^## ).)*)", text, re.M | re.S)
+    assert len(dict(steps)) == len(steps) > 5
+    for folder, words in steps:
+        code = "".join((ROOT / folder / name).read_text() for name in re.findall(r"`(\S+\.c)`", words))
+        for function in re.findall(r"`(\w+)\(\)`", words):
+            assert re.search(rf"^\w.*\b{function}\(", code, re.M), f"{folder}: {function}"
