@@ -1,5 +1,7 @@
 # SPDX-License-Identifier: GPL-2.0
 """Advice for curves as the daemon makes them of services: what cannot be reclaimed, and doubts."""
+import json
+import random
 import re
 
 import pytest
@@ -57,6 +59,7 @@ def test_what_swap_would_free(curves):
     (entry,) = answer("advise memory", *job)["jobs"]
     assert entry["size"] > 4100 * MIB and entry["size_with_swap"] == approx(105 * MIB, rel=0.001)
     assert shown("advise memory", *job).count("With zram or swap, 105 MiB would do") == 1
+    assert "with swap" not in shown("advise memory --swap 8G", *job)
 
 
 def test_the_baseline_is_the_present_limit_or_no_refaults(curves):
@@ -151,3 +154,27 @@ def test_the_default_output_is_one_screen_for_an_operator(curves):
         assert not re.search(r"Lifetime|Device|\de-\d|An aside", text)
         assert re.search("Lifetime.*An aside", shown("advise memory --verbose", *jobs), re.S)
     assert shown("advise memory", *redis()).startswith("redis holds 2 GiB and works in 495 MiB")
+
+
+def test_no_plan_takes_what_cannot_be_taken_or_gives_more_than_there_is(curves):
+    rng, planned = random.Random(3), 0
+    for _ in range(25):
+        jobs, kept = [], []
+        for _ in range(rng.randint(1, 4)):
+            held = {key: rng.choice([0, rng.randrange(200)])
+                    for key in ("anonymous", "hugetlb", "mapped_files", "page_cache_need")}
+            locked = rng.choice([0, rng.randint(0, held["anonymous"])])
+            resident = sum(held.values()) + 1
+            jobs += service(curves, "job", rng.randint(1, resident), resident=resident,
+                            locked=locked, **held)
+            kept.append((held["anonymous"] + held["hugetlb"]) * MIB)
+        total = rng.randint(100, 1500) * MIB
+        for command in ["advise memory", "predict"]:
+            done = run("mrcctl", *command.split(), "--size", total, "--json", *jobs, status=None)
+            if done.returncode:
+                assert "too little" in done.stderr and 1.15 * sum(kept) + 100 * MIB > total
+                continue
+            sizes = [job["size"] for job in json.loads(done.stdout)["jobs"]]
+            assert sum(sizes) <= total and all(size >= least for size, least in zip(sizes, kept))
+            planned += 1
+    assert planned > 30

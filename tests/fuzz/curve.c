@@ -7,9 +7,9 @@
 #include "advice/advice.h"
 #include "mrcctl/advice/report_page.h"
 #include "mrcctl/advice/view.h"
-#include "mrcctl/live/activity.h"
 #include "store/snapshot.h"
 #include "tests/fuzz/support/fuzz.h"
+#include "view/activity.h"
 #include "view/curve_view.h"
 #include "view/html.h"
 
@@ -32,55 +32,56 @@ static void ask(const json_t *doc, const json_t *documents)
 		if (!advice_make_plan(kind, curves, count, &options, &plan, &err)) {
 			plan_print(fuzz_sink(), &plan, curves, true);
 			json_decref(plan_encode(&plan));
-			plan_clear(&plan);
+			plan_free(&plan);
 		}
 	}
 	advice_options_free(&options);
 	curves_free(curves, count);
 }
 
-static void show(json_t *doc, json_t *curves)
+static void show(const struct curve *curve, const json_t *doc, json_t *documents)
 {
-	json_t *report = json_pack("{sO}", "curves", curves);
-	struct mrc_error err;
+	json_t *report = json_pack("{sO}", "curves", documents);
 
-	curve_print(fuzz_sink(), doc);
-	activity_print(fuzz_sink(), doc);
+	curve_print(fuzz_sink(), curve, false);
+	curve_print(fuzz_sink(), curve, true);
+	activity_print(fuzz_sink(), curve);
+	curve_picture(fuzz_sink(), doc);
 	report_page(fuzz_sink(), report);
-	if (!activity_select_part(doc, "cached", &err))
-		curve_picture(fuzz_sink(), doc);
 	json_decref(report);
 }
 
-static void remember(const json_t *doc)
+static void remember(const struct curve *curve)
 {
-	struct snapshot snapshot;
+	struct curve snapshot;
 	struct mrc_error err;
 
-	if (snapshot_from_document(doc, &snapshot, &err))
+	if (snapshot_of(curve, &snapshot, &err))
 		abort();
 	json_decref(snapshot_pack(&snapshot));
-	snapshot_free(&snapshot);
+	curve_free(&snapshot);
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
 	const char *path = fuzz_file(data, size);
+	json_t *doc, *documents;
 	struct mrc_error err;
-	json_t *doc, *curves;
-	int status = curve_read(path, NULL, &doc, &err);
+	struct curve curve;
+	int status = curve_read_file(path, &curve, &err);
 
 	fuzz_check_refusal(status, &err, path);
 	if (status)
 		return 0;
-	curves = json_pack("[O]", doc);
-	json_array_extend(curves, json_object_get(doc, "others"));
-	remember(doc);
+	doc = curve_encode(&curve);
+	documents = json_pack("[o]", doc);
+	json_array_extend(documents, json_object_get(doc, "others"));
+	remember(&curve);
 	if (json_has(doc, "ask"))
-		ask(doc, curves);
+		ask(doc, documents);
 	else
-		show(doc, curves);
-	json_decref(curves);
-	json_decref(doc);
+		show(&curve, doc, documents);
+	json_decref(documents);
+	curve_free(&curve);
 	return 0;
 }

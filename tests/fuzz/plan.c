@@ -19,7 +19,7 @@ static void read_to_apply(json_t *doc)
 			    (slot == SLOT_SCHEDULE && job->slice >= plan.nr_slices))
 				abort();
 	}
-	plan_clear(&plan);
+	plan_free(&plan);
 }
 
 static void read_to_simulate(const json_t *doc)

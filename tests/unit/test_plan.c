@@ -28,7 +28,7 @@ static void check_round_trip(const json_t *doc)
 	json_decref(written);
 	json_decref(before);
 	json_decref(after);
-	plan_clear(&plan);
+	plan_free(&plan);
 }
 
 START_TEST(released_plans_are_written_as_they_were_read)
@@ -62,7 +62,7 @@ START_TEST(a_plan_by_hand_needs_only_its_groups)
 	ck_assert_uint_eq(plan.groups[plan_find_job(&plan, "c")->group].mask, 0x0f);
 	ck_assert_uint_eq(plan.groups[plan_find_job(&plan, "b")->group].mask, 0xf0);
 	ck_assert_uint_eq(plan_find_job(&plan, "b")->slice, PLAN_NONE);
-	plan_clear(&plan);
+	plan_free(&plan);
 	json_decref(doc);
 }
 END_TEST

@@ -51,7 +51,7 @@ START_TEST(a_plan_to_apply)
 	ck_assert_int_eq(slot, SLOT_MEMORY);
 	ck_assert_uint_eq(plan_find_job(&plan, "paced")->size, 22863872);
 	ck_assert_uint_eq(plan_find_job(&plan, "paced")->target.pid, 2580);
-	plan_clear(&plan);
+	plan_free(&plan);
 	json_decref(doc);
 }
 END_TEST

@@ -7,6 +7,7 @@
 #include <string.h>
 
 #include "base/file.h"
+#include "base/util.h"
 #include "host/shared_cache.h"
 #include "unit.h"
 

@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The options that describe the machine: filled in from the host, and checked. */
-#include <ctype.h>
 #include <stdlib.h>
 
 #include "advice/request.h"
+#include "host/cpus.h"
 #include "host/shared_cache.h"
 
 int advice_use_resctrl(const char *root, unsigned int timeout_ms, struct advice_options *options,
@@ -53,38 +53,17 @@ int advice_use_host_domains(struct advice_options *options, struct mrc_error *er
 	return 0;
 }
 
-/* Marks the CPUs of a list such as "0-3,8" as taken. Returns how many, or 0 for a bad list. */
-static size_t take_cpus(const char *list, bool taken[ADVICE_CPUS_MAX])
-{
-	size_t count = 0;
-	char *end;
-
-	for (; list && isdigit((unsigned char)*list); list = end + 1) {
-		unsigned long first = strtoul(list, &end, 10), last = first;
-
-		if (*end == '-' && isdigit((unsigned char)end[1]))
-			last = strtoul(end + 1, &end, 10);
-		if (last < first || last >= ADVICE_CPUS_MAX)
-			return 0;
-		for (unsigned long cpu = first; cpu <= last; cpu++, count++) {
-			if (taken[cpu])
-				return 0;
-			taken[cpu] = true;
-		}
-		if (*end != ',')
-			return *end ? 0 : count;
-	}
-	return 0;
-}
-
 static int count_listed(const struct plan_names *lists, size_t *cpus_each, struct mrc_error *err)
 {
-	bool taken[ADVICE_CPUS_MAX] = { false };
+	struct cpu_mask all = { 0 }, own;
 
 	for (size_t d = 0; d < lists->nr_names; d++) {
-		size_t cpus = take_cpus(lists->names[d], taken);
+		size_t cpus = cpu_list_parse(lists->names[d], &own) ?
+				      0 :
+				      (size_t)CPU_COUNT_S(sizeof(own), own.sets);
 
-		if (!cpus)
+		CPU_OR_S(sizeof(all), all.sets, all.sets, own.sets);
+		if (!cpus || (size_t)CPU_COUNT_S(sizeof(all), all.sets) != d * *cpus_each + cpus)
 			return mrc_fail(
 				err, EINVAL,
 				"domain %zu is not a list of CPUs such as 0-3,8, or repeats a CPU",

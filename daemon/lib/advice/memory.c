@@ -415,5 +415,5 @@ void advice_set_sizes(struct curve *curve)
 
 	curve->advised_size = made ? plan.jobs->size : 0;
 	curve->advised_size_with_swap = made ? plan.jobs->size_with_swap : 0;
-	plan_clear(&plan);
+	plan_free(&plan);
 }

@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* A memory plan in words. A doubt that could change the action is part of the summary. */
+#include <string.h>
+
 #include "advice/memory.h"
 
 static struct words bytes(uint64_t size)
@@ -17,13 +19,11 @@ static void explain_unsettled(struct advice *advice, const struct advice_job *jo
 					     format_rough_time(range->settle_seconds).text)
 					 .text :
 				 "");
-	if (range->present)
+	if (range->present && strcmp(bytes(range->low).text, bytes(range->high).text))
 		advice_summarise(advice, "It works in between %s and %s.", bytes(range->low).text,
 				 bytes(range->high).text);
-	advice_summarise(
-		advice,
-		"On this evidence no limit under %s is safe. For a firm size, raise --max-duration or use 'mrcctl watch'.",
-		bytes(job->entry->size).text);
+	advice_summarise(advice, "On this evidence no limit under %s is safe.",
+			 bytes(job->entry->size).text);
 }
 
 static void explain_live(struct advice *advice, const struct advice_job *job)

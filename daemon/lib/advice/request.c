@@ -235,7 +235,7 @@ int advice_make_plan(enum plan_kind kind, const struct curve *curves, size_t cou
 	free(advice.planned);
 	free(advice.baseline);
 	if (r < 0)
-		plan_clear(plan);
+		plan_free(plan);
 	return r;
 }
 

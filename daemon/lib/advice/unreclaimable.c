@@ -83,7 +83,7 @@ double holdings_room_for(const struct holdings *h, double size)
 
 static int add_point(struct mrc_curve *curve, double size, double rate)
 {
-	struct mrc_point point = { .size = (uint64_t)size, .miss_rate = rate };
+	struct mrc_point point = { .size = (uint64_t)fmax(size, 0), .miss_rate = rate };
 
 	if (size < 0 ||
 	    (curve->nr_points && point.size <= curve->points[curve->nr_points - 1].size))

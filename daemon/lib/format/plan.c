@@ -202,7 +202,7 @@ int plan_decode(const json_t *doc, struct plan *plan, struct mrc_error *err)
 	if ((ret = check_header(doc, &why)) || (ret = record_decode(&plan_type, doc, plan, &why)) ||
 	    (ret = find_kind(plan, &why)) || (ret = check_figures(plan, &why)) ||
 	    (ret = check_masks(&r)) || (ret = check_jobs(&r))) {
-		plan_clear(plan);
+		plan_free(plan);
 		mrc_error_set(err, "%s", why.text);
 	}
 	json_decref(r.indexes);
@@ -234,7 +234,7 @@ json_t *plan_encode(const struct plan *plan)
 	return NULL;
 }
 
-void plan_clear(struct plan *plan)
+void plan_free(struct plan *plan)
 {
 	record_free(&plan_type, plan);
 }

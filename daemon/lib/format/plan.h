@@ -204,7 +204,7 @@ int plan_decode(const struct json_t *doc, struct plan *plan, struct mrc_error *e
 int plan_read_file(const char *path, struct plan *plan, struct mrc_error *err);
 /* NULL when out of memory. */
 struct json_t *plan_encode(const struct plan *plan);
-void plan_clear(struct plan *plan);
+void plan_free(struct plan *plan);
 
 /* NULL if there is none, or @name is NULL. It searches the whole list. */
 struct plan_job *plan_find_job(const struct plan *plan, const char *name);

@@ -15,7 +15,8 @@ void cache_domains_free(struct cache_domains *domains)
 	for (size_t i = 0; i < domains->nr_cpus; i++)
 		free(domains->cpus[i]);
 	free(domains->cpus);
-	*domains = (struct cache_domains){ 0 };
+	domains->cpus = NULL;
+	domains->nr_cpus = 0;
 }
 
 static bool add_domain(struct cache_domains *domains, uint64_t bytes, const char *cpus)

@@ -146,7 +146,7 @@ static int serve(struct api_call *call, enum plan_kind kind, struct mrc_error *e
 			  "Watched targets with no usable curve yet were left out: %zu.", left_out);
 	if (r == 0 && json_object_set_new(call->reply, "result", plan_encode(&plan)))
 		r = mrc_fail_memory(err);
-	plan_clear(&plan);
+	plan_free(&plan);
 	advice_options_free(&options);
 	curves_free(curves.items, curves.nr_items);
 	return r;

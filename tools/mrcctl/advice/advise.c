@@ -133,6 +133,17 @@ static const struct command partition_command = {
 	.run = advise_partition,
 };
 
+static void require_machine(const struct advice_options *options)
+{
+	bool cpus = given(options->cpus) || options->domains.cpus.nr_names;
+	bool quantum = given(options->quantum) || options->measured_quanta;
+
+	if (!given(options->size) || !cpus || !quantum)
+		cli_usage_error("a schedule still needs%s%s%s",
+				given(options->size) ? "" : " --size S", cpus ? "" : " --cpus P",
+				quantum ? "" : " --quantum Q");
+}
+
 static int advise_schedule(int argc, char **argv)
 {
 	static const struct option options[] = {
@@ -146,11 +157,7 @@ static int advise_schedule(int argc, char **argv)
 	question_read(&question, argc, argv, options);
 	if (question.host_domains && advice_use_host_domains(&question.options, &err))
 		return question_fail(&question, &err);
-	question_require(given(question.options.size), "--size");
-	question_require(given(question.options.cpus) || question.options.domains.cpus.nr_names,
-			 "--cpus");
-	question_require(given(question.options.quantum) || question.options.measured_quanta,
-			 "--quantum");
+	require_machine(&question.options);
 	question.jobs.prefer_cache = question.host_domains;
 	return question_answer(&question, PLAN_SCHEDULE);
 }
@@ -158,7 +165,7 @@ static int advise_schedule(int argc, char **argv)
 static const struct command schedule_command = {
 	.name = "schedule",
 	.summary = "which jobs to run together, and on which cache",
-	.help = "Usage: mrcctl advise schedule --size S --cpus P --quantum Q --miss-cost L\n"
+	.help = "Usage: mrcctl advise schedule --size S --cpus P --quantum Q\n"
 		"                              [OPTION...] JOBS\n"
 		"\n"
 		"Puts the jobs into time slices so that the CPUs lose least time to misses and\n"

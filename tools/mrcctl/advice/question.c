@@ -6,6 +6,7 @@
 
 #include "base/term.h"
 #include "mrcctl/advice/view.h"
+#include "view/curve_view.h"
 
 static uint64_t positive_size(void)
 {
@@ -225,8 +226,8 @@ static int deliver(const struct output *output, const struct plan *plan, const s
 	if (for_person)
 		plan_print(stdout, plan, curves, output->verbose);
 	status = output_result(output, plan_encode(plan), NULL);
-	for (size_t i = 0; for_person && output->verbose && i < plan->details.count; i++)
-		term_paragraph(stdout, "Note: %s", plan->details.items[i]);
+	if (for_person && output->verbose)
+		notes_print(stdout, &plan->details);
 	return status;
 }
 
@@ -242,7 +243,7 @@ int question_answer(struct question *question, enum plan_kind kind)
 		r = advice_make_plan(kind, curves, count, &question->options, &plan, &err);
 	notes_add_all(&plan.notes, &question->jobs.notes);
 	r = r ? cli_fail(&err) : deliver(&question->output, &plan, curves);
-	plan_clear(&plan);
+	plan_free(&plan);
 	curves_free(curves, count);
 	question_free(question);
 	return r;

@@ -75,7 +75,7 @@ static void rate_pair(struct conflict_matrix *matrix, const struct curve *curves
 				&matrix->notes,
 				"Where a job is squeezed below its floor, its figure is an extrapolation.");
 	}
-	plan_clear(&prediction);
+	plan_free(&prediction);
 }
 
 /* Live jobs share this host's memory or cache. A trace belongs to no host. */
@@ -134,7 +134,7 @@ static bool add_plan(struct report *report, size_t count, const struct report_re
 		return true;
 	}
 	if (!list_append(report, plans)) {
-		plan_clear(&plan);
+		plan_free(&plan);
 		return false;
 	}
 	memmove(report->plans + 1, report->plans, (report->nr_plans - 1) * sizeof(plan));

@@ -32,7 +32,7 @@ static json_t *encode_plan(const void *plan)
 
 static void free_plan(void *plan)
 {
-	plan_clear(plan);
+	plan_free(plan);
 }
 
 static int decode_row(const json_t *value, void *member, struct mrc_error *err UNUSED)

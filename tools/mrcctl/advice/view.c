@@ -168,6 +168,8 @@ static void print_answer(const struct view *v, const struct curve *given)
 
 	curve.advised_size = v->plan->jobs->size;
 	curve.advised_size_with_swap = v->plan->jobs->size_with_swap;
+	curve.memory.swap_available = given->memory.anonymous -
+				      MIN(given->memory.anonymous, v->plan->jobs->unreclaimable);
 	curve.memory.fault_seconds = v->plan->fault_cost;
 	fputs(term_style(v->stream, TERM_BOLD), v->stream);
 	term_paragraph(v->stream, "%s", firm ? answer_verdict(&curve).text : v->plan->summary);
@@ -178,6 +180,9 @@ static void print_answer(const struct view *v, const struct curve *given)
 	}
 	if (firm)
 		term_paragraph(v->stream, "%s", v->plan->summary);
+	else if (!curve_is_growing(given))
+		term_paragraph(v->stream,
+			       "For a firm size, raise --max-duration or use 'mrcctl watch'.");
 }
 
 static void print_groups(const struct view *v)

@@ -181,7 +181,7 @@ static int apply_file(const struct request *request, struct journal_dir *dir, co
 		if (!status && slot == SLOT_MEMORY && outcome.report.nr_changes)
 			status = follow_limits(dir, request->wait, &outcome.limits, &err);
 	}
-	plan_clear(&plan);
+	plan_free(&plan);
 	return apply_deliver(&request->output, &outcome, status, &err);
 }
 

@@ -117,7 +117,7 @@ int mix_plan_from_json(const json_t *doc, const struct mix_workload *workload,
 		if (r == 0 && plan.nr_slices)
 			r = take_slices(&plan, workload, ret_plan, err);
 	}
-	plan_clear(&plan);
+	plan_free(&plan);
 	return r;
 }
 
