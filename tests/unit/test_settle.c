@@ -73,6 +73,21 @@ START_TEST(a_need_that_moves_is_unsettled_between_old_and_new)
 }
 END_TEST
 
+START_TEST(a_target_that_hardly_runs_never_settles)
+{
+	for (int seconds = 1; seconds < 100; seconds++) {
+		curve_free(&curve);
+		curve.mrc = (struct mrc_curve){ .block = PAGE,
+						.elapsed = seconds * 1e-3,
+						.footprint = MIB };
+		curve.memory.resident = HELD;
+		add_point(MIB, 0);
+		settling_judge(&settling, seconds, false, &curve);
+		ck_assert(!curve.settled && curve.need_range.high == HELD);
+	}
+}
+END_TEST
+
 /* The growth found after 200 seconds of memory that follows @course, in MiB. */
 static double growth_of(double (*course)(int seconds))
 {
@@ -116,6 +131,7 @@ START_TEST(a_garbage_collector_is_no_growth)
 }
 END_TEST
 
-UNIT_MAIN("settle", the_range_holds_the_need_until_it_has_settled,
+UNIT_MAIN("settle", a_target_that_hardly_runs_never_settles,
+	  the_range_holds_the_need_until_it_has_settled,
 	  a_need_that_moves_is_unsettled_between_old_and_new, a_leak_is_reported_and_never_settles,
 	  a_warm_up_that_is_over_is_no_growth, a_garbage_collector_is_no_growth)
