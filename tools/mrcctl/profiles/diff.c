@@ -119,7 +119,8 @@ static json_t *describe_side(const struct side *side, json_t *doc)
 			       .remembered = whole->remembered,
 			       .settled = whole->settled,
 			       .has_settled = whole->has_settled,
-			       .need_range = whole->need_range };
+			       .need_range = whole->need_range,
+			       .unmeasured = whole->unmeasured };
 
 	mrc_curve_set_name(&curve.mrc, side->name);
 	if (curve.remembered.present)
@@ -177,7 +178,11 @@ static void print_curves(FILE *stream, const struct curve curves[2])
 		points[i] = curve_chart(&chart, curve);
 		table_cell(table, "%s", curve->name);
 		table_cell(table, "%s", format_amount((double)curve->floor, curve->unit).text);
-		table_cell(table, "%s%s%s", low.text, alike ? "" : " to ", alike ? "" : high.text);
+		if (curves[i].unmeasured)
+			table_cell(table, "unknown");
+		else
+			table_cell(table, "%s%s%s", low.text, alike ? "" : " to ",
+				   alike ? "" : high.text);
 		table_cell(table, "%s", format_amount((double)curve->footprint, curve->unit).text);
 	}
 	chart_print(stream, &chart);
@@ -201,10 +206,8 @@ static void print_diff(FILE *stream, const json_t *doc)
 	if (!strcmp(verdict, "inconclusive"))
 		term_paragraph(
 			stream,
-			"The comparison is inconclusive: %s had not settled. Measure again with no --duration.",
-			curve_is_unsettled(&curves[0]) && curve_is_unsettled(&curves[1]) ?
-				"both" :
-				curves[curve_is_unsettled(&curves[1])].mrc.name);
+			"The comparison is inconclusive, since %s had not settled. Measure until it has.",
+			curves[!curve_is_unsettled(&curves[0])].mrc.name);
 	else
 		term_paragraph(
 			stream,
@@ -218,6 +221,10 @@ static void print_diff(FILE *stream, const json_t *doc)
 			format_percent(json_get_number(doc, "more_misses")).text,
 			format_percent(json_get_number(doc, "fewer_misses")).text,
 			format_percent(fabs(growth)).text, growth < 0 ? "smaller" : "larger");
+	if (curves[0].settled && curves[1].settled)
+		term_paragraph(stream, "It works in %s, against %s before.",
+			       format_size((double)mrc_curve_need(&curves[1].mrc)).text,
+			       format_size((double)mrc_curve_need(&curves[0].mrc)).text);
 	curve_free(&curves[0]);
 	curve_free(&curves[1]);
 }
