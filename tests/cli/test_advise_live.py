@@ -55,6 +55,9 @@ def test_the_daemon_advises_on_its_watches(tmp_path):
         watched = run_json("mrcctl", "advise", "partition", "--size", "256M", "--ways", 4, "--json",
                            env=daemon.env)
         assert watched["page_resolution"] and watched["jobs"][0]["target"]["pid"] == process.pid
+        report = run_json("mrcctl", "report", "--json", env=daemon.env)
+        assert report["curves"][0]["advised_size"] == report["plans"][0]["jobs"][0]["size"]
+        assert [job["name"] for job in report["histories"]] == ["paced"]
 
 
 @pytest.mark.parametrize("command", [["advise", "memory"], ["predict", "--size", "8G"]])

@@ -4,7 +4,6 @@
 
 #include <stdlib.h>
 
-#include "advice/reclaim.h"
 #include "mrc/memory.h"
 
 /* A live source places a cliff to within about 5%, and just short of a cliff a job thrashes. */
@@ -123,7 +122,7 @@ static int find_sizes(const struct sizing *sizing, struct mrc_error *err)
 }
 
 /* Whether the job's size rests on least_trusted_size(), and not on its curve or a minimum. */
-static bool rests_on_doubt(const struct sizing *sizing, size_t index)
+static bool is_raised_by_source(const struct sizing *sizing, size_t index)
 {
 	const struct advice_job *job = &sizing->advice->members[index];
 	const struct holdings *holdings = &sizing->holdings[index];
@@ -139,12 +138,12 @@ static void note_source_limits(const struct sizing *sizing)
 	struct advice_job *jobs = advice->members;
 
 	for (size_t j = 0; j < advice->count; j++)
-		jobs[j].marked = rests_on_doubt(sizing, j) && is_unresolved(sizing, &jobs[j]);
+		jobs[j].marked = is_raised_by_source(sizing, j) && is_unresolved(sizing, &jobs[j]);
 	advice_note_marked(
 		advice, notes,
 		"%s took new pages too fast for /proc to see so few refaults, so the size holds all that was touched. The module can tell whether less would do.");
 	for (size_t j = 0; j < advice->count; j++)
-		jobs[j].marked = rests_on_doubt(sizing, j) && !is_unresolved(sizing, &jobs[j]);
+		jobs[j].marked = is_raised_by_source(sizing, j) && !is_unresolved(sizing, &jobs[j]);
 	advice_note_marked(
 		advice, notes,
 		"The TLB may have hidden the hottest pages of %s, so the size is more than the curve asks for. --flush-tlb or the module can tell whether less would do.");

@@ -3,7 +3,6 @@
 #include <stdlib.h>
 
 #include "advice/partitioner.h"
-#include "advice/way_counters.h"
 
 static int describe_goal(struct partitioner *p, struct mrc_error *err)
 {

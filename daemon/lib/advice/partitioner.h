@@ -17,6 +17,10 @@ struct partitioner {
 	double forgone_gain; /* The most that a plan promised which did not. */
 };
 
+/* Gives mrc_partitioning's way_rates, to free; or NULL if there are no way counters. */
+int advice_way_rates(const struct advice *advice, const struct mrc_cache *cache, double **rates,
+		     struct mrc_error *err);
+
 /* Sets the masks and ratings. Returns 1, 0 if sharing everything is as good, or an error. */
 int partition_choose(struct partitioner *p, struct mrc_error *err);
 

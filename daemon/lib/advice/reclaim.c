@@ -1,8 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
-/* docs/benchmarks/reclaim.md has the measurements behind these figures. */
-#include "advice/reclaim.h"
-
-#include "advice/result.h"
+/*
+ * From a live job's LRU curve to the refaults that Linux's reclaim would give it.
+ * docs/benchmarks/reclaim.md has the measurements behind these figures.
+ */
+#include "advice/memory.h"
 
 /* Refaults beyond LRU's, for each miss in a file. Anonymous pages follow LRU within the headroom. */
 #define FILE_EXCESS 0.5

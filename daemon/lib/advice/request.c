@@ -46,7 +46,7 @@ static int check_usable(const struct advice *advice, const struct advice_job *jo
 	const struct advice_job *first = advice->members;
 	const struct mrc_curve *a = &first->curve, *b = &job->curve;
 	enum plan_kind kind = advice->plan->kind;
-	struct sentence doubt;
+	struct sentence reason;
 
 	if (a->clock != b->clock)
 		return mrc_fail(err, EINVAL,
@@ -65,12 +65,12 @@ static int check_usable(const struct advice *advice, const struct advice_job *jo
 				format_size((double)b->block).text);
 	if (!job->given->unmeasured)
 		return 0;
-	doubt = sentence_of("%.64s: %s. %s", job->name, unmeasured_causes[job->given->unmeasured],
-			    unmeasured_remedies[job->given->unmeasured]);
+	reason = sentence_of("%.64s: %s. %s", job->name, unmeasured_causes[job->given->unmeasured],
+			     unmeasured_remedies[job->given->unmeasured]);
 	/* These two ask about a cache, of which a curve of pages is a rough guide in any case. */
 	if (kind != PLAN_PARTITION && kind != PLAN_QUANTUM)
-		return mrc_fail(err, ENODATA, "no size can be given for %s", doubt.text);
-	notes_add(&advice->plan->notes, "The curve is incomplete for %s", doubt.text);
+		return mrc_fail(err, ENODATA, "no size can be given for %s", reason.text);
+	notes_add(&advice->plan->notes, "The curve is incomplete for %s", reason.text);
 	return 0;
 }
 

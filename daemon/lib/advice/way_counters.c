@@ -1,8 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "advice/way_counters.h"
-
+/* The jobs' miss rates in each number of ways, as `mrcsim curve --shapes` measures them. */
 #include <stdlib.h>
 #include <string.h>
+
+#include "advice/partitioner.h"
 
 /* The last that has the name, or NULL. */
 static const struct curve *counters_of(const struct advice_options *options, const char *name)

@@ -17,7 +17,8 @@
 
 static void size_cell(FILE *stream, uint64_t size, enum mrc_unit unit)
 {
-	html_element(stream, "td", "%s", size ? format_amount((double)size, unit).text : GAP);
+	html_element(stream, "td style=\"white-space:nowrap\"", "%s",
+		     size ? format_amount((double)size, unit).text : GAP);
 }
 
 static void write_notes(FILE *stream, const struct notes *notes)
