@@ -90,7 +90,7 @@ The others have pages of their own. When no daemon answers, *watch*, *forget*,
 	Keep transparent huge pages from the command, for a finer curve.
 
 *--flush-tlb*
-	Let procfs flush the TLB even where that starts soft-dirty tracking, which
+	Let the source flush the TLB even where that starts soft-dirty tracking, which
 	slows the target and spoils incremental checkpoints.
 
 *--state-dir* _DIR_, *--resctrl-root* _DIR_

@@ -68,13 +68,15 @@ _watches.json_, in the state directory
 # ENVIRONMENT
 
 *MRCD_NO_BPF*
-	If not empty, load no eBPF programs.
+	If it is *hooks*, attach no eBPF hooks, so that other programs pay nothing for
+	them. With any other text, load no eBPF at all, which also rules out the
+	source *sampled*.
 
 *MRCD_BPF_LOG*
 	If set, print libbpf's messages and the verifier's log.
 
 *MRCD_NO_FLUSH*
-	If set, the procfs source acts as on a kernel with soft-dirty bits.
+	If set, the sources *sampled* and *procfs* act as on a kernel with soft-dirty bits.
 
 # SEE ALSO
 

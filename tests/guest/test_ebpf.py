@@ -184,7 +184,7 @@ def test_counts_are_those_of_getrusage(kernel, name):
 @pytest.mark.parametrize("pattern", ["uniform", "zipf"])
 def test_pread_curve(kernel, pattern):
     curve = result(kernel, pattern)
-    assert curve["source"] == ("kmod" if kernel == "6.1" else "procfs")
+    assert curve["source"] == ("kmod" if kernel == "6.1" else "sampled")
     checks.check_paced(curve["parts"]["cached"], as_achieved(pattern, curve))
     if curve["source"] == "kmod":
         checks.check_paced(curve, as_achieved(pattern, curve))

@@ -54,9 +54,11 @@ static void reference_exactly(uint32_t page, uint32_t turn)
 static double measure(pattern_fn *pattern, double epoch_seconds, uint32_t unseen,
 		      struct mrc_curve *curve)
 {
-	static uint32_t epochs[PAGES];
+	static struct last_use uses[PAGES];
 	struct stack stack = { .stride = 1 };
-	double cleared = 0, read = 0, due = 0.016, finding_rate;
+	double cleared = 0, read = 0, due = 0.016;
+	struct sampling sampling = { .stride = 1, .held_bytes = PAGES * PAGE_BYTES };
+	struct need_bounds bounds;
 	struct histogram histogram;
 
 	seed = 1;
@@ -64,8 +66,8 @@ static double measure(pattern_fn *pattern, double epoch_seconds, uint32_t unseen
 	memset(last_uses, 0, sizeof(last_uses));
 	memset(last_turn, 0, sizeof(last_turn));
 	for (size_t page = 0; page < PAGES; page++)
-		epochs[page] = unseen;
-	ck_assert_int_eq(stack_begin_epoch(&stack), 0);
+		uses[page] = (struct last_use){ .epoch = unseen };
+	ck_assert_int_eq(stack_begin_epoch(&stack, 0), 0);
 	for (uint32_t turn = 1; turn <= REFERENCES; turn++) {
 		double now = ((double)turn - WARM_UP) / RATE;
 		bool ends = now >= cleared + epoch_seconds && now >= read + 0.01;
@@ -74,14 +76,14 @@ static double measure(pattern_fn *pattern, double epoch_seconds, uint32_t unseen
 		reference_exactly(page, turn);
 		if (turn <= WARM_UP)
 			continue;
-		stack_touch(&stack, &epochs[page]);
+		stack_touch(&stack, &uses[page]);
 		if (now < due && !ends)
 			continue;
 		stack_end_reading(&stack, now - read);
 		read = now;
 		due = now + fmax(stack_next_reading(&stack, PAGES), 0.01);
 		if (ends) {
-			ck_assert_int_eq(stack_begin_epoch(&stack), 0);
+			ck_assert_int_eq(stack_begin_epoch(&stack, now), 0);
 			cleared = now;
 			due = now + 0.016;
 		}
@@ -90,13 +92,11 @@ static double measure(pattern_fn *pattern, double epoch_seconds, uint32_t unseen
 		true_misses[size] += true_misses[size + 1];
 	*curve = (struct mrc_curve){ 0 };
 	ck_assert_int_eq(stack_histogram(&stack, &histogram), 0);
-	ck_assert_int_eq(histogram_curve(&histogram, &(struct sampling){ .stride = 1 },
-					 PAGES * PAGE_BYTES, curve, &finding_rate),
-			 0);
+	ck_assert_int_eq(histogram_curve(&histogram, &sampling, curve, &bounds), 0);
 	ck_assert_int_eq(mrc_curve_check(curve, NULL), 0);
 	histogram_free(&histogram);
 	stack_free(&stack);
-	return finding_rate;
+	return mrc_curve_rate(curve, (double)curve->footprint) - curve->first_touch_rate;
 }
 
 /* The mean error from the floor up, as a share of the reference rate. */
@@ -163,6 +163,32 @@ static uint32_t slow_loop(uint32_t turn)
 	return turn / 40 % PAGES;
 }
 
+/* Fills everything in a second, and then works in a quarter. */
+static uint32_t start_up(uint32_t turn)
+{
+	return turn <= WARM_UP + PAGES ? turn % PAGES : turn % (PAGES / 4);
+}
+
+/* Fills everything in ten seconds, and reads it back in ten more. */
+static uint32_t two_passes(uint32_t turn)
+{
+	return turn / 10 % PAGES;
+}
+
+START_TEST(start_up_is_no_part_of_the_need_but_a_second_pass_is)
+{
+	struct mrc_curve curve;
+
+	measure(start_up, 0.3, EPOCH_NEW, &curve);
+	ck_assert_double_eq_tol((double)mrc_curve_need(&curve) / PAGE_BYTES, PAGES / 4.0,
+				0.01 * PAGES);
+	mrc_curve_free(&curve);
+	measure(two_passes, 0.3, EPOCH_NEW, &curve);
+	ck_assert_double_gt((double)mrc_curve_need(&curve) / PAGE_BYTES, 0.98 * PAGES);
+	mrc_curve_free(&curve);
+}
+END_TEST
+
 START_TEST(steady_patterns_are_right_however_long_the_epoch)
 {
 	check_pattern(uniform, 0.01);
@@ -216,4 +242,5 @@ END_TEST
 
 UNIT_MAIN("sampled_stack", steady_patterns_are_right_however_long_the_epoch,
 	  bursts_and_phases_keep_their_sizes, idle_memory_is_no_part_of_the_need,
-	  old_pages_are_reuse_and_new_ones_first_touches)
+	  old_pages_are_reuse_and_new_ones_first_touches,
+	  start_up_is_no_part_of_the_need_but_a_second_pass_is)

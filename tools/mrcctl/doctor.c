@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <linux/magic.h>
+#include <string.h>
 #include <sys/statfs.h>
 #include <sys/sysinfo.h>
 #include <sys/utsname.h>
@@ -44,6 +45,7 @@ static void print_report(FILE *stream, const json_t *report)
 	const json_t *host = json_object_get(report, "host"),
 		     *resctrl = json_object_get(report, "resctrl");
 	const json_t *sources = json_object_get(report, "sources");
+	bool chosen = false;
 	bool running = !json_get_bool(json_object_get(report, "daemon"), "private");
 
 	term_paragraph(stream, "mrcd %s on Linux %s", MRC_VERSION, json_get_text(host, "kernel"));
@@ -54,10 +56,14 @@ static void print_report(FILE *stream, const json_t *report)
 	for (size_t i = 0; i < json_array_size(sources); i++) {
 		const json_t *source = json_array_get(sources, i);
 		bool available = json_get_bool(source, "available");
-		char subject[48], curves[48];
+		const char *level = json_get_text(source, "level");
+		bool is_memory = !strcmp(level, "memory");
+		char subject[48], curves[64];
 
 		snprintf(subject, sizeof(subject), "source %s", json_get_text(source, "name"));
-		snprintf(curves, sizeof(curves), "%s curves", json_get_text(source, "level"));
+		snprintf(curves, sizeof(curves), "%s curves%s", level,
+			 is_memory && !chosen ? "; the best here, so 'auto' takes it" : "");
+		chosen |= available && is_memory;
 		print_finding(stream, subject, available,
 			      available ? curves : json_get_text(source, "reason"));
 	}

@@ -2,7 +2,12 @@
 #include "format/curve_details.h"
 
 /* clang-format off */
+RECORD_TYPE(idle_memory,
+	FIELD(idle_memory, seconds),
+	FIELD(idle_memory, bytes));
+
 RECORD_TYPE(curve_sampler,
+	NESTED_LIST(curve_sampler, idle, idle_memory, .when = SPARSE),
 	FIELD(curve_sampler, samples),
 	FIELD(curve_sampler, stride),
 	FIELD(curve_sampler, ticks),

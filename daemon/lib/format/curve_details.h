@@ -5,11 +5,20 @@
 
 #include "base/record.h"
 
+/* The mapped memory that has not been used for so long, by the wall clock. */
+struct idle_memory {
+	RECORD_HEAD;
+	double seconds;
+	uint64_t bytes;
+};
+
 /* From a source that keeps a sample of pages. */
 struct curve_sampler {
 	RECORD_HEAD;
 	uint64_t samples, stride, ticks, entries_read, flushes, stalls, kernel_memory;
 	double tick_seconds, busy_seconds, unseen_seconds;
+	struct idle_memory *idle;
+	size_t nr_idle;
 };
 
 struct curve_watchpoints {

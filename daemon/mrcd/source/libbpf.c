@@ -32,7 +32,7 @@ int libbpf_prepare(struct mrc_error *err)
 	const char *off = getenv("MRCD_NO_BPF");
 	int fd;
 
-	if (off && *off)
+	if (off && *off && strcmp(off, "hooks") != 0)
 		return mrc_fail(err, ENOTSUP, "MRCD_NO_BPF is set");
 	libbpf_set_print(print_libbpf);
 	fd = libbpf_load_empty(BPF_PROG_TYPE_RAW_TRACEPOINT, NULL);

@@ -48,7 +48,7 @@ enum {
 	"  --source S       auto (the best there is), kmod, sampled or procfs; for cache, lines or ways\n" \
 	"  --level L        memory, in pages (the default), or cache, in 64-byte lines\n"                  \
 	"  --budget SHARE   of one core that measuring may take (1%)\n"                                    \
-	"  --flush-tlb      let procfs flush even where that disturbs checkpointing\n"
+	"  --flush-tlb      flush the TLB even where that disturbs checkpointing\n"
 
 #define DURATION_HELP                                                                  \
 	"  --max-duration T stop after T if the answer has not settled by then (2m)\n" \

@@ -19,7 +19,7 @@ static struct {
 	struct mrc_error failure;
 	double failed_at; /* 0 unless the last attempt to load failed */
 	LIST_HEAD(, activity) activities;
-	unsigned int idle_ticks;
+	unsigned int idle_ticks, memory_monitors;
 	atomic_uint ticks, busy_targets, busy_so_far;
 } ebpf = { .lock = PTHREAD_MUTEX_INITIALIZER };
 
@@ -122,6 +122,8 @@ static struct activity *enrol(struct monitor *monitor)
 			discard(activity);
 		return NULL;
 	}
+	ebpf.memory_monitors += monitor->options.level == LEVEL_MEMORY;
+	ebpf_programs_hook_page_cache(&ebpf.programs, ebpf.memory_monitors);
 	LIST_INSERT_HEAD(&ebpf.activities, activity, link);
 	events_subscribe(&activity->inbox);
 	ebpf.programs.skeleton->bss->report_cgroup_moves += monitor->target.kind == TARGET_CGROUP;
@@ -143,6 +145,7 @@ static void stop_monitor(struct monitor *monitor)
 		return;
 	pthread_mutex_lock(&ebpf.lock);
 	ebpf.programs.skeleton->bss->report_cgroup_moves -= monitor->target.kind == TARGET_CGROUP;
+	ebpf.memory_monitors -= monitor->options.level == LEVEL_MEMORY;
 	events_unsubscribe(&activity->inbox);
 	LIST_REMOVE(activity, link);
 	discard(activity);
@@ -182,6 +185,8 @@ static void tick(struct daemon *daemon)
 	ebpf.idle_ticks = LIST_EMPTY(&ebpf.activities) ? ebpf.idle_ticks + 1 : 0;
 	if (ebpf.programs.skeleton && ebpf.idle_ticks > LINGER_TICKS)
 		unload(daemon);
+	if (ebpf.programs.skeleton)
+		ebpf_programs_hook_page_cache(&ebpf.programs, ebpf.memory_monitors);
 	pthread_mutex_unlock(&ebpf.lock);
 }
 

@@ -200,6 +200,20 @@ int ebpf_programs_load(struct ebpf_programs *programs, struct mrc_error *err)
 	return result;
 }
 
+void ebpf_programs_hook_page_cache(struct ebpf_programs *programs, bool wanted)
+{
+	for (int hook = HOOK_GET_PAGES; hook < HOOK_COUNT; hook++) {
+		if (!wanted) {
+			bpf_link__destroy(programs->links[hook]);
+			programs->links[hook] = NULL;
+		} else if (programs->states[hook] == HOOK_ATTACHED && !programs->links[hook]) {
+			programs->links[hook] = bpf_program__attach(program_of(programs, hook));
+			if (!programs->links[hook])
+				refuse(programs, hook, errno);
+		}
+	}
+}
+
 void ebpf_programs_detach(struct ebpf_programs *programs)
 {
 	for (int hook = 0; hook < HOOK_COUNT; hook++) {

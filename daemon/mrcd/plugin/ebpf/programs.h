@@ -17,7 +17,7 @@ enum ebpf_hook {
 	HOOK_USER_FAULT,
 	HOOK_KERNEL_FAULT,
 	HOOK_REFAULT,
-	HOOK_GET_PAGES,
+	HOOK_GET_PAGES, /* From here on, those of the page cache. */
 	HOOK_FILEMAP_READ,
 	HOOK_TMPFS_READ,
 	HOOK_GENERIC_WRITE,
@@ -56,6 +56,9 @@ struct ebpf_programs {
 /* Fails only if a required hook cannot be had; @err then says what to do about it. */
 int ebpf_programs_load(struct ebpf_programs *programs, struct mrc_error *err);
 void ebpf_programs_unload(struct ebpf_programs *programs);
+
+/* Every read and write on the host pays for these hooks. Their states stay as they are. */
+void ebpf_programs_hook_page_cache(struct ebpf_programs *programs, bool wanted);
 
 /* Loading attaches. These are for measuring what the hooks cost; counts go wrong in between. */
 void ebpf_programs_detach(struct ebpf_programs *programs);

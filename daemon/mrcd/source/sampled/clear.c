@@ -117,6 +117,20 @@ static void clear_runs(const struct process *process, struct run **runs, size_t 
 	}
 }
 
+static bool is_to_be_advised(const struct run *run)
+{
+	return !run->file_key && run->accessed;
+}
+
+size_t clear_count_runs(const struct space *space)
+{
+	size_t count = 0;
+
+	for (size_t i = 0; i < space->nr_runs; i++)
+		count += is_to_be_advised(&space->runs[i]);
+	return count;
+}
+
 /* Gives up, and returns false, once more than @tolerated pages have stayed as they were. */
 static bool clear_one_by_one(struct space *space, size_t tolerated, struct clearing *clearing)
 {
@@ -127,7 +141,7 @@ static bool clear_one_by_one(struct space *space, size_t tolerated, struct clear
 		size_t count = 0;
 
 		for (; next < space->nr_runs && count < CALL_RUNS; next++)
-			if (!space->runs[next].file_key && space->runs[next].accessed)
+			if (is_to_be_advised(&space->runs[next]))
 				runs[count++] = &space->runs[next];
 		if (count)
 			clear_runs(space->process, runs, count);
@@ -180,13 +194,13 @@ void clear_space(struct space *space, struct clearing *clearing)
 		set_ignored(space, true, clear_refs(space->process, CLEAR_FILES));
 		whole += of_files;
 	}
-	if (anonymous &&
-	    !(clearing->may_deactivate && clear_one_by_one(space, negligible, clearing))) {
+	if (!clear_one_by_one(space, negligible, clearing)) {
 		set_ignored(space, false, clear_refs(space->process, CLEAR_ANONYMOUS));
 		whole += anonymous;
 	}
 	if (whole > negligible)
 		flush(space->process, clearing);
+	clearing->pages += anonymous + of_files - whole;
 	clearing->whole_pages += whole;
 	for (size_t i = 0; i < space->nr_runs; i++)
 		space->runs[i].accessed = 0;

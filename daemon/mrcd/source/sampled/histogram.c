@@ -221,39 +221,63 @@ static int add_measured(const struct histogram *histogram, double footprint, dou
 	return ret;
 }
 
+/* The size from which the rate, moved by @sign times its error, stays within @rate. */
+static uint64_t size_within(const struct mrc_curve *curve, double rate, double sign)
+{
+	size_t i = curve->nr_points - 1;
+
+	while (i && curve->points[i - 1].miss_rate + sign * curve->points[i - 1].error <= rate)
+		i--;
+	return curve->points[i].size;
+}
+
+/* Takes the curve before it is carried on to what is held. */
+static struct need_bounds bound_need(const struct mrc_curve *curve, const struct sampling *sampling,
+				     double now_seconds)
+{
+	double tolerance = mrc_curve_tolerance(curve, curve->first_touch_rate);
+	double enough = curve->first_touch_rate + tolerance;
+	struct need_bounds bounds = { size_within(curve, enough, -1),
+				      size_within(curve, enough, 1) };
+
+	/* So thin a sample could have missed the pages that are still being found. */
+	if (sampling->stride > 1 && UNSEEN_EVENTS * sampling->stride > tolerance * now_seconds)
+		bounds.high = MAX(bounds.high, sampling->held_bytes);
+	return bounds;
+}
+
 int histogram_curve(const struct histogram *histogram, const struct sampling *sampling,
-		    uint64_t held_bytes, struct mrc_curve *curve, double *finding_rate)
+		    struct mrc_curve *curve, struct need_bounds *bounds)
 {
 	const struct histogram_mark *then = &histogram->marks[HISTOGRAM_MARKS - 1];
-	double footprint = ceil(histogram->footprint), doubt = size_error(sampling, footprint),
-	       rate;
+	double footprint = ceil(histogram->footprint), doubt = size_error(sampling, footprint);
+	double now_seconds = histogram->now.seconds - then->seconds, finding_rate;
 	int ret;
 
 	if (histogram->nr_bins < 2)
 		return -ENODATA;
-	rate = (histogram->now.found - then->found) / (histogram->now.seconds - then->seconds);
+	finding_rate = (histogram->now.found - then->found) / now_seconds;
 	curve->unit = MRC_UNIT_BYTES;
 	curve->clock = MRC_CLOCK_CPU_SECONDS;
 	curve->block = PAGE_BYTES;
 	curve->elapsed = histogram->seconds;
 	curve->footprint = (uint64_t)footprint * PAGE_BYTES;
 	curve->first_touch_rate = histogram->first_touches / histogram->seconds;
-	ret = add_measured(histogram, footprint, rate, curve);
-	if (rate <= mrc_curve_tolerance(curve, curve->first_touch_rate))
-		rate = 0;
+	ret = add_measured(histogram, footprint, finding_rate, curve);
 	if (!ret)
-		ret = add_point(curve, footprint, rate, 0);
+		ret = add_point(curve, footprint, finding_rate, 0);
 	/* The footprint is an estimate too, and its error needs room to show. */
-	if (!ret && !rate && doubt >= 1)
-		ret = add_point(curve, footprint + doubt, 0, 0);
+	if (!ret && doubt >= 1)
+		ret = add_point(curve, footprint + doubt, finding_rate, 0);
 	if (ret)
 		return ret;
 	add_sampling_errors(sampling, histogram->seconds, curve);
-	if (rate)
-		ret = extend_to_held(curve, held_bytes, curve->first_touch_rate, rate);
+	*bounds = bound_need(curve, sampling, now_seconds);
+	if (finding_rate)
+		ret = extend_to_held(curve, sampling->held_bytes, curve->first_touch_rate,
+				     finding_rate);
 	curve->floor = curve->points[0].size;
 	mrc_curve_finish(curve);
-	*finding_rate = rate;
 	return ret;
 }
 

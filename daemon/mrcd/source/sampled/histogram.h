@@ -34,6 +34,12 @@ struct histogram {
 struct sampling {
 	double stride;	   /* the pages that a sampled one stands for */
 	double dispersion; /* the variance of a size, over that size */
+	uint64_t held_bytes;
+};
+
+/* The sizes between which the errors leave the need, in bytes. */
+struct need_bounds {
+	uint64_t low, high;
 };
 
 void histogram_add_reading(struct histogram *histogram, double seconds, double found,
@@ -42,12 +48,9 @@ int histogram_add_epoch(struct histogram *histogram, const struct epoch_curve *c
 /* Multiplies all counts by @keep. */
 void histogram_age(struct histogram *histogram, double keep, double stack_size);
 
-/*
- * -ENODATA if no page was used. If unseen pages are still being found at a rate that matters, the
- * curve goes on to @held_bytes, and *@finding_rate is that rate; otherwise it is 0.
- */
+/* -ENODATA if no page was used. While unseen pages are being found, it goes on to what is held. */
 int histogram_curve(const struct histogram *histogram, const struct sampling *sampling,
-		    uint64_t held_bytes, struct mrc_curve *curve, double *finding_rate);
+		    struct mrc_curve *curve, struct need_bounds *bounds);
 
 int histogram_copy(struct histogram *to, const struct histogram *from);
 void histogram_free(struct histogram *histogram);

@@ -83,7 +83,7 @@ void pages_set_key(struct pages *pages, uint32_t index, uint64_t key)
 
 static void remove_page(struct pages *pages, uint32_t index, struct stack *stack)
 {
-	stack_remove(stack, pages->all[index].epoch);
+	stack_remove(stack, pages->all[index].use.epoch);
 	unlink_page(pages, index);
 	pages->all[index].mappers = FREE;
 	link_page(pages, &pages->first_free, index);
@@ -100,7 +100,7 @@ void pages_sweep(struct pages *pages, unsigned int level, uint32_t epoch, struct
 {
 	for (uint32_t i = 1; i < pages->capacity; i++)
 		if (!pages->all[i].mappers &&
-		    (pages->all[i].level < level || pages->all[i].epoch < epoch))
+		    (pages->all[i].level < level || pages->all[i].use.epoch < epoch))
 			remove_page(pages, i, stack);
 }
 

@@ -10,8 +10,8 @@
 
 struct page {
 	uint64_t key;
-	uint32_t next;	  /* in its bucket, or among the free */
-	uint32_t epoch;	  /* of its last use */
+	uint32_t next; /* in its bucket, or among the free */
+	struct last_use use;
 	uint32_t mappers; /* UINT32_MAX while it is free */
 	uint8_t level;	  /* it is in the sample up to this one */
 	bool of_file;	  /* it lives on in the page cache when nothing maps it */

@@ -31,7 +31,7 @@ static void identify(struct sample *sample, struct run *run, size_t i, const str
 {
 	uint32_t old = run->pages[i], index;
 	struct page had = old ? sample->pages.all[old] : (struct page){ 0 };
-	struct page page = { .level = run->level, .epoch = EPOCH_UNSEEN };
+	struct page page = { .level = run->level, .use.epoch = EPOCH_UNSEEN };
 	bool away = now->away >> i & 1;
 
 	page.of_file = run->file_key && (run->shared || !(now->writable >> i & 1));
@@ -44,7 +44,7 @@ static void identify(struct sample *sample, struct run *run, size_t i, const str
 		return;
 	}
 	if (is_new && now->accessed >> i & 1)
-		page.epoch = EPOCH_NEW;
+		page.use.epoch = EPOCH_NEW;
 	run->pages[i] = index ? index : pages_add(&sample->pages, &page);
 	if (run->pages[i])
 		sample->pages.all[run->pages[i]].mappers++;
@@ -64,8 +64,6 @@ static void follow_frames(struct sample *sample, struct run *run, const struct e
 		return;
 	run->digest = (uint32_t)digest;
 	run->huge = now->huge;
-	sample->evictions += (uint64_t)__builtin_popcount(is_new ? now->away & ~run->away : 0);
-	run->away = now->away;
 	/* Nothing clears the bits of hugetlb pages, and nothing reclaims them. */
 	if (now->huge && run->file_key && frame_is_hugetlb(now->frames[0])) {
 		unmap_from(sample, run, 0);
@@ -95,7 +93,7 @@ static void take_reading(struct sample *sample, const struct space *space, struc
 		run->accessed |= (uint16_t)(1U << i);
 		if (run->ignored >> i & 1)
 			continue;
-		stack_touch(&sample->stack, &sample->pages.all[run->pages[i]].epoch);
+		stack_touch(&sample->stack, &sample->pages.all[run->pages[i]].use);
 		run->used_in = sample->stack.epoch;
 	}
 	run->ignored |= run->accessed;
@@ -340,10 +338,9 @@ void sample_census(struct sample *sample, const struct space *space, struct cens
 			page->marked = true;
 			met++;
 			for (size_t w = 0; w < ARRAY_SIZE(used); w++)
-				used[w] += page->epoch >= census->since[w];
+				used[w] += page->use.epoch >= census->since[w];
 		}
-		census->pages += met;
-		census->huge_pages += run->huge ? met : 0;
+		census->huge_pages += run->huge ? used[0] : 0;
 		for (size_t w = 0; (met || !mapped) && w < ARRAY_SIZE(used); w++) {
 			census->used[w] += used[w];
 			census->squares[w] += pow(used[w] - before[w], 2) / 2;

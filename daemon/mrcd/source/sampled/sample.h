@@ -26,7 +26,6 @@ struct run {
 	uint32_t used_in;      /* the last epoch in which it was */
 	uint16_t accessed;     /* at its last reading */
 	uint16_t ignored;      /* counted in this epoch already, or not cleared for it */
-	uint16_t away;
 	uint8_t count, level;
 	bool shared, huge;
 };
@@ -48,7 +47,6 @@ struct sample {
 	size_t nr_runs, most_runs;
 	bool overflowed; /* a scan has stopped at most_runs */
 	uint64_t entries_read;
-	uint64_t evictions; /* sampled pages seen to go to swap */
 };
 
 /* Brings the runs of @space up to date with its mappings and with the sample's level. */
@@ -64,7 +62,7 @@ void sample_drop(struct sample *sample, struct space *space);
 struct census {
 	uint32_t since[3]; /* the first epochs of some windows */
 	double used[3], squares[3];
-	double pages, huge_pages;
+	double huge_pages; /* among used[0] */
 };
 
 void sample_unmark(struct sample *sample);

@@ -29,8 +29,10 @@
 #define LEAST_SCALE (1.0 / 16)
 /* A sample that leaves a size more doubtful than this begins again, four times as dense. */
 #define SIZE_ERROR_WANTED 0.04
+#define SIZE_ERROR_SETTLED 0.065 /* at 95%, which puts an error of a tenth at three sigma */
 #define DENSER_LEVELS 2
 #define STEADY_GROWTH 1.05
+#define BUSIEST_DECAY 0.99 /* an epoch */
 
 /* In CPU seconds of the target, whose clock moves on at the scheduler's ticks, 4 ms apart. */
 #define READING_SECONDS_LEAST 0.01
@@ -39,6 +41,10 @@
 /* An epoch lasts at least this share of the time so far, up to a second. */
 #define EPOCH_SHARE 0.2
 #define EPOCH_SECONDS_ENOUGH 1.0
+
+/* Under pressure, the major faults to wait for before another clearing, for each page cleared. */
+#define FAULTS_PER_CLEARED_PAGE 4
+#define PRESSURE_FAULTS_PER_SECOND 50
 
 #define POLL_MEASURING_SECONDS 0.1
 #define POLL_STANDING_SECONDS 2.0
@@ -52,8 +58,10 @@ struct sampled {
 	struct sample sample;
 	struct census census;
 	struct clearing cleared; /* the last time */
-	double busiest_runs;	 /* the most cleared lately, at this level */
+	double busiest_runs;	 /* the most to be cleared in an epoch lately */
 	double size_at_census;
+	double most_held; /* pages, at any clearing */
+	uint64_t faults_at_clearing;
 
 	/* On the target's CPU clock. */
 	double clock, began_at, cleared_at, read_at, due, last_epoch_seconds;
@@ -89,6 +97,11 @@ static bool may_look(const struct monitor *monitor, const struct sampled_member 
 static double scaled(const struct monitor *monitor, double runs)
 {
 	return runs * fmin(fmax(monitor->budget / FULL_BUDGET, LEAST_SCALE), 4);
+}
+
+static double held_pages(const struct sampled *state)
+{
+	return (double)state->sample.pages.count * state->sample.stack.stride;
 }
 
 static double advance_clock(struct monitor *monitor)
@@ -127,7 +140,6 @@ static void set_level(struct monitor *monitor, unsigned int level)
 		fits = !sample->overflowed;
 	}
 	pages_sweep(&sample->pages, sample->level, 0, &sample->stack);
-	state->busiest_runs = 0;
 }
 
 static void read_sample(struct monitor *monitor)
@@ -149,10 +161,8 @@ static void read_sample(struct monitor *monitor)
 	if (sample->overflowed)
 		set_level(monitor, sample->level + 1);
 	state->read_at = state->clock;
-	state->due = state->clock +
-		     fmax(stack_next_reading(&sample->stack,
-					     (double)sample->pages.count * sample->stack.stride),
-			  READING_SECONDS_LEAST);
+	state->due = state->clock + fmax(stack_next_reading(&sample->stack, held_pages(state)),
+					 READING_SECONDS_LEAST);
 }
 
 static void take_census(struct monitor *monitor)
@@ -174,7 +184,6 @@ static void clear_sample(struct monitor *monitor)
 
 	state->cleared = (struct clearing){
 		.may_flush = monitor->options.flush_tlb || tlb_flush_is_harmless(),
-		.may_deactivate = true,
 	};
 	for_each_sampled(own, monitor)
 		if (may_look(monitor, own))
@@ -183,6 +192,8 @@ static void clear_sample(struct monitor *monitor)
 		tlb_prepare();
 		tlb_evict(&state->cleared.unflushed);
 	}
+	state->most_held = fmax(state->most_held, held_pages(state));
+	state->faults_at_clearing = monitor->usage.major_faults;
 	/* On average a page was cleared half-way through. */
 	state->cleared_at = state->read_at = state->clock - advance_clock(monitor) / 2;
 	state->due = state->clock + FIRST_READING_SECONDS;
@@ -204,13 +215,13 @@ static void begin(struct monitor *monitor, unsigned int level)
 {
 	struct sampled *state = monitor->source_data;
 
-	if (stack_begin_epoch(&state->sample.stack))
+	if (stack_begin_epoch(&state->sample.stack, state->polled_at))
 		return;
 	set_level(monitor, level);
 	advance_clock(monitor);
 	clear_sample(monitor);
 	state->began_at = state->cleared_at;
-	state->size_at_census = state->last_epoch_seconds = 0;
+	state->busiest_runs = state->size_at_census = state->last_epoch_seconds = 0;
 }
 
 static unsigned int first_level(const struct monitor *monitor)
@@ -239,10 +250,30 @@ static bool is_too_thin(const struct monitor *monitor)
 	double size = stack_size(&sample->stack), factor = 1 << MIN(sample->level, DENSER_LEVELS);
 	double variance = census_dispersion(&state->census, sample->stack.stride) * size;
 
-	return sample->level && size <= STEADY_GROWTH * state->size_at_census &&
+	/* A command is measured for its whole life, which beginning again would cut short. */
+	return sample->level && !monitor->options.command &&
+	       size <= STEADY_GROWTH * state->size_at_census &&
 	       NORMAL_95 * sqrt(variance) >= SIZE_ERROR_WANTED * size &&
 	       factor * STEADY_GROWTH * (double)sample->nr_runs < scaled(monitor, MOST_RUNS) &&
 	       factor * state->busiest_runs < scaled(monitor, CLEARED_RUNS) / 2;
+}
+
+/* Keeps the coming clearing, and the number of pages that files leave behind, within bounds. */
+static void thin_out(struct monitor *monitor)
+{
+	struct sampled *state = monitor->source_data;
+	unsigned int level = state->sample.level;
+	const struct sampled_member *own;
+	double runs = 0;
+
+	for_each_sampled(own, monitor)
+		runs += (double)clear_count_runs(&own->space);
+	state->busiest_runs = fmax(BUSIEST_DECAY * state->busiest_runs, runs);
+	for (; state->busiest_runs > scaled(monitor, CLEARED_RUNS); level++)
+		state->busiest_runs /= 2;
+	level += state->sample.pages.count > RUN_PAGES * scaled(monitor, MOST_RUNS);
+	if (level > state->sample.level)
+		set_level(monitor, level);
 }
 
 static void next_epoch(struct monitor *monitor)
@@ -265,36 +296,62 @@ static void next_epoch(struct monitor *monitor)
 	histogram_age(&sample->stack.histogram,
 		      pow(monitor->options.ageing_delta, seconds / monitor->options.ageing_period),
 		      stack_size(&sample->stack));
-	if (state->busiest_runs > scaled(monitor, CLEARED_RUNS) ||
-	    sample->pages.count > RUN_PAGES * scaled(monitor, MOST_RUNS))
-		set_level(monitor, sample->level + 1);
-	if (stack_begin_epoch(&sample->stack))
+	thin_out(monitor);
+	if (stack_begin_epoch(&sample->stack, state->polled_at))
 		return;
 	state->last_epoch_seconds = seconds;
 	clear_sample(monitor);
-	state->busiest_runs = fmax(state->busiest_runs * 0.99, (double)state->cleared.runs);
 	log_debug("%s: epoch %u took %.3f s; %zu runs at level %u, %zu cleared; %.1f ms spent",
 		  monitor->target.name, epoch, seconds, sample->nr_runs, sample->level,
 		  state->cleared.runs, state->budget.spent * 1e3);
 }
 
-/* The CPU time that the epoch has still to last. Clearing less often disturbs the target less. */
-static double epoch_left(const struct sampled *state)
+/*
+ * A cleared page looks cold to reclaim, and may cost a fault. So a target that is refaulting is not
+ * cleared again until it has had many more faults than the last clearing can have caused.
+ */
+static double time_under_pressure(const struct monitor *monitor)
 {
+	const struct sampled *state = monitor->source_data;
+	double rate = (double)(monitor->usage.major_faults - state->faults_at_clearing) /
+		      fmax(state->clock - state->cleared_at, READING_SECONDS_LEAST);
+	size_t pages =
+		state->cleared.pages + state->cleared.whole_pages * state->sample.stack.stride;
+
+	if (rate < PRESSURE_FAULTS_PER_SECOND)
+		return 0;
+	return fmin(FAULTS_PER_CLEARED_PAGE * (double)pages / rate, monitor->options.ageing_period);
+}
+
+/* The CPU time that the epoch has still to last. Clearing less often disturbs the target less. */
+static double epoch_left(const struct monitor *monitor)
+{
+	const struct sampled *state = monitor->source_data;
 	double least = EPOCH_SHARE * (state->cleared_at - state->began_at);
 
 	least = fmin(fmax(least, EPOCH_SECONDS_LEAST), EPOCH_SECONDS_ENOUGH);
+	least = fmax(least, time_under_pressure(monitor));
 	return fmax(state->cleared_at + least, state->read_at + READING_SECONDS_LEAST) -
 	       state->clock;
 }
 
-/* The wall time until a reading is due or the epoch may end, if the target keeps its pace. */
-static double time_to_wait(const struct sampled *state)
+/*
+ * The wall time until another clearing is paid for. A new page hides its reuse until then, so a
+ * target that has doubled need not wait: that debt grows only with the logarithm of its size.
+ */
+static double time_to_pay(const struct sampled *state)
 {
+	return held_pages(state) > 2 * state->most_held ? 0 : budget_arrears(&state->budget);
+}
+
+/* The wall time until a reading is due or the epoch may end, if the target keeps its pace. */
+static double time_to_wait(const struct monitor *monitor)
+{
+	const struct sampled *state = monitor->source_data;
 	double pace = fmax(state->pace, 0.05);
 
 	return fmin((state->due - state->clock) / pace,
-		    fmax(epoch_left(state) / pace, budget_arrears(&state->budget)));
+		    fmax(epoch_left(monitor) / pace, time_to_pay(state)));
 }
 
 static void on_timer(void *data)
@@ -316,7 +373,7 @@ static void on_timer(void *data)
 
 	if (!state->sample.stack.epoch) {
 		begin(monitor, first_level(monitor));
-	} else if (epoch_left(state) <= 0 && state->budget.credit >= 0) {
+	} else if (epoch_left(monitor) <= 0 && time_to_pay(state) <= 0) {
 		read_sample(monitor);
 		next_epoch(monitor);
 	} else if (state->clock >= state->due) {
@@ -326,7 +383,7 @@ static void on_timer(void *data)
 
 	/* A sleeping target is looked at less and less often. */
 	state->poll_interval = used > 0 ? 0.002 : fmin(2 * state->poll_interval + 0.002, longest);
-	wait = fmax(fmin(time_to_wait(state), 4 * longest), state->poll_interval);
+	wait = fmax(fmin(time_to_wait(monitor), 4 * longest), state->poll_interval);
 	if (monitor->options.standing)
 		wait = fmax(wait, 2 * poll_cost / state->budget.share);
 	monitor_timer(monitor, &state->timer, wait, on_timer);
@@ -391,11 +448,35 @@ static void sampled_remove(struct member *member)
 	member->source_data = NULL;
 }
 
-static void describe(const struct sampled *state, double finding_rate, struct curve *curve)
+/* Lists the oldest window, and then each that is at most half as old as the one before. */
+static void list_idle(const struct sampled *state, struct curve_sampler *sampler)
+{
+	const struct stack *stack = &state->sample.stack;
+	double most_seconds = INFINITY;
+
+	for (size_t i = 0; i < stack->nr_windows; i++) {
+		double seconds = state->polled_at - stack->windows[i].began_at;
+		struct idle_memory *idle =
+			seconds >= 1 && seconds <= most_seconds ? list_append(sampler, idle) : NULL;
+
+		if (!idle)
+			continue;
+		idle->seconds = seconds;
+		idle->bytes = (uint64_t)fmax(held_pages(state) - stack_window_size(stack, i), 0) *
+			      PAGE_BYTES;
+		most_seconds = seconds / 2;
+	}
+}
+
+static void describe(const struct sampled *state, struct need_bounds bounds, struct curve *curve)
 {
 	const struct sample *sample = &state->sample;
 
-	curve->huge_page_share = state->census.huge_pages / fmax(state->census.pages, 1);
+	if ((double)bounds.high > (1 + 2 * SIZE_ERROR_SETTLED) * (double)bounds.low)
+		curve->need_range = (struct need_range){ .present = true,
+							 .low = bounds.low,
+							 .high = bounds.high };
+	curve->huge_page_share = state->census.huge_pages / fmax(state->census.used[0], 1);
 	curve->has_huge_page_share = true;
 	curve->resolution = curve->huge_page_share > HUGE_SHARE_NOTED ? TABLE_BYTES : PAGE_BYTES;
 	curve->sampler = (struct curve_sampler){ .present = true,
@@ -405,36 +486,33 @@ static void describe(const struct sampled *state, double finding_rate, struct cu
 						 .tick_seconds = state->last_epoch_seconds,
 						 .busy_seconds = state->budget.spent,
 						 .entries_read = sample->entries_read };
+	if (sample->nr_runs)
+		list_idle(state, &curve->sampler);
 	if (curve->huge_page_share > HUGE_SHARE_NOTED)
 		notes_add(
 			&curve->notes,
-			"%s of its memory is in huge pages, so the curve is only as fine as 2 MiB, and one touch counts as 512 pages; 'mrcctl run --no-thp' avoids them.",
+			"%s of what it uses is in huge pages, so the curve is only as fine as 2 MiB, and one touch counts as 512 pages; 'mrcctl run --no-thp' avoids them.",
 			format_percent(curve->huge_page_share).text);
-	if (finding_rate)
-		notes_add(
-			&curve->details,
-			"The footprint was still growing, by %s resident pages a CPU second, so the curve beyond it is a guess; measure for longer.",
-			format_number(finding_rate).text);
 }
 
 static int sampled_curve(struct monitor *monitor, struct curve *curve, struct mrc_error *err)
 {
 	const struct sampled *state = monitor->source_data;
 	const struct sample *sample = &state->sample;
-	struct sampling sampling = { sample->stack.stride,
-				     census_dispersion(&state->census, sample->stack.stride) };
+	struct sampling sampling = {
+		.stride = sample->stack.stride,
+		.dispersion = census_dispersion(&state->census, sample->stack.stride),
+		.held_bytes = (uint64_t)held_pages(state) * PAGE_BYTES,
+	};
 	struct histogram histogram;
-	double finding_rate = 0;
+	struct need_bounds bounds;
 	int ret = stack_histogram(&sample->stack, &histogram);
 
 	if (!ret)
-		ret = histogram_curve(&histogram, &sampling,
-				      (uint64_t)sample->pages.count * sample->stack.stride *
-					      PAGE_BYTES,
-				      &curve->mrc, &finding_rate);
+		ret = histogram_curve(&histogram, &sampling, &curve->mrc, &bounds);
 	histogram_free(&histogram);
 	if (!ret)
-		describe(state, finding_rate, curve);
+		describe(state, bounds, curve);
 	return ret == -ENOMEM ? mrc_fail_memory(err) : ret;
 }
 
@@ -446,6 +524,7 @@ static double sampled_cost(const struct monitor *monitor)
 static const struct source sampled_source = {
 	.name = "sampled",
 	.level = LEVEL_MEMORY,
+	.rank = 2,
 	.probe = sampled_probe,
 	.open = sampled_open,
 	.close = sampled_close,

@@ -17,6 +17,8 @@
 /* How far noise may lift a window's rate above that of a smaller one. */
 #define NOISE_FACTOR 1.25
 #define YOUNG_WINDOWS 2
+/* Growth by this share of the stack within an epoch is taken for start-up. */
+#define STARTING_GROWTH 0.02
 
 /* A window missed at @rate while it grew from one size to the other. */
 struct stretch {
@@ -46,22 +48,28 @@ void stack_remove(struct stack *stack, uint32_t epoch)
 		window_of(stack, epoch)->pages--;
 }
 
-void stack_touch(struct stack *stack, uint32_t *epoch)
+/*
+ * A program that starts up fills its memory, and then comes back to the part that it works in. That
+ * one long reuse is no part of its need, so it is not counted while the growth lasts, or just after.
+ */
+void stack_touch(struct stack *stack, struct last_use *use)
 {
-	if (*epoch == stack->epoch)
+	bool starting = stack->grown_in && stack->epoch <= stack->grown_in + 1;
+
+	if (use->epoch == stack->epoch)
 		return;
-	if (*epoch == EPOCH_NEW) {
+	if (use->epoch == EPOCH_NEW) {
 		stack->brought_in++;
-	} else if (*epoch == EPOCH_UNSEEN) {
+	} else if (use->epoch == EPOCH_UNSEEN) {
 		stack->found++;
 	} else {
-		struct stack_window *window = window_of(stack, *epoch);
+		struct stack_window *window = window_of(stack, use->epoch);
 
 		window->pages--;
-		window->reused++;
+		window->reused += !(use->was_first && starting);
 	}
 	newest(stack)->pages++;
-	*epoch = stack->epoch;
+	*use = (struct last_use){ stack->epoch, use->epoch == EPOCH_NEW };
 }
 
 void stack_end_reading(struct stack *stack, double seconds)
@@ -81,6 +89,10 @@ void stack_end_reading(struct stack *stack, double seconds)
 		pages += stack->windows[i].pages;
 		stack->windows[i].sizes[reading] = (float)(pages * stride);
 	}
+	stack->first_touches += stack->brought_in * stride;
+	if (fmin(stack->first_touches, pages * stride - stack->windows->size_at_start) >
+	    STARTING_GROWTH * pages * stride)
+		stack->grown_in = stack->epoch;
 	histogram_add_reading(&stack->histogram, seconds, stack->found * stride,
 			      stack->brought_in * stride, pages * stride);
 	stack->found = stack->brought_in = 0;
@@ -91,9 +103,14 @@ static double size_before(const struct stack_window *window, size_t reading)
 	return reading ? window->sizes[reading - 1] : window->size_at_start;
 }
 
+double stack_window_size(const struct stack *stack, size_t index)
+{
+	return size_before(&stack->windows[index], stack->nr_readings);
+}
+
 double stack_size(const struct stack *stack)
 {
-	return stack->nr_windows ? size_before(stack->windows, stack->nr_readings) : 0;
+	return stack->nr_windows ? stack_window_size(stack, 0) : 0;
 }
 
 static double sum_misses(const struct stack *stack, const struct stack_window *window)
@@ -229,7 +246,7 @@ static void drop_window(struct stack *stack)
 		(--stack->nr_windows - least) * sizeof(*windows));
 }
 
-int stack_begin_epoch(struct stack *stack)
+int stack_begin_epoch(struct stack *stack, double wall_seconds)
 {
 	struct stack_window *windows =
 		reallocarray(stack->windows, stack->nr_windows + 1, sizeof(*windows));
@@ -240,7 +257,8 @@ int stack_begin_epoch(struct stack *stack)
 	stack->windows = windows;
 	if (add_epoch(stack, &stack->histogram))
 		return -ENOMEM;
-	windows[stack->nr_windows++] = (struct stack_window){ .epoch = ++stack->epoch };
+	windows[stack->nr_windows++] =
+		(struct stack_window){ .epoch = ++stack->epoch, .began_at = wall_seconds };
 	for (size_t i = stack->nr_windows; i--;) {
 		pages += windows[i].pages;
 		windows[i].size_at_start = (float)(pages * stack->stride);
@@ -249,6 +267,7 @@ int stack_begin_epoch(struct stack *stack)
 	if (stack->nr_windows > WINDOWS_MAX)
 		drop_window(stack);
 	stack->nr_readings = 0;
+	stack->first_touches = 0;
 	memset(stack->seconds, 0, sizeof(stack->seconds));
 	return 0;
 }
@@ -271,7 +290,7 @@ double stack_next_reading(const struct stack *stack, double resident_pages)
 	if (!stack->nr_readings)
 		return 0;
 	if (stack->nr_readings + 1 >= READINGS_MAX)
-		return INFINITY;
+		return epoch_seconds(stack) / 2;
 	wait = fmin(wait, time_to_step(stack, stack->windows, resident_pages));
 	for (size_t i = 1; i < stack->nr_windows; i++)
 		wait = fmin(wait, time_to_step(stack, &stack->windows[i], stack_size(stack)));

@@ -24,10 +24,17 @@
 #define EPOCH_UNSEEN 0	     /* it was resident before, and has not been used since */
 #define EPOCH_NEW UINT32_MAX /* it has just been brought in */
 
+/* What the stack knows of a page. */
+struct last_use {
+	uint32_t epoch;
+	bool was_first; /* it was the use that brought the page in */
+};
+
 struct stack_window {
 	uint32_t epoch;	     /* its first */
 	uint32_t pages;	     /* sampled ones, last used in it and before the next window */
 	uint32_t reused;     /* how many have left it for the newest since the last reading */
+	double began_at;     /* by the wall clock */
 	float size_at_start; /* of this epoch */
 	float sizes[READINGS_MAX];
 	float misses[READINGS_MAX]; /* since the reading before; without first touches */
@@ -38,6 +45,8 @@ struct stack {
 	uint32_t epoch;
 	uint32_t stride; /* the pages that a sampled one stands for; may change at any time */
 	uint32_t found, brought_in; /* sampled pages, unseen or new, since the last reading */
+	uint32_t grown_in;	    /* the last epoch in which first touches made the target grow */
+	double first_touches;	    /* in this epoch */
 	size_t nr_readings;
 	double seconds[READINGS_MAX]; /* since the reading before */
 	size_t nr_windows;
@@ -46,9 +55,9 @@ struct stack {
 };
 
 /* Ends the epoch, if any, at its last reading. */
-int stack_begin_epoch(struct stack *stack);
-/* A sampled page is found accessed. Updates *@epoch, that of its last use. */
-void stack_touch(struct stack *stack, uint32_t *epoch);
+int stack_begin_epoch(struct stack *stack, double wall_seconds);
+/* A sampled page is found accessed. */
+void stack_touch(struct stack *stack, struct last_use *use);
 /* A sampled page is freed, or leaves the sample. */
 void stack_remove(struct stack *stack, uint32_t epoch);
 /* All pages have been read, @seconds after the last reading or clearing. */
@@ -56,7 +65,8 @@ void stack_end_reading(struct stack *stack, double seconds);
 
 /* The time from the last reading after which the next would tell most. */
 double stack_next_reading(const struct stack *stack, double resident_pages);
-/* Of the oldest window. */
+/* As of the last reading: that of a window, and that of the oldest. */
+double stack_window_size(const struct stack *stack, size_t index);
 double stack_size(const struct stack *stack);
 
 /* The histogram with this epoch's readings added. The caller frees it. */

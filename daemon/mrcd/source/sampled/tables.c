@@ -6,6 +6,7 @@
 #include <pthread.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/mman.h>
 #include <unistd.h>
 
 #include <bpf/bpf.h>
@@ -19,6 +20,25 @@ static pthread_once_t once = PTHREAD_ONCE_INIT;
 static struct page_tables_bpf *skeleton;
 static struct mrc_error failure;
 static pthread_mutex_t batch_lock = PTHREAD_MUTEX_INITIALIZER;
+
+/* Linux before 6.1 takes the program, but runs it on whichever process comes first. */
+static bool reads_own_pages(void)
+{
+	size_t bytes = RUN_PAGES * PAGE_BYTES;
+	char *start = mmap(NULL, bytes, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+	uint64_t address = (uintptr_t)start, layout;
+	struct entries before, after;
+	bool reads;
+
+	if (start == MAP_FAILED)
+		return false;
+	reads = !tables_read(getpid(), &address, 1, &before, &layout) && !(before.present & 1);
+	*(volatile char *)start = 1;
+	reads = reads && !tables_read(getpid(), &address, 1, &after, &layout) &&
+		after.present & after.accessed & after.writable & 1;
+	munmap(start, bytes);
+	return reads;
+}
 
 static int load_program(struct mrc_error *why)
 {
@@ -38,11 +58,13 @@ static int load_program(struct mrc_error *why)
 			"the kernel refused its BPF program (%s); it needs Linux 6.1 with BTF, and MRCD_BPF_LOG=1 makes mrcd show why",
 			strerror(errno));
 	if (!bpf_prog_test_run_opts(bpf_program__fd(skeleton->progs.find_direct_map), &run) &&
-	    skeleton->bss->direct_map)
+	    skeleton->bss->direct_map && reads_own_pages())
 		return 0;
 	page_tables_bpf__destroy(skeleton);
 	skeleton = NULL;
-	return mrc_fail(why, ENOTSUP, "BPF cannot follow the page tables; is memory encrypted?");
+	return mrc_fail(
+		why, ENOTSUP,
+		"BPF cannot read page tables here; it needs Linux 6.1, and memory that is not encrypted");
 }
 
 static void load(void)

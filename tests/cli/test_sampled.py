@@ -1,0 +1,86 @@
+# SPDX-License-Identifier: GPL-2.0
+"""The source `sampled` on this host, with each kind of memory that it has to treat apart."""
+import contextlib
+import json
+import os
+import re
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from support import BUILD, MIB, run, run_json
+
+
+@pytest.fixture(scope="module", autouse=True)
+def available():
+    source, = (source for source in run_json("mrcctl", "doctor", "--json")["sources"]
+               if source["name"] == "sampled")
+    if not source["available"]:
+        # A program that a capable kernel refuses is our fault, and no reason to skip.
+        assert "refused its BPF" not in source["reason"] or not Path("/sys/kernel/btf").exists()
+        pytest.skip(source["reason"])
+
+
+@contextlib.contextmanager
+def hot_set(kind, held, hot):
+    with subprocess.Popen([BUILD / "tests/hot_set", kind, str(held), str(hot)],
+                          stdout=subprocess.PIPE) as job:
+        try:
+            assert job.stdout.readline() == b"ready\n"
+            yield job.pid
+        finally:
+            job.kill()
+
+
+def measure(pid):
+    curve = run_json("mrcctl", "curve", "--source", "sampled", "--json", "--pid", pid, "--children")
+    assert curve["source"] == "sampled" and curve["settled"], curve
+    return curve
+
+
+def huge_bytes(pid):
+    text = Path(f"/proc/{pid}/smaps_rollup").read_text()
+    return int(re.search(r"AnonHugePages: +(\d+)", text)[1]) * 1024
+
+
+@pytest.mark.parametrize("kind", ["scattered", "sparse", "locked", "shared", "forked"])
+def test_the_need_is_the_hot_set(kind):
+    with hot_set(kind, 256, 48) as pid:
+        curve = measure(pid)
+    assert curve["need"] / MIB == pytest.approx(48, rel=0.07)
+    assert curve["sampler"]["idle"][0]["bytes"] / MIB == pytest.approx(256 - 48, rel=0.05)
+
+
+def test_a_small_share_of_a_large_target_gets_a_denser_sample():
+    with hot_set("private", 1024, 10) as pid:
+        curve = measure(pid)
+    assert curve["need"] / MIB == pytest.approx(10, rel=0.1)
+
+
+def test_huge_pages_are_measured_and_stay_whole():
+    with hot_set("huge", 256, 48) as pid:
+        if (before := huge_bytes(pid)) < 256 * MIB:
+            pytest.skip("the host gave no transparent huge pages")
+        curve = measure(pid)
+        assert huge_bytes(pid) >= before
+    assert curve["need"] / MIB == pytest.approx(48, rel=0.07)
+    assert curve["huge_page_share"] > 0.9 and curve["resolution"] == 2 * MIB
+
+
+def test_a_command_that_grows_has_only_first_touches_beyond_its_hot_set():
+    done = run("mrcctl", "run", "--source", "sampled", "--json", "--", "sh", "-c",
+               f"ulimit -St 3; ulimit -c 0; {BUILD}/tests/hot_set private 400 40 >/dev/null; true")
+    curve = json.loads(done.stdout)
+    assert curve["need"] / MIB == pytest.approx(40, rel=0.07)
+    assert curve["footprint"] / MIB == pytest.approx(400, rel=0.03)
+    assert curve["first_touch_rate"] * curve["elapsed"] == pytest.approx(400 * 256, rel=0.03)
+
+
+def test_without_bpf_it_says_so_and_auto_takes_procfs():
+    without = os.environ | {"MRCD_NO_BPF": "1"}
+    with hot_set("private", 16, 8) as pid:
+        command = "mrcctl", "curve", "--json", "--duration", "1s", "--pid", pid
+        refused = run(*command, "--source", "sampled", env=without, status=1)
+        assert "MRCD_NO_BPF is set" in refused.stderr
+        assert run_json(*command, env=without)["source"] == "procfs"
