@@ -142,24 +142,22 @@ INLINE uint32_t retire_root(uint32_t *level, wide_vector root[NODE_VECTORS], uin
 
 /* Stamp 0, a first touch, needs no branch: it is no one's later sibling, so it changes no count. */
 INLINE void resolve_levels(const struct tally tally, const unsigned int wide_levels, uint32_t now,
-			   uint32_t *stamps, size_t count)
+			   uint32_t *stamps, size_t count, const size_t ahead)
 {
+	uint32_t *const end = stamps + count;
 	const unsigned int top = wide_levels - 1;
 	wide_vector root[NODE_VECTORS];
 
 #pragma GCC unroll 4
 	for (unsigned int i = 0; i < NODE_VECTORS; i++)
 		root[i] = ((const wide_vector *)tally.wide[top])[i];
-	for (size_t i = 0; i < count; i++, now++) {
-		const uint32_t old = stamps[i], word = old >> TALLY_WORD_SHIFT;
+	for (; stamps < end; stamps++, now++) {
+		const uint32_t old = *stamps, word = old >> TALLY_WORD_SHIFT;
+		const uint32_t coming = stamps[ahead] >> TALLY_WORD_SHIFT;
 		uint32_t later = (uint32_t)__builtin_popcountll(tally.retired[word] >> old % 64);
 
-		if (i + PREFETCH_AHEAD < count) {
-			__builtin_prefetch(
-				&tally.retired[stamps[i + PREFETCH_AHEAD] >> TALLY_WORD_SHIFT]);
-			__builtin_prefetch(
-				&tally.narrow[0][stamps[i + PREFETCH_AHEAD] >> TALLY_WORD_SHIFT]);
-		}
+		__builtin_prefetch(&tally.retired[coming]);
+		__builtin_prefetch(&tally.narrow[0][coming]);
 		tally.retired[word] |= 1ULL << old % 64;
 		later += retire_narrow(tally.narrow[0], word);
 		later += retire_narrow(tally.narrow[1], word >> TALLY_NARROW_SHIFT);
@@ -169,21 +167,31 @@ INLINE void resolve_levels(const struct tally tally, const unsigned int wide_lev
 									level * TALLY_WIDE_SHIFT));
 		later += retire_root(tally.wide[top], root,
 				     old >> (TALLY_FIRST_WIDE_SHIFT + top * TALLY_WIDE_SHIFT));
-		stamps[i] = (now - old - later) & -(uint32_t)(old != 0);
+		*stamps = (now - old - later) & -(uint32_t)(old != 0);
 	}
 }
 
+INLINE void resolve_part(const struct tally *tally, uint32_t first_stamp, uint32_t *stamps,
+			 size_t count, const size_t ahead)
+{
+	if (tally->wide_levels <= 1)
+		resolve_levels(*tally, 1, first_stamp, stamps, count, ahead);
+	else if (tally->wide_levels == 2)
+		resolve_levels(*tally, 2, first_stamp, stamps, count, ahead);
+	else if (tally->wide_levels == 3)
+		resolve_levels(*tally, 3, first_stamp, stamps, count, ahead);
+	else
+		resolve_levels(*tally, TALLY_WIDE_LEVELS, first_stamp, stamps, count, ahead);
+}
+
+/* The last few have nothing to prefetch. Doing them apart frees registers in the main loop. */
 static TARGET void resolve(struct tally *tally, uint32_t first_stamp, uint32_t *stamps,
 			   size_t count)
 {
-	if (tally->wide_levels <= 1)
-		resolve_levels(*tally, 1, first_stamp, stamps, count);
-	else if (tally->wide_levels == 2)
-		resolve_levels(*tally, 2, first_stamp, stamps, count);
-	else if (tally->wide_levels == 3)
-		resolve_levels(*tally, 3, first_stamp, stamps, count);
-	else
-		resolve_levels(*tally, TALLY_WIDE_LEVELS, first_stamp, stamps, count);
+	const size_t most = count > PREFETCH_AHEAD ? count - PREFETCH_AHEAD : 0;
+
+	resolve_part(tally, first_stamp, stamps, most, PREFETCH_AHEAD);
+	resolve_part(tally, first_stamp + (uint32_t)most, stamps + most, count - most, 0);
 }
 
 static TARGET size_t sample(const uint64_t *keys, size_t count, uint64_t salt, uint64_t threshold,
