@@ -62,8 +62,8 @@ def test_policies_against_plain_caches(tmp_path, operations, options):
 @pytest.mark.parametrize("policies", ["lru", BY_BYTES])
 def test_policies_by_bytes(tmp_path, operations, options, policies):
     """Objects grow, shrink, pass 4 GiB, and are larger than some of the caches."""
-    events = random_events(3, operations, [size << 22 for size in (1, 2, 3, 7, 7, 20, 130)])
-    sizes = [size << 22 for size in (5, 129, 130, 400, 1500, 9000)]
+    events = random_events(3, operations, [size << 26 for size in (1, 2, 3, 7, 7, 20, 130)])
+    sizes = [size << 26 for size in (5, 129, 130, 400, 1500, 9000)]
     asked = sum(size for operation, _, size in events if operation == "get")
     found = curves(saved(tmp_path, events), sizes, "--bytes", "--policy", policies, *options)
     for name in policies.split(","):
@@ -82,6 +82,7 @@ def test_arc_by_bytes(tmp_path):
     trace = saved(tmp_path, [("get", key, 10 * key) for key in (1, 2, 3, 4)] * 50)
     tight, enough = misses(trace, [99, 100], "--bytes", "--policy", "arc")
     assert tight >= 4 + 49 and enough == 4
+    assert set(curves(trace, [99], "--policy", "all", "--bytes")) == set(plain.POLICIES) - {"opt"}
 
 
 def test_published_figures():
@@ -135,6 +136,23 @@ def test_objects_expire_and_free_their_room(tmp_path):
     assert "--replay" in str(curve(trace)["notes"]) and "--replay" not in str(document.get("notes"))
 
 
+def test_a_small_trace_is_sampled_at_more_than_was_asked(tmp_path, large):
+    trace = saved(tmp_path, [("get", key, 1) for key in skewed(40_000, 20_000)])
+    small = curve(trace, "--policy", "fifo", "--sample", "1%")
+    assert 0.4 < small["sampling"]["rate"] <= 0.5 and "is small" in str(small["notes"])
+    assert curve(trace, "--policy", "fifo", "--sample", "1%", "--limit", 4000)["exact"]
+    assert curve(large, "--policy", "fifo", "--sample", "20%", "--sizes", 1)["sampling"]["rate"] == 0.2
+
+
+def test_a_miniature_lfu_is_as_stale_as_the_real_one(tmp_path):
+    """Old keys fill the cache. Each new one returns after 20 misses, which one place cannot wait for."""
+    keys = [key for key in range(20_000) for _ in range(2)]
+    keys += [key for new in range(10**6, 10**6 + 40_000) for key in (new, new - 10)]
+    options = [write(tmp_path / "t.u64", np.array(keys, "<u8").tobytes()), "--policy", "lfu", "--sizes", 10_000]
+    assert column(curve(*options), "misses") == [100_000]
+    assert column(curve(*options, "--samples", 3000), "miss_ratio") == pytest.approx([10 / 12], abs=0.02)
+
+
 def test_expiry_survives_sampling(tmp_path):
     """Each key is read once within its life and once after it."""
     rows = "".join(f"{at},set,k{at},5000\n{at},get,k{at - 4000},0\n{at},get,k{at - 6000},0\n"
@@ -177,7 +195,9 @@ def test_windows(tmp_path):
     assert [window["start_seconds"] for window in windows] == [60, 120, 780, 840]
     rows = list(csv.DictReader(run("mrcsim", "curve", trace, *options, "--csv").stdout.splitlines()))
     assert (rows[-1]["start_seconds"], rows[-1]["references"]) == ("840", "100")
-    assert "Miss ratio of each window" in run("mrcsim", "curve", trace, "--window", "10%").stdout
+    shares = [100 * sum(expected[start:start + 500]) / 500 for start in range(0, 2500, 500)]
+    assert f"SIEVE misses from {min(shares):g}% to {max(shares):g}% of a window" in run(
+        "mrcsim", "curve", trace, *options[:4], "--window", "20%").stdout
 
 
 @pytest.mark.parametrize("options,unit", [([], 1), (["--policy", "clock"], 1), (["--bytes"], 8)])

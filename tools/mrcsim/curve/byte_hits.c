@@ -7,6 +7,7 @@
 #include "mrcsim/curve/byte_hits.h"
 
 #define BIN_BITS 12U
+#define PREFETCH_AHEAD 16U
 
 int byte_hits_init(struct byte_hits *hits, const struct size_list *sizes)
 {
@@ -32,21 +33,30 @@ static size_t sizes_below(const struct size_list *sizes, uint64_t depth)
 	return below + (sizes->values[below] < depth);
 }
 
-void byte_hits_add(struct byte_hits *hits, uint64_t depth, uint64_t size)
+void byte_hits_add(struct byte_hits *hits, const uint64_t *depths, const uint64_t *sizes,
+		   size_t count)
 {
-	struct byte_bin *bin;
+	for (size_t i = 0; i < count; i++) {
+		const uint64_t depth = depths[i], size = sizes[i];
+		struct byte_bin *bin;
 
-	hits->references++;
-	hits->bytes += size;
-	if (!depth) {
-		hits->first_touches++;
-		return;
+		if (!hits->sizes->count && i + PREFETCH_AHEAD < count)
+			__builtin_prefetch(
+				&hits->bins[mrc_bin(depths[i + PREFETCH_AHEAD] | 1, BIN_BITS)]);
+		if (!size)
+			continue;
+		hits->references++;
+		hits->bytes += size;
+		if (!depth) {
+			hits->first_touches++;
+			continue;
+		}
+		bin = &hits->bins[hits->sizes->count ? sizes_below(hits->sizes, depth) :
+						       mrc_bin(depth, BIN_BITS)];
+		bin->min_depth = bin->references++ ? MIN(bin->min_depth, depth) : depth;
+		bin->max_depth = MAX(bin->max_depth, depth);
+		bin->bytes += size;
 	}
-	bin = &hits->bins[hits->sizes->count ? sizes_below(hits->sizes, depth) :
-					       mrc_bin(depth, BIN_BITS)];
-	bin->min_depth = bin->references++ ? MIN(bin->min_depth, depth) : depth;
-	bin->max_depth = MAX(bin->max_depth, depth);
-	bin->bytes += size;
 }
 
 void byte_hits_misses(const struct byte_hits *hits, const uint64_t *sizes, size_t count,

@@ -20,7 +20,9 @@ struct byte_hits {
 
 int byte_hits_init(struct byte_hits *hits, const struct size_list *sizes);
 void byte_hits_free(struct byte_hits *hits);
-void byte_hits_add(struct byte_hits *hits, uint64_t depth, uint64_t size);
+/* A size of 0 is a removal, and no reference. */
+void byte_hits_add(struct byte_hits *hits, const uint64_t *depths, const uint64_t *sizes,
+		   size_t count);
 
 /* Exact for @sizes that ascend and split no bin. Either result may be NULL. */
 void byte_hits_misses(const struct byte_hits *hits, const uint64_t *sizes, size_t count,

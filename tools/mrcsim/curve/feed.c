@@ -13,6 +13,7 @@
 
 _Static_assert(TRACE_SIZE_UNKNOWN == SIZE_UNKNOWN, "sizes pass on as they are");
 _Static_assert(TRACE_SIZE_UNKNOWN == MRC_LRU_SAME_SIZE, "sizes pass on as they are");
+_Static_assert(TRACE_TTL_KEEP == TTL_KEEP, "and so do times to live");
 
 static struct span counted(struct span span, uint64_t references)
 {

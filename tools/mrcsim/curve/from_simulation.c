@@ -12,6 +12,7 @@
 /* An interval is halved while the curve falls this far in it, or crosses the target. */
 #define STEEP_FALL 0.05
 #define FINEST_STEP 0.005
+#define NEED_SHARE 0.01 /* as in mrc_curve_need() */
 #define MAX_ROUNDS 8U
 #define MAX_HALVINGS 12U /* of one policy in one round */
 
@@ -23,7 +24,7 @@ static int simulate_all(struct result *result, const uint64_t *sizes, size_t cou
 	if (!orders)
 		return -ENOMEM;
 	for (size_t i = 0; i < count * result->nr_series; i++)
-		orders[i] = (struct order){ &result->series[i / count], sizes[i % count] };
+		orders[i] = (struct order){ &result->series[i / count], sizes[i % count], false };
 	rc = simulation_run(&result->pass->simulation, orders, count * result->nr_series);
 	free(orders);
 	return rc;
@@ -91,9 +92,18 @@ static double default_target(const struct result *result, bool sizes_were_asked)
 	return MAX(ceil(target / step) * step, target);
 }
 
+/* Without a target, the size that people will act on is the need. */
+static double ratio_at_need(const struct series *series)
+{
+	const double last = series->points[series->nr_points - 1].total.miss_ratio;
+
+	return last + NEED_SHARE * (series->points[0].total.miss_ratio - last);
+}
+
 static size_t order_halvings(struct result *result, struct series *series, struct order *orders)
 {
-	const struct series_point *reaching = series_reaching(series, result->target);
+	const struct series_point *reaching = series_reaching(
+		series, result->target >= 0 ? result->target : ratio_at_need(series));
 	size_t count = 0, steep = 0;
 
 	for (size_t i = 1; i < series->nr_points; i++) {
@@ -107,7 +117,7 @@ static size_t order_halvings(struct result *result, struct series *series, struc
 		if (high == reaching ||
 		    (fabs(low->total.miss_ratio - high->total.miss_ratio) > STEEP_FALL &&
 		     ++steep < MAX_HALVINGS))
-			orders[count++] = (struct order){ series, middle };
+			orders[count++] = (struct order){ series, middle, true };
 	}
 	return count;
 }
@@ -133,7 +143,7 @@ int result_from_simulation(struct result *result, const struct size_list *sizes)
 				simulate_grid(result);
 
 	result->exact = simulation_is_exact(&result->pass->simulation);
-	if (!rc && result->target < 0 && result->nr_series > 1)
+	if (!rc && result->target < 0 && result->nr_series > 1 && !result->nr_windows)
 		result->target = default_target(result, sizes->count);
 	return rc || sizes->count || result->nr_windows ? rc : refine(result);
 }

@@ -97,6 +97,11 @@ static void note_sampling(json_t *doc, const struct result *result, const struct
 	else if (!request->max_samples && sampling->rate < request->sample_rate * 0.99)
 		json_add_note(doc, "The rate of sampling was lowered to %s to fit in %s.",
 			      rate.text, memory.text);
+	else if (sampling->rate > request->sample_rate * 1.01)
+		json_add_note(
+			doc,
+			"The trace is small, so %s of its keys were sampled, for a smaller error.",
+			rate.text);
 	if (sampling->keys < (by_stack ? FEW_SAMPLED_KEYS : FEW_MINIATURE_KEYS))
 		json_add_note(
 			doc,
@@ -113,6 +118,8 @@ static void note_limits(json_t *doc, const struct result *result)
 		json_add_note(
 			doc,
 			"The footprint did not fit in memory and was sampled; the misses are exact.");
+	if (result->exact && result->pass->request->sample_rate < 1)
+		json_add_note(doc, "The trace has too few keys to sample, so the result is exact.");
 	if (study->compaction)
 		json_add_note(
 			doc,

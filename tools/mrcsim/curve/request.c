@@ -87,6 +87,7 @@ static void choose_policies(struct curve_request *request)
 {
 	request->nr_policies = 0;
 	request->names_policies = true;
+	request->names_all_policies = !strcasecmp(optarg, "all");
 	for (const char *name = optarg, *end = ","; *end; name = end + 1) {
 		bool known = false;
 
@@ -175,6 +176,9 @@ void curve_request_option(struct curve_request *request, int option)
 		request->name = optarg;
 	else if (!take_cache_option(request, option) && !trace_option(&request->trace, option))
 		take_sampling_option(request, option);
+	/* The optimum comes last, and is not defined by bytes. */
+	if (request->names_all_policies)
+		request->nr_policies = POLICY_COUNT - request->trace.sized;
 }
 
 /* Depths in bytes are counted between sizes that must be known from the start. */

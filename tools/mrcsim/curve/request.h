@@ -37,7 +37,7 @@ struct curve_request {
 
 	const struct policy *policies[POLICY_COUNT];
 	size_t nr_policies;
-	bool names_policies, replay;
+	bool names_policies, names_all_policies, replay;
 	struct span warm_up, window;
 	double target; /* a miss ratio; negative for none */
 

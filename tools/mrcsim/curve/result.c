@@ -68,6 +68,7 @@ int result_make(struct result *result, struct pass *pass, struct mrc_error *err)
 	if (request->window.unit) {
 		result->windows = pass->feed.windows + 1;
 		result->nr_windows = pass->feed.nr_windows - 1;
+		result->windows_by_time = request->window.unit == SPAN_SECONDS;
 	}
 	rc = describe(result, pass, err);
 	if (rc)

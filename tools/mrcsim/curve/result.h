@@ -16,6 +16,7 @@ struct result {
 	bool exact, sized;
 	const struct window *windows; /* those after the warm-up, if they were asked for */
 	size_t nr_windows;
+	bool windows_by_time;
 	double target;		/* a miss ratio; negative if there is nothing to compare */
 	bool resolves_oversize; /* LRU caches smaller than the largest object were simulated */
 };

@@ -14,6 +14,7 @@ struct outcome {
 
 struct series_point {
 	uint64_t size;
+	bool refines; /* it was added between two round sizes */
 	struct outcome total;
 	struct outcome *windows; /* those after the warm-up, if they were asked for */
 };

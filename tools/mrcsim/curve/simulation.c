@@ -86,6 +86,8 @@ static uint64_t in_unit(const struct simulation *simulation, double size)
 
 static uint64_t floor_of(const struct simulation *simulation)
 {
+	if (!simulation->sample.tape.keys)
+		return UINT64_MAX;
 	return in_unit(simulation, 1 + FLOOR_OBJECTS * simulation->extent.typical_size *
 						   (simulation->sample.scale - 1));
 }
@@ -130,6 +132,7 @@ static int add_point(const struct simulation *simulation, const struct order *or
 	const size_t windows = trial->windows ? simulation->feed->nr_windows - 1 : 0;
 	struct series_point point = {
 		.size = order->size,
+		.refines = order->refines,
 		.total = outcome_of(simulation, order->size, 0, &trial->total),
 		.windows = windows ? calloc(windows, sizeof(*point.windows)) : NULL,
 	};

@@ -40,6 +40,7 @@ void simulation_describe(const struct simulation *simulation, struct mrc_curve *
 struct order {
 	struct series *series;
 	uint64_t size;
+	bool refines;
 };
 
 /* Returns 0 or -ENOMEM. */

@@ -131,17 +131,15 @@ static int count_changes(struct stack *stack, struct batch *batch)
 	if (mrc_lru_resolve_changes(stack->lru, &batch->ticket, batch->depths, batch->sizes,
 				    depths))
 		return -ENOMEM;
-	for (size_t i = batch->warm; i < batch->count; i++) {
-		if (batch->sizes[i] == MRC_LRU_REMOVE)
-			continue;
-		if (stack->sized)
-			byte_hits_add(&stack->byte_hits, depths[i], batch->sizes[i]);
-		else
-			batch->depths[count++] = (uint32_t)depths[i];
+	if (stack->sized) {
+		byte_hits_add(&stack->byte_hits, depths + batch->warm, batch->sizes + batch->warm,
+			      batch->count - batch->warm);
+		return 0;
 	}
-	return stack->sized ?
-		       0 :
-		       count_depths(stack, batch->depths, count, mrc_lru_footprint(stack->lru));
+	for (size_t i = batch->warm; i < batch->count; i++)
+		if (batch->sizes[i] != MRC_LRU_REMOVE)
+			batch->depths[count++] = (uint32_t)depths[i];
+	return count_depths(stack, batch->depths, count, mrc_lru_footprint(stack->lru));
 }
 
 static int count_keys(struct stack *stack, struct batch *batch)

@@ -24,6 +24,11 @@ static struct words size_words(const struct result *result, const struct series_
 	return format_amount((double)point->size, result->about.unit);
 }
 
+static bool sizes_were_asked(const struct result *result)
+{
+	return result->pass->request->sizes.count || result->pass->request->shares.count;
+}
+
 static bool is_better(const struct series_point *point, const struct series_point *other)
 {
 	return !other || point->size < other->size ||
@@ -99,8 +104,7 @@ static void say_comparison(struct sentence *sentence, const struct result *resul
 	const struct series_point *won = series_reaching(winner, result->target);
 	const struct series_point *other = rival ? series_reaching(rival, result->target) : NULL;
 	const double saved = other ? 1 - (double)won->size / (double)MAX(other->size, 1) : 0;
-	const bool asked =
-		result->pass->request->sizes.count || result->pass->request->shares.count;
+	const bool asked = sizes_were_asked(result) || result->nr_windows;
 
 	if (other && other->size == won->size && other->total.misses > won->total.misses && asked)
 		say(sentence, "At %s, %s misses least: %s, against %s for %s",
@@ -123,6 +127,52 @@ static void say_comparison(struct sentence *sentence, const struct result *resul
 	say(sentence, ".");
 }
 
+/* Of the baseline at the middle size. */
+static void say_windows(struct sentence *sentence, const struct result *result)
+{
+	const struct series *series = result_baseline(result);
+	const struct series_point *point = &series->points[series->nr_points / 2];
+	size_t best = 0, worst = 0;
+
+	for (size_t i = 1; i < result->nr_windows; i++) {
+		best = point->windows[i].miss_ratio < point->windows[best].miss_ratio ? i : best;
+		worst = point->windows[i].miss_ratio > point->windows[worst].miss_ratio ? i : worst;
+	}
+	say(sentence, "At %s, %s misses from %s to %s of a window's references; the worst ",
+	    size_words(result, point).text, series->policy->title,
+	    format_percent(point->windows[best].miss_ratio).text,
+	    format_percent(point->windows[worst].miss_ratio).text);
+	if (!result->windows[worst].first_reference)
+		say(sentence, "is the first, in which the cache is cold.");
+	else if (result->windows_by_time)
+		say(sentence, "starts after %s.",
+		    format_time(result->windows[worst].start_seconds).text);
+	else
+		say(sentence, "starts after %s references.",
+		    format_count(result->windows[worst].first_reference).text);
+}
+
+/* It names only sizes that were simulated, since nothing is known between them. */
+static void say_simulated(struct sentence *sentence, const struct result *result, uint64_t need)
+{
+	const struct series *series = result->series;
+	const struct series_point *point = series->points, *less = &point[series->nr_points - 1];
+
+	say(sentence, "Under %s, %s ", series->policy->title, result->about.name);
+	if (sizes_were_asked(result)) {
+		say(sentence, "touches %s in all",
+		    format_amount((double)result->about.footprint, result->about.unit).text);
+	} else {
+		for (less = point; point->size < need; point++)
+			if (!point->refines && (double)point->size <= 0.8 * (double)need)
+				less = point;
+		say(sentence, "needs %s", size_words(result, point).text);
+	}
+	say(sentence, "; at %s it would miss %s of %s.", size_words(result, less).text,
+	    format_percent(less->total.miss_ratio).text,
+	    result->pass->feed.replays ? "reads" : "references");
+}
+
 struct sentence verdict_sentence(const struct result *result)
 {
 	struct sentence sentence = { "" };
@@ -137,10 +187,16 @@ struct sentence verdict_sentence(const struct result *result)
 			say_out_of_reach(&sentence, result);
 		return sentence;
 	}
-	if (result->series->policy != &policy_lru)
-		say(&sentence, "Under %s, ", result->series->policy->title);
-	if (!series_curve(result->series, &result->about, &curve))
-		say(&sentence, "%s", curve_sentence(&curve).text);
+	if (result->nr_windows) {
+		say_windows(&sentence, result);
+		return sentence;
+	}
+	if (!series_curve(result->series, &result->about, &curve)) {
+		if (result->pass->nr_studies)
+			sentence = curve_sentence(&curve);
+		else
+			say_simulated(&sentence, result, mrc_curve_need(&curve));
+	}
 	mrc_curve_free(&curve);
 	return sentence;
 }

@@ -10,7 +10,7 @@
 #include "view/html.h"
 #include "view/table.h"
 
-#define SIZE_ROWS 12U
+#define SIZE_ROWS 15U
 #define WINDOW_ROWS 24U
 #define LINES_OVER_TIME 5U
 
@@ -123,41 +123,50 @@ static void put_curves(const struct sink *sink, const struct result *result)
 		free(points[i]);
 }
 
-/* A row's size is moved up to a point, so that the table shows nothing that was not counted. */
+/* Straight lines may join the stack's points, but a simulated row is moved up to a point. */
+static struct series_point row_at(const struct result *result, uint64_t size)
+{
+	const struct series_point *next = result->series->points;
+	struct series_point row;
+	double back;
+
+	while (next->size < size)
+		next++;
+	row = *next;
+	if (next->size == size || !result->pass->nr_studies)
+		return row;
+	back = (double)(next->size - size) / (double)(next->size - next[-1].size);
+	row.size = size;
+	row.total.miss_ratio += back * (next[-1].total.miss_ratio - row.total.miss_ratio);
+	row.total.byte_miss_ratio +=
+		back * (next[-1].total.byte_miss_ratio - row.total.byte_miss_ratio);
+	return row;
+}
+
 static void put_one_policy(struct sink *sink, const struct result *result)
 {
-	const char *headings[] = { "Size", "Miss ratio", "95% error", "Of bytes", "" };
-	const struct series_point *point = result->series->points, *shown = NULL;
+	const char *headings[] = { "Size", "Miss ratio", "95% error",
+				   result->sized ? "Of bytes" : "", "" };
 	struct curve_row rows[CURVE_ROWS_MAX];
 	struct mrc_curve curve;
 	size_t count =
 		series_curve(result->series, &result->about, &curve) ? 0 : curve_rows(&curve, rows);
 
-	if (!result->sized)
-		headings[3] = "";
 	begin_table(sink, headings, result->sized ? 5 : 4);
-	for (size_t i = 0; i < count; i++, shown = point) {
-		while (point->size < rows[i].size)
-			point++;
-		if (point == shown)
+	for (size_t i = 0; i < count; i++) {
+		const struct series_point row = row_at(result, rows[i].size);
+
+		if (i + 1 < count && row_at(result, rows[i + 1].size).size == row.size)
 			continue;
-		put_cell(sink, size_words(result, point->size).text);
-		put_cell(sink, format_percent(point->total.miss_ratio).text);
-		put_cell(sink, error_words(point->total.error).text);
+		put_cell(sink, size_words(result, row.size).text);
+		put_cell(sink, format_percent(row.total.miss_ratio).text);
+		put_cell(sink, error_words(row.total.error).text);
 		if (result->sized)
-			put_cell(sink, format_percent(point->total.byte_miss_ratio).text);
+			put_cell(sink, format_percent(row.total.byte_miss_ratio).text);
 		put_cell(sink, rows[i].remark);
 	}
 	end_table(sink);
 	mrc_curve_free(&curve);
-}
-
-static bool all_have(const struct result *result, uint64_t size)
-{
-	for (size_t i = 0; i < result->nr_series; i++)
-		if (!series_at(&result->series[i], size))
-			return false;
-	return true;
 }
 
 /* Of the sizes that every policy has: all if they are few, or else some at even ratios. */
@@ -170,7 +179,7 @@ static size_t choose_rows(const struct result *result, uint64_t rows[CURVE_ROWS_
 	size_t count = 0;
 
 	for (size_t i = first->nr_points; i-- && count < CURVE_ROWS_MAX;)
-		if (all_have(result, first->points[i].size) &&
+		if (!first->points[i].refines &&
 		    (!count || (double)first->points[i].size * step <= (double)rows[count - 1]))
 			rows[count++] = first->points[i].size;
 	return count;
@@ -221,7 +230,7 @@ static void put_policies(struct sink *sink, const struct result *result, bool of
 		if (has_errors)
 			put_cell(sink, error_words(error).text);
 	}
-	if (!of_bytes)
+	if (!of_bytes && result->target >= 0)
 		put_target_row(sink, result);
 	end_table(sink);
 }
@@ -257,15 +266,10 @@ static void choose_lines(const struct result *result, struct lines *lines)
 			 "");
 }
 
-static bool is_by_time(const struct result *result)
-{
-	return result->pass->request->window.unit == SPAN_SECONDS;
-}
-
 static double window_start(const struct result *result, size_t index)
 {
-	return is_by_time(result) ? result->windows[index].start_seconds :
-				    (double)result->windows[index].first_reference;
+	return result->windows_by_time ? result->windows[index].start_seconds :
+					 (double)result->windows[index].first_reference;
 }
 
 static void put_lines(const struct sink *sink, const struct result *result,
@@ -273,7 +277,7 @@ static void put_lines(const struct sink *sink, const struct result *result,
 {
 	struct chart_point *points = calloc(lines->count * result->nr_windows + 1, sizeof(*points));
 	struct chart chart = { .y_title = lines->title,
-			       .format_x = is_by_time(result) ? format_time : format_number,
+			       .format_x = result->windows_by_time ? format_time : format_number,
 			       .format_y = format_percent,
 			       .nr_series = lines->count };
 
@@ -308,7 +312,7 @@ static void put_windows(struct sink *sink, const struct result *result)
 		headings[2 + i] = lines.names[i].text;
 	begin_table(sink, headings, 2 + lines.count);
 	for (size_t window = 0; window < result->nr_windows; window++) {
-		put_cell(sink, is_by_time(result) ?
+		put_cell(sink, result->windows_by_time ?
 				       format_time(window_start(result, window)).text :
 				       format_count(result->windows[window].first_reference).text);
 		put_cell(sink, format_count(result->windows[window].references).text);

@@ -58,6 +58,8 @@ struct rules {
 	void (*admit)(struct cache *cache, uint32_t key, uint64_t size);
 	void (*evict)(struct cache *cache);
 	void (*after_delete)(struct cache *cache); /* may be NULL */
+	/* Lets a miniature evict @key for the misses that sampling left out; may be NULL. */
+	void (*after_gap)(struct cache *cache, uint32_t key);
 };
 
 int cache_allocate(struct cache *cache, const struct tape *tape, enum queue_name last_queue);
@@ -163,6 +165,8 @@ CACHE_INLINE struct misses cache_play_part(struct cache *cache, const struct rul
 		__builtin_prefetch(&nodes[coming]);
 		if (sizes)
 			__builtin_prefetch(&cache->sizes[coming]);
+		if (rules->after_gap && event & EVENT_AFTER_GAP)
+			rules->after_gap(cache, key);
 		if (nodes[key].queue == FIRST || nodes[key].queue == SECOND) {
 			cache_update(cache, rules, event, size);
 			continue;

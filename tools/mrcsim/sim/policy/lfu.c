@@ -68,11 +68,26 @@ CACHE_INLINE void lfu_admit(struct cache *cache, uint32_t key, uint64_t size)
 	cache_insert(cache, ONCE, key, size);
 }
 
+/*
+ * Reused objects soon leave newcomers a single place, which the next miss takes. A miniature's last
+ * place would keep them N times as long, and so promote far too many.
+ */
+CACHE_INLINE void lfu_after_gap(struct cache *cache, uint32_t key)
+{
+	const uint64_t size = cache_size_of(cache, key);
+
+	if (cache->nodes[key].queue == ONCE && cache->queues[ONCE].size == size &&
+	    cache_lacks_room(cache, size))
+		queue_remove(cache, key);
+}
+
 static int simulate(const struct tape *tape, uint64_t capacity, struct misses *misses)
 {
-	static const struct rules rules = {
-		.last_queue = AGAIN, .use = lfu_use, .admit = lfu_admit, .evict = lfu_evict
-	};
+	static const struct rules rules = { .last_queue = AGAIN,
+					    .use = lfu_use,
+					    .admit = lfu_admit,
+					    .evict = lfu_evict,
+					    .after_gap = lfu_after_gap };
 	struct lfu lfu = { .cache.capacity = capacity,
 			   .ranks = calloc((size_t)tape->keys + 1, sizeof(*lfu.ranks)) };
 	int rc = -ENOMEM;

@@ -17,6 +17,14 @@
 #define OBJECT_BYTES 96U
 #define KEY_BYTES 16U
 
+/*
+ * The error goes with the number of keys, not with the rate, and so few cost next to nothing to
+ * simulate. So the rate falls to a half, and then to the one asked for, only as the tape grows.
+ */
+#define FEWEST_KEYS 4096U
+#define CHEAP_KEYS 16384U
+#define CHEAP_EVENTS (1U << 21)
+
 struct object {
 	uint64_t size; /* 0 if unknown */
 	uint32_t ttl;
@@ -28,7 +36,7 @@ struct recorder {
 	struct tape tape;
 	size_t room; /* for events */
 	struct stamp_table numbers;
-	uint64_t threshold;
+	uint64_t threshold, asked_threshold;
 	bool ran_out_of_memory;
 	struct sketch left_out;
 
@@ -47,7 +55,9 @@ struct recorder *recorder_new(const struct recorder_config *config)
 	}
 	recorder->config = *config;
 	recorder->config.salt = mrc_hash(config->salt + 1);
-	recorder->threshold = config->rate < 1 ? (uint64_t)(config->rate * 0x1p64) : UINT64_MAX;
+	recorder->asked_threshold =
+		config->rate < 1 ? (uint64_t)(config->rate * 0x1p64) : UINT64_MAX;
+	recorder->threshold = UINT64_MAX;
 	return recorder;
 }
 
@@ -140,6 +150,10 @@ static bool is_too_large(struct recorder *recorder)
 {
 	const struct tape *tape = &recorder->tape;
 
+	if (recorder->threshold > recorder->asked_threshold &&
+	    (tape->keys > (recorder->threshold > UINT64_MAX / 2 ? FEWEST_KEYS : CHEAP_KEYS) ||
+	     tape->count > CHEAP_EVENTS))
+		return true;
 	if (recorder->config.max_keys && tape->keys > recorder->config.max_keys)
 		return true;
 	if (held_bytes(recorder) + (uint64_t)tape->keys * POLICY_KEY_BYTES <=
@@ -197,7 +211,9 @@ static int shrink_sample(struct recorder *recorder)
 	uint64_t *keys = take_keys(recorder);
 	int rc = numbers && keys && recorder->threshold ? 0 : -ENOMEM;
 
-	recorder->threshold -= recorder->threshold / 8 + 1;
+	recorder->threshold = MAX(
+		recorder->threshold - recorder->threshold / 8 - 1,
+		recorder->threshold > recorder->asked_threshold ? recorder->asked_threshold : 0);
 	for (uint32_t key = 1; key <= recorder->tape.keys && !rc; key++) {
 		uint64_t hash = hash_of(recorder, keys[key]);
 
@@ -243,10 +259,10 @@ static void follow_life(struct recorder *recorder, enum event_kind kind, uint32_
 	struct object *object = &recorder->objects[key];
 
 	expire(recorder, now);
-	if (kind == EVENT_READ && object->exists)
+	if (object->exists && (kind == EVENT_READ || (kind == EVENT_WRITE && ttl == TTL_KEEP)))
 		return;
-	if (kind == EVENT_WRITE || ttl)
-		object->ttl = ttl;
+	if (kind == EVENT_WRITE || (ttl && ttl != TTL_KEEP))
+		object->ttl = ttl == TTL_KEEP ? 0 : ttl;
 	object->exists = kind != EVENT_DELETE;
 	if (object->exists && object->ttl)
 		heap_set(&recorder->expiries, key, now + object->ttl * (uint64_t)TICKS_PER_SECOND);
@@ -296,17 +312,19 @@ static int add_step(struct recorder *recorder, const struct events *events, size
 			      numbers))
 		return -ENOMEM;
 	recorder->tape.keys = recorder->numbers.keys;
-	if (!events->kinds && !has_objects(recorder)) {
+	if (!sampled && !events->kinds && !has_objects(recorder)) {
 		memcpy(recorder->tape.events + recorder->tape.count, numbers,
 		       kept * sizeof(*numbers));
 		recorder->tape.count += kept;
 		return 0;
 	}
-	recorder->tape.has_changes = true;
+	recorder->tape.has_changes |= events->kinds || has_objects(recorder);
 	for (size_t i = 0; i < kept; i++) {
 		if (has_objects(recorder))
 			__builtin_prefetch(&recorder->objects[numbers[MIN(i + 16, kept - 1)]]);
 		record(recorder, events, from + (sampled ? positions[i] : i), numbers[i]);
+		if (sampled && positions[i] != (i ? positions[i - 1] + 1 : 0))
+			recorder->tape.events[recorder->tape.count - 1] |= EVENT_AFTER_GAP;
 	}
 	return 0;
 }

@@ -12,13 +12,14 @@
 #include "mrcsim/sim/policy/miniature.h"
 
 #define SIZE_UNKNOWN UINT64_MAX
+#define TTL_KEEP UINT32_MAX /* of a write that leaves the expiry as it was */
 
 struct recorder_config {
 	bool sized;
 	bool replays;	   /* a read of unknown size is of what the next write brings */
 	bool expires;	   /* events come with times and times to live */
 	bool looks_ahead;  /* for a clairvoyant policy */
-	double rate;	   /* to start with */
+	double rate;	   /* a small trace is sampled at more */
 	uint32_t max_keys; /* 0 for no limit */
 	uint64_t salt;
 	uint64_t memory_bytes; /* for the tape and for simulating it */

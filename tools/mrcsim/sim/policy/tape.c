@@ -33,6 +33,7 @@ int tape_look_ahead(struct tape *tape)
 static void copy_events(const struct tape *from, const uint32_t *numbers, struct tape *to)
 {
 	size_t at = 0, kept = 0;
+	uint32_t gap = 0;
 
 	for (size_t window = 0; window <= from->nr_windows; window++) {
 		const size_t end =
@@ -43,7 +44,8 @@ static void copy_events(const struct tape *from, const uint32_t *numbers, struct
 
 			if (from->sizes)
 				to->sizes[kept] = from->sizes[at];
-			to->events[kept] = event_of(event_kind(event), key);
+			to->events[kept] = (event & ~TAPE_MAX_KEYS) | gap | key;
+			gap = key ? 0 : EVENT_AFTER_GAP;
 			kept += key != 0;
 		}
 		if (window < from->nr_windows)
@@ -85,7 +87,7 @@ int tape_measure(const struct tape *tape, struct tape_extent *extent)
 		uint32_t warmed = 0;
 
 		for (size_t at = 0; at < tape->window_ends[0]; at++)
-			warmed = MAX(warmed, tape->events[at]);
+			warmed = MAX(warmed, event_key(tape->events[at]));
 		*extent = (struct tape_extent){ tape->keys, tape->keys - warmed, 1 };
 		return 0;
 	}
@@ -97,6 +99,7 @@ int tape_measure(const struct tape *tape, struct tape_extent *extent)
 		uint64_t *known = &sizes[event_key(tape->events[at])];
 		uint64_t size = tape->sizes ? tape->sizes[at] : 1;
 
+		__builtin_prefetch(&sizes[event_key(tape->events[MIN(at + 24, tape->count - 1)])]);
 		if (event_kind(tape->events[at]) == EVENT_DELETE)
 			size = 0;
 		if (!*known) {

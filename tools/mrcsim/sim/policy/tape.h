@@ -16,9 +16,10 @@ enum event_kind {
 	EVENT_DELETE, /* empties its place */
 };
 
-/* An event is its kind above the number of its key. */
+/* An event is its kind, whether sampling left out the one before it, and its key's number. */
 #define EVENT_KIND_SHIFT 30
-#define TAPE_MAX_KEYS ((1U << EVENT_KIND_SHIFT) - 1)
+#define EVENT_AFTER_GAP (1U << 29)
+#define TAPE_MAX_KEYS (EVENT_AFTER_GAP - 1)
 #define TAPE_MAX_EVENTS (UINT32_MAX - 1)
 
 struct tape {
