@@ -3,7 +3,7 @@
 """Speed, memory and sampling error of mrcsim curve, beside a textbook baseline.
 
 One thread is timed in CPU time and two by the clock, each the best of several runs. The exit
-status is 1 if a target is missed. Traces are made once, in the cache directory (1.3 GB).
+status is 1 if a target is missed. Traces are made once, in the cache directory (0.8 GB).
 """
 
 import argparse
@@ -20,13 +20,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 import lackey_traces
-from support import BUILD
+from support import BUILD, ROOT
 
 REFERENCES = 20_000_000
 KEYS = 1_000_000
-TEXT_LINES = 5_000_000
 MRCSIM = str(BUILD / "bin" / "mrcsim")
 CHECK_SIZES = [1, 10, 1000, 100_000, 500_000, 999_999, 1_000_000]
+POLICIES = ["lru", "fifo", "clock", "sieve", "arc", "s3fifo", "lfu", "opt"]
+SAMPLED_TRACES = [("arc_OLTP.lis.zst", ["--format", "arc"]),
+                  ("cloudPhysicsIO.vscsi", ["--format", "vscsi"]),
+                  ("cloudPhysicsIO.vscsi", ["--format", "vscsi", "--block", "4K"]),
+                  ("lirs_gli.trace.gz", ["--format", "keys"])]
 missed: list[str] = []
 
 
@@ -42,7 +46,7 @@ def run_once(argv: list[str], stdin: Any = None) -> Run:
     with tempfile.NamedTemporaryFile("r") as peak, tempfile.TemporaryFile("w+") as output:
         start = time.monotonic()
         child = subprocess.Popen(["/usr/bin/time", "-f", "%M", "-o", peak.name, *argv],
-                                 stdin=stdin, stdout=output)
+                                 stdin=stdin, stdout=output, stderr=subprocess.DEVNULL)
         _, status, usage = os.wait4(child.pid, 0)
         wall_seconds = time.monotonic() - start
         if status:
@@ -142,8 +146,8 @@ def bench_exact(repeats: int) -> None:
             print(f"  zipf, {simd}: {REFERENCES / 1e6 / best(argv, repeats).cpu_seconds:.1f}")
     sampled = best(curve(zipf, "u64", "--threads", "1", "--sample", "0.01"), repeats)
     print(f"  zipf, sampled at 1%: {REFERENCES / 1e6 / sampled.cpu_seconds:.0f}")
-    target("zipf, one thread, times the baseline", slow.cpu_seconds / one.cpu_seconds, low=12)
-    target("zipf, two threads, times the baseline", slow.cpu_seconds / two.wall_seconds, low=18)
+    target("zipf, one thread, times the baseline", slow.cpu_seconds / one.cpu_seconds, low=18)
+    target("zipf, two threads, times one thread", one.wall_seconds / two.wall_seconds, low=1.6)
     target("zipf, sampled, times the baseline", slow.cpu_seconds / sampled.cpu_seconds, low=60)
 
 
@@ -165,37 +169,49 @@ def bench_sampling(salts: int) -> None:
             target("zipf, mean absolute error", float(np.mean(errors)), high=0.0025)
 
 
-TEXT_FORMATS: dict[str, tuple[str, Callable[[int, int], str]]] = {
-    "numbers": ("keys", lambda time, key: f"{key}\n"),
-    "words": ("keys", lambda time, key: f"user:{key}:profile\n"),
-    "csv": ("csv", lambda time, key: f"1,{5633898 + time // 50},2a,512,{key * 41}\n"),
-    "msr": ("msr", lambda time, key:
-            f"{128166372003061629 + time * 997},web,0,Read,{key * 4096},4096,{key % 9973}\n"),
-    "twitter": ("twitter", lambda time, key:
-                f"{time // 900},q:q:1:8WTf{key:x}jZU14ee,17,{key % 700},{key % 9},get,0\n"),
-    "arc": ("arc", lambda time, key: f"{key} 1 0 {time}\n"),
-    "din": ("din", lambda time, key: f"{key % 3} {0x10000000 + key * 64:x}\n"),
-}
+def bench_policies(repeats: int) -> None:
+    print("One cache of 100,000 on zipf, million references a second, reading included\n"
+          "          textbook   mrcsim        each further size")
+    zipf, millions, ratios = synthetic("zipf"), REFERENCES / 1e6, {}
+    for policy in POLICIES:
+        slow = best([str(BUILD / "tests" / "textbook_policies"), str(zipf), "u64", policy, "100000"],
+                    max(1, repeats // 2))
+        argv = curve(zipf, "u64", "--threads", "1", "--policy", policy, "--sizes")
+        one, many = best([*argv, "100000"], repeats), best([*argv, "100000..100004+1"], 2)
+        if json.loads(one.output)["points"][0]["misses"] != int(slow.output):
+            raise SystemExit(f"mrcsim and the textbook disagree on {policy}")
+        ratios[policy] = slow.cpu_seconds / one.cpu_seconds
+        further = "" if policy == "lru" else f"{4 * millions / (many.cpu_seconds - one.cpu_seconds):9.0f}"
+        print(f"  {policy:8}{millions / slow.cpu_seconds:8.1f}{millions / one.cpu_seconds:9.1f}"
+              f" ({ratios[policy]:4.1f}x){further}", flush=True)
+    target("the slowest policy, times the textbook", min(ratios.values()), low=2)
 
 
-def text_trace(name: str) -> Path:
-    line = TEXT_FORMATS[name][1]
-    return cached(f"{name}.txt", lambda: "".join(
-        map(line, range(TEXT_LINES), zipf_ranks(TEXT_LINES).tolist())).encode())
+def policy_points(document: dict[str, Any], field: str) -> NDArray[np.float64]:
+    return np.array([[point[field] for point in each["points"]] for each in document["policies"]])
 
 
-def bench_text(repeats: int) -> None:
-    print("Text, MB a second on one thread: sampled (nearly all parsing), exact, and wc -l")
-    cases = [(name, text_trace(name), TEXT_FORMATS[name][0]) for name in TEXT_FORMATS]
-    speeds = []
-    for name, trace, trace_format in [*cases, ("lackey", lackey_traces.text("cc1"), "lackey")]:
-        argv = curve(trace, trace_format, "--threads", "1", *(["--key", "5"] * (name == "csv")))
-        sampled, exact, wc = (trace.stat().st_size / 1e6 / best(command, repeats).cpu_seconds
-                              for command in ([*argv, "--sample", "0.02"], argv,
-                                              ["wc", "-l", str(trace)]))
-        print(f"  {name:8}{sampled:7.0f}{exact:7.0f}{wc:7.0f}", flush=True)
-        speeds.append(sampled)
-    target("slowest parsing, MB a second", min(speeds), low=300)
+def bench_miniatures(salts: int) -> None:
+    print(f"Miniatures, with --sample 1% and the rate taken, against exact runs at 20 even sizes, over {salts} salts\n"
+          f"{'':34}" + "".join(f"{policy:>8}" for policy in POLICIES) + "   worst  bar  within")
+    for name, options in SAMPLED_TRACES:
+        trace = ROOT.parent / "shared" / "traces" / name
+        if not trace.exists():
+            print(f"  {name}: skipped, since it is not beside the checkout")
+            continue
+        argv = [MRCSIM, "curve", str(trace), "--json", "--policy", "all", *options]
+        footprint = json.loads(run_once([*argv, "--sizes", "1"]).output)["footprint"]
+        argv += ["--sizes", ",".join(str(footprint * step // 20) for step in range(1, 21))]
+        exact = policy_points(json.loads(run_once(argv).output), "miss_ratio")
+        runs = [[*argv, "--sample", "1%", "--salt", str(salt)] for salt in range(salts)]
+        documents = [json.loads(run_once(run).output) for run in runs]
+        errors = np.abs([policy_points(each, "miss_ratio") - exact for each in documents])
+        bars = np.array([policy_points(each, "error") for each in documents])
+        means = errors.mean(axis=(0, 2))
+        print(f"  {name.split('.')[0] + ' ' + ' '.join(options[2:]):27}{documents[0].get('sampling', {'rate': 1})['rate']:5.0%}"
+              + "".join(f"{mean:8.4f}" for mean in means)
+              + f"{errors.mean(axis=2).max():8.4f}{np.median(bars):6.3f}{(errors <= bars).mean():6.0%}")
+        target(f"{name}, mean absolute error of the worst policy", means.max(), high=0.01)
 
 
 def piped(trace: Path, times: int, *options: str) -> Run:
@@ -236,15 +252,16 @@ def bench_long() -> None:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", default="exact,sampling,text,scale",
-                        help="some of exact, sampling, text, scale and long")
+    parser.add_argument("--only", default="exact,policies,sampling,miniatures,scale",
+                        help="some of exact, policies, sampling, miniatures, scale and long")
     parser.add_argument("--repeats", type=int, default=6)
     parser.add_argument("--salts", type=int, default=10)
     options = parser.parse_args()
     parts: dict[str, Callable[[], None]] = {
         "exact": lambda: bench_exact(options.repeats),
         "sampling": lambda: bench_sampling(options.salts),
-        "text": lambda: bench_text(options.repeats),
+        "policies": lambda: bench_policies(options.repeats),
+        "miniatures": lambda: bench_miniatures(options.salts),
         "scale": lambda: bench_scale(options.repeats),
         "long": bench_long,
     }
