@@ -73,7 +73,8 @@ into blocks or *--bytes* is given, and objects if not.
 
 *--sample* _RATE_
 	Follow only this share of the keys, such as *0.01* or *1%*. Points get 95% errors.
-	Other policies than LRU are simulated in caches that are smaller by the same share.
+	Other policies than LRU are simulated in caches that are smaller by the same share;
+	for them, a small trace is sampled at a higher rate, which a note tells.
 
 *--samples* _N_
 	Stay exact up to about _N_ keys, and then lower the rate so as to follow no more.
@@ -93,32 +94,37 @@ into blocks or *--bytes* is given, and objects if not.
 
 # READING TRACES
 
-These options are shared by every *mrcsim* command that reads traces.
+These options are shared by every *mrcsim* command that reads traces. Whatever is guessed
+about a trace, and whatever is left out of it, is told in a note.
 
 *--format* _F_
-	*u64*, *u32*, *u64be*, *u32be*, *keys*, *csv*, *msr*, *twitter*, *arc*, *oracle-general*,
-	*vscsi*, *lackey*, *din*, *champsim* or *compact*. If it is absent, the format is guessed
-	from the content and the name, and a note tells the guess.
+	If it is absent, the format is guessed from the content and the name.
+
+	Tables are *csv*, *jsonl*, *msr*, *alibaba*, *tencent*, *systor*, *twitter*, *cachelib*
+	and *ibm*. Logs are *access-log*, *squid*, *redis*, *blkparse*, *fio* and *fio-latency*.
+	Memory references are *lackey*, *din*, *perf* and *champsim*. The others are *keys*,
+	*arc*, *lcs*, *oracle-general*, *vscsi*, *u64*, *u32*, *u64be*, *u32be* and *compact*.
 
 *--block* _B_
-	Take keys as byte addresses, and cut each access into blocks of _B_ bytes. The default
-	is 64 for *lackey*, *din*, *champsim* and *compact*, and 4096 for *msr*.
+	Take keys as addresses, and cut each access into blocks of _B_ bytes. The default is 64
+	for memory references and *compact*, and 4096 for *msr*, *alibaba*, *tencent*, *systor*,
+	*blkparse*, *fio* and *fio-latency*.
 
 *--address-unit* _B_
-	Addresses count units of _B_ bytes. The default is 512 for *arc* and *vscsi*.
+	Addresses count units of _B_ bytes. The default is 512 for *arc*, *vscsi*, *tencent* and
+	columns named like *lba*.
+
+*--hex*
+	Addresses are hexadecimal even without *0x*. This is detected if enough have letters.
 
 *--raw*
 	Do not decompress, even if the first key looks like the start of an archive.
 
-*--key*, *--size-column*, *--offset-column*, *--time-column* _COLUMN_++
-*--op-column*, *--process-column*, *--cpu-column*, *--space-column* _COLUMN_
-	A column of a *csv* trace, by name or by number from 1. Usual names are found unasked.
-
-*--delimiter* _C_, *--header* *yes*|*no*
-	Override what is detected in a delimited trace. _C_ is a character, *tab* or *space*.
+*--skip-bad-rows*
+	Go on after a line that cannot be read. A note counts them, and shows the first.
 
 *--op* _LIST_
-	Keep only *read*, *write*, *fetch*, *other* or *data* (reads and writes).
+	Keep only *read*, *write*, *delete*, *fetch*, *other* or *data* (reads and writes).
 
 *--process* _LIST_
 	Keep only these processes or clients.
@@ -127,10 +133,49 @@ These options are shared by every *mrcsim* command that reads traces.
 	Keep only references to that address space.
 
 *--from-time* _T_, *--until-time* _T_
-	Keep records from the first time up to, but not at, the second, in the trace's own unit.
+	Keep records from the first time up to, but not at, the second. _T_ is a number in the
+	trace's own unit, or a date such as *2025-03-03T10:00:00Z*.
 
 *--limit* _N_
 	Stop after keeping _N_ records.
+
+# COLUMNS OF CSV AND JSON LINES
+
+A column is given by name or by number from 1. Usual names are found unasked, and *none*
+prevents that.
+
+*--key* _COLUMNS_
+	Up to four columns that together are the key, as in *host,url*. With *--block* and no
+	offset, the last is the address.
+
+*--size-column* _COLUMNS_, *--length-unit* _B_
+	The size is the sum of these columns, in units of _B_ bytes.
+
+*--offset-column* _COLUMN_, *--device-column* _COLUMNS_
+	The address within the object that the key names, and the disk or file that has
+	addresses of its own.
+
+*--op-column* _COLUMN_, *--op-words* _LIST_
+	The operation, and what its words mean, as in *0=read,1=write,2=delete*.
+
+*--count-column* _COLUMN_
+	How many references the row stands for.
+
+*--time-column* _COLUMNS_, *--time-unit* *s*|*ms*|*us*|*ns*, *--ttl-column* _COLUMN_
+	The time, or a day and a time of day; the unit of times that are numbers; and the time
+	to live, in seconds.
+
+*--status-column* _COLUMN_
+	The HTTP status. A response such as 304 or 206 does not give the object's size.
+
+*--process-column*, *--cpu-column*, *--space-column* _COLUMN_
+	For *--process*, *mrcsim mix* and *--space*.
+
+*--delimiter* _C_, *--header* *yes*|*no*
+	Override what is detected in delimited text. _C_ is a character, *tab* or *space*.
+
+*--optional-fields*
+	Let rows end early or have more fields. This is detected if the first rows do.
 
 # OUTPUT
 

@@ -69,7 +69,7 @@ def test_manual_pages_have_the_options_of_the_help():
 
 
 def test_the_guides_show_no_command_that_their_tests_miss():
-    for page in ("docs/guide/size-a-service.md", "docs/guide/noisy-neighbour.md", "docs/traces.md"):
+    for page in ("docs/guide/size-a-service.md", "docs/guide/noisy-neighbour.md", "docs/guide/size-a-cache.md"):
         tested = guides.commands(page)
         for command in re.findall(r"^ *(?:\$ )?((?:sudo |valgrind .*)?mrc(?:ctl|sim) .*)",
                                   (ROOT / page).read_text(), re.M):

@@ -52,7 +52,11 @@ def test_the_guide(tmp_path):
     rows = "".join(f"GET,/{key},{2**29}\n" for key in [1, 2, 3] * 2)
     write(tmp_path / "requests.csv.gz", gzip.compress(f"method,url,size\n{rows}".encode()))
     run("zstd", "-o", tmp_path / "OLTP.lis.zst", input="0 5 0 0\n" * 2)
-    shown = run("bash", "-c", guides.commands("docs/traces.md"), cwd=tmp_path).stdout
+    run("zstd", "-o", tmp_path / "cluster.csv.zst", input="".join(
+        f"{hour * 3600},k,1,99,1,set,600\n{hour * 3600 + delay},k,1,99,1,get,0\n"
+        for hour in range(4) for delay in [1 + hour % 2 * 900]))
+    shown = run("bash", "-c", guides.commands("docs/guide/size-a-cache.md"), cwd=tmp_path).stdout
+    assert "No cache misses as little as 40%" in shown and "from 0% to 100% of a window" in shown
     assert "OLTP: 10 references; footprint 5 objects" in shown
     assert re.search(r"^stdin: [\d,]{6,} references; footprint [\d.]+ KiB", shown, re.M)
     assert f"{2**30},6,1,0\n{2**31},3,0.5,0\n" in shown
