@@ -9,6 +9,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "base/json.h"
 #include "base/cli.h"
 #include "base/file.h"
 #include "format/curve.h"

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <string.h>
 
+#include "base/json.h"
 #include "unit.h"
 #include "view/curve_view.h"
 
@@ -66,35 +67,34 @@ END_TEST
 
 START_TEST(a_need_below_unswappable_memory_is_no_limit)
 {
-	struct mrc_curve curve = live_curve(two_cliffs, ARRAY_SIZE(two_cliffs));
-	json_t *doc = json_pack("{s{si}}", "memory", "anonymous", 300 << 20);
+	struct curve curve = { .mrc = live_curve(two_cliffs, ARRAY_SIZE(two_cliffs)),
+			       .memory.anonymous = 300 * MIB };
 
-	ck_assert_ptr_nonnull(strstr(curve_warning(&curve, doc).text, "300 MiB of anonymous"));
-	json_set_count(json_object_get(doc, "memory"), "swap_available", 200 * MIB);
-	ck_assert_str_eq(curve_warning(&curve, doc).text, "");
-	json_decref(doc);
-	mrc_curve_free(&curve);
+	ck_assert_ptr_nonnull(strstr(curve_warning(&curve).text, "300 MiB of anonymous"));
+	curve.memory.swap_available = 200 * MIB;
+	ck_assert_str_eq(curve_warning(&curve).text, "");
+	curve_free(&curve);
 }
 END_TEST
 
 START_TEST(json_round_trip)
 {
-	struct mrc_curve back, curve = live_curve(two_cliffs, ARRAY_SIZE(two_cliffs));
-	json_t *doc = curve_to_json(&curve);
+	struct curve back, curve = { .mrc = live_curve(two_cliffs, ARRAY_SIZE(two_cliffs)) };
+	json_t *doc = curve_encode(&curve);
 	struct mrc_error err;
 
-	ck_assert_int_eq(curve_from_json(doc, &back, &err), 0);
-	ck_assert_uint_eq(back.nr_points, 5);
-	ck_assert_mem_eq(back.points, curve.points, 5 * sizeof(*back.points));
-	mrc_curve_free(&back);
+	ck_assert_int_eq(curve_decode(doc, &back, &err), 0);
+	ck_assert_uint_eq(back.mrc.nr_points, 5);
+	ck_assert_mem_eq(back.mrc.points, curve.mrc.points, 5 * sizeof(*back.mrc.points));
+	curve_free(&back);
 
 	json_set_number(json_array_get(json_object_get(doc, "points"), 3), "miss_rate", 401);
-	ck_assert_int_eq(curve_from_json(doc, &back, &err), -EINVAL);
+	ck_assert_int_eq(curve_decode(doc, &back, &err), -EINVAL);
 	ck_assert_ptr_nonnull(strstr(err.text, "point 4"));
-	json_set_count(doc, "version", 2);
-	ck_assert_int_eq(curve_from_json(doc, &back, &err), -EPROTONOSUPPORT);
+	json_set_count(doc, "version", 3);
+	ck_assert_int_eq(curve_decode(doc, &back, &err), -EPROTONOSUPPORT);
 	json_decref(doc);
-	mrc_curve_free(&curve);
+	curve_free(&curve);
 }
 END_TEST
 

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Where the curve puts pages that were read once: at all that is held, or at no size. */
 #include <math.h>
+#include <stdio.h>
 #include <string.h>
 
 #include "plugin/ebpf/seen_once.h"

@@ -94,23 +94,18 @@ void curve_section(FILE *stream, const struct curve *curve)
 	fputs("</section>\n", stream);
 }
 
-void curve_html(FILE *stream, const json_t *doc)
+void curve_page(FILE *stream, const json_t *doc)
 {
 	struct mrc_error err;
 	struct curve curve;
 
+	html_begin(stream, json_get_text(doc, "name"));
 	if (curve_decode(doc, &curve, &err))
 		html_element(stream, "p", "The curve cannot be shown: %s.", err.text);
 	else
 		curve_section(stream, &curve);
-	curve_free(&curve);
-}
-
-void curve_page(FILE *stream, const json_t *doc)
-{
-	html_begin(stream, json_get_text(doc, "name"));
-	curve_html(stream, doc);
 	html_end(stream);
+	curve_free(&curve);
 }
 
 void curve_picture(FILE *stream, const json_t *doc)

@@ -2,6 +2,7 @@
 #include "view/curve_view.h"
 
 #include <math.h>
+#include <stdlib.h>
 
 #include "base/term.h"
 #include "view/activity.h"

@@ -24,7 +24,6 @@ void svg_chart(FILE *stream, const struct chart *chart, double floor, bool stand
 
 /* A section on one curve: verdict, chart, slider, table and notes. */
 void curve_section(FILE *stream, const struct curve *curve);
-void curve_html(FILE *stream, const json_t *doc);
 /* A whole page, and a whole picture, of one curve document. */
 void curve_page(FILE *stream, const json_t *doc);
 void curve_picture(FILE *stream, const json_t *doc);

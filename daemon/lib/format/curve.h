@@ -181,13 +181,4 @@ extern const char *const limit_verdict_names[LIMIT_SHORT + 1];
 extern const char *const unmeasured_causes[UNMEASURED_CHILDREN + 1];
 extern const char *const unmeasured_remedies[UNMEASURED_CHILDREN + 1];
 
-/* To be removed: what follows gives way to the functions above. */
-#include "base/json.h"
-json_t *curve_to_json(const struct mrc_curve *curve);
-int curve_from_json(const json_t *doc, struct mrc_curve *curve, struct mrc_error *err);
-int curve_from_json_as_is(const json_t *doc, struct mrc_curve *curve, struct mrc_error *err);
-int curve_read(const char *path, struct mrc_curve *curve, json_t **doc, struct mrc_error *err);
-#define curve_unit_name(unit) curve_unit_names[unit]
-#define curve_clock_name(clock) curve_clock_names[clock]
-
 #endif
