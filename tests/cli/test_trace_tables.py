@@ -166,7 +166,7 @@ def test_a_date_cannot_bound_times_that_start_at_zero(tmp_path):
     "2025-03-03T10:00:02.5,a,get,0\n",
     *[f'10.0 [0 lua] {command}\n11.5 [0 lua] "GET" "a"\n12.5 [0 lua] "GET" "a"\n' for command in (
         '"SET" "a" "ex" "NX" "PX" "2000"', '"SETEX" "a" "2" "v"', '"SET" "a" "v" "EXAT" "12"',
-        '"SET" "a" "1"\n10.0 [0 lua] "EXPIRE" "a" "2"')],
+        '"SET" "a" "1"\n10.0 [0 lua] "EXPIRE" "a" "2"\n10.0 [0 lua] "INCR" "a"')],
     '1 [0 lua] "SET" "a" "v"\n1 [0 lua] "GETDEL" "a"\n1 [0 lua] "GET" "a"\n',
 ])
 def test_a_key_is_there_for_the_first_read_and_gone_for_the_second(tmp_path, content):

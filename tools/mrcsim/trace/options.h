@@ -69,22 +69,32 @@ enum {
 
 #define TRACE_OPTIONS_HELP \
 	"Reading traces (plain, gzip, xz, zstd, bzip2 or lz4; - is stdin):\n" \
-	"  --format F         u64, u32, u64be, u32be, keys, csv, msr, twitter, arc,\n" \
-	"                     oracle-general, vscsi, lackey, din, champsim or compact;\n" \
-	"                     guessed if absent\n" \
+	"  --format F         guessed if absent. Tables: csv, jsonl, msr, alibaba, tencent,\n" \
+	"                     systor, twitter, cachelib, ibm. Logs: access-log, squid, redis,\n" \
+	"                     blkparse, fio, fio-latency. Memory: lackey, din, perf,\n" \
+	"                     champsim. Keys: keys, arc, lcs, oracle-general,\n" \
+	"                     vscsi, u64, u32, u64be, u32be, compact\n" \
 	"  --block B          take keys as addresses, and cut them into blocks of B bytes\n" \
 	"  --address-unit B   addresses count units of B bytes, such as sectors\n" \
+	"  --hex              addresses are hexadecimal, even without 0x\n" \
 	"  --raw              do not decompress, whatever the first bytes are\n" \
-	"  --key COLUMN       csv: the key's column, by name or by number from 1; likewise\n" \
-	"                     --size-column, --offset-column, --time-column, --op-column,\n" \
-	"                     --process-column, --cpu-column and --space-column\n" \
-	"  --delimiter C      csv: a character, tab or space; detected if absent\n" \
-	"  --header yes|no    csv: detected if absent\n" \
-	"  --op LIST          keep only read, write, fetch, other or data references\n" \
+	"  --skip-bad-rows    count lines that cannot be read, and go on\n" \
+	"  --op LIST          keep only read, write, delete, fetch, other or data records\n" \
 	"  --process LIST     keep only these processes or clients\n" \
 	"  --space S          keep only user or system references\n" \
-	"  --from-time T, --until-time T   keep only this span, in the trace's own unit\n" \
-	"  --limit N          stop after keeping N records\n"
+	"  --from-time T, --until-time T   keep only this span: ISO dates, or the trace's unit\n" \
+	"  --limit N          stop after keeping N records\n" \
+	"In csv and jsonl, these are detected if absent:\n" \
+	"  --key COLUMNS      by name or by number from 1, as in url or host,url; likewise\n" \
+	"                     --size-column, --offset-column, --device-column, --op-column,\n" \
+	"                     --count-column, --time-column, --ttl-column, --status-column,\n" \
+	"                     --process-column, --cpu-column and --space-column, or none\n" \
+	"  --length-unit B    sizes count units of B bytes\n" \
+	"  --time-unit U      times count s, ms, us, ns or days\n" \
+	"  --op-words LIST    what the operations mean, as in 0=read,1=write,2=delete\n" \
+	"  --delimiter C      a character, tab or space\n" \
+	"  --header yes|no    whether the first row names the columns\n" \
+	"  --optional-fields  rows may end early, or have more fields\n"
 /* clang-format on */
 
 /* Takes the option that cli_next() just returned, if it is one of these. */

@@ -3,6 +3,7 @@
 #include <stdio.h>
 
 #include "mrcsim/trace/formats/csv.h"
+#include "mrcsim/trace/table/names.h"
 #include "mrcsim/trace/table/row.h"
 
 #define W3C_FIELDS "#Fields:" /* the header of IIS's and CloudFront's logs */

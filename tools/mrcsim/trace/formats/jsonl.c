@@ -6,6 +6,7 @@
  */
 #include <stdlib.h>
 
+#include "mrcsim/trace/table/names.h"
 #include "mrcsim/trace/table/row.h"
 
 #define MAX_DEPTH 32U

@@ -2,7 +2,7 @@
 /* Text traces that list keys: keys, arc and compact. */
 #include <inttypes.h>
 
-#include "mrcsim/trace/table/table.h"
+#include "mrcsim/trace/table/names.h"
 
 static __attribute__((noinline)) int parse_odd_key(struct trace *trace, struct span line,
 						   struct trace_ref *ref)

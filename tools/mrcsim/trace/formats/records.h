@@ -38,4 +38,45 @@ static inline ssize_t trace_more_records(struct trace *trace, size_t record_byte
 	return (ssize_t)(trace_input_length(input) / record_bytes);
 }
 
+#define MAX_REFS_PER_RECORD 9U
+#define MIN_GUESS_RECORDS 8U
+
+/* Returns how many of @refs it filled, or a negative errno. */
+typedef int record_parser(struct trace *trace, const char *record, struct trace_ref *refs);
+
+ALWAYS_INLINE ssize_t parse_records(struct trace *trace, struct trace_ref *refs,
+				    size_t record_bytes, record_parser *parse)
+{
+	size_t count = 0;
+
+	while (!count) {
+		ssize_t left = trace_more_records(trace, record_bytes);
+
+		if (left <= 0)
+			return left;
+		for (; left && count + MAX_REFS_PER_RECORD <= STAGE_REFS; left--) {
+			int rc = parse(trace, trace->input.next, &refs[count]);
+
+			if (rc < 0)
+				return rc;
+			count += (size_t)rc;
+			trace->input.next += record_bytes;
+		}
+	}
+	return (ssize_t)count;
+}
+
+/* With no header, records of another size would be read without a fault, and give nonsense. */
+static inline int trace_check_look(struct trace *trace)
+{
+	struct span start = trace_sample(trace);
+
+	if (start.length >= 4096 && !trace->format->recognise(start))
+		trace_note(
+			trace,
+			"%s does not look like %s. If its records have another layout, the result means nothing.",
+			trace_path(trace), trace->format->name);
+	return 0;
+}
+
 #endif

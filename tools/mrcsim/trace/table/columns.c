@@ -2,47 +2,9 @@
 /* Which column of a table holds what. */
 #include <stdio.h>
 
-#include "base/units.h"
+#include "mrcsim/trace/table/names.h"
 #include "mrcsim/trace/table/numbers.h"
-#include "mrcsim/trace/table/table.h"
 #include "mrcsim/trace/times.h"
-
-#define ADDRESS_NAMES "lbn lba slba sector startsector address addr vaddr block blockno page pfn"
-#define FILE_NAMES "path file filename filepath fileid inode ino"
-
-static const struct {
-	const char *option;
-	const char *names; /* that headers give it, likeliest first */
-	size_t max_columns;
-} roles[TRACE_COLUMN_COUNT] = {
-	[TRACE_COLUMN_KEY] = { "--key",
-			       "key objid objectid cachekey objectkey anonymizedkey keyid keyhash keys hashids blockhashes blockids url uri requesturi requesturl csuristem " ADDRESS_NAMES
-			       " blockid pageid object id",
-			       MAX_PARTS / 2 },
-	[TRACE_COLUMN_SIZE] = { "--size-column",
-				"size objsize objectsize valuesize valsize valuelen valuelength"
-				" iosize requestsize bytes length len nbytes contentlength bodybytessent bytessent scbytes responsesize sectors nsectors nrsectors",
-				MAX_PARTS },
-	[TRACE_COLUMN_OFFSET] = { "--offset-column", "offset iooffset fileoffset byteoffset", 1 },
-	[TRACE_COLUMN_TIME] = { "--time-column",
-				"time timestamp ts clocktime optime datetime timeiso8601 timelocal date",
-				2 },
-	[TRACE_COLUMN_OPERATION] = { "--op-column",
-				     "op operation opcode optype opname iotype rw rwbs readwrite method httpmethod requestmethod csmethod command cmd verb action requesttype accesstype type",
-				     1 },
-	[TRACE_COLUMN_PROCESS] = { "--process-column", "pid process processid client clientid", 1 },
-	[TRACE_COLUMN_CPU] = { "--cpu-column", "cpu cpuid core", 1 },
-	[TRACE_COLUMN_SPACE] = { "--space-column", "space", 1 },
-	[TRACE_COLUMN_TTL] = { "--ttl-column", "ttl timetolive maxage", 1 },
-	[TRACE_COLUMN_REPEATS] = { "--count-column",
-				   "opcount repeat repeats repeatcount requestcount reqcount numrequests nrequests numops",
-				   1 },
-	[TRACE_COLUMN_DEVICE] = { "--device-column",
-				  "device deviceid dev devid disk diskid disknumber lun volume volumeid vol volid asu drive nsid major minor " FILE_NAMES,
-				  MAX_PARTS / 2 },
-	[TRACE_COLUMN_STATUS] = { "--status-column",
-				  "status statuscode httpstatus scstatus responsecode", 1 },
-};
 
 /* Columns that may bear on the result, but whose names do not say so surely enough to act on. */
 static const struct {
@@ -58,70 +20,6 @@ static const struct {
 	{ "samplingrate samplerate",
 	  "If the trace holds a sample of the keys, divide the curve's sizes by its share." },
 };
-
-/* Splits "size_kb" or "key (text)" in two, and returns whether @unit surely is one. */
-static bool split_unit(struct span name, struct span *stem, struct span *unit)
-{
-	struct span rest = name;
-
-	*unit = (struct span){ name.text, 0 };
-	for (struct span part; trace_next_name_part(&rest, &part);)
-		*unit = part;
-	*stem = (struct span){ name.text, (size_t)(unit->text - name.text) };
-	return name.length && span_has(span_of(")]"), name.text[name.length - 1]);
-}
-
-static bool name_is(struct span name, struct span wanted)
-{
-	const char *dot = name.length ? memrchr(name.text, '.', name.length) : NULL;
-	struct span stem, unit;
-	bool bracketed = split_unit(name, &stem, &unit);
-
-	/* key_bytes is not the key, nor block_kb the block. */
-	if (csv_name_is(stem, wanted) &&
-	    (bracketed || ((bytes_in_unit(unit) || trace_ticks_per_second(unit)) &&
-			   !span_among(wanted, roles[TRACE_COLUMN_KEY].names) &&
-			   !span_among(wanted, roles[TRACE_COLUMN_DEVICE].names))))
-		return true;
-	return name.length && (csv_name_is(name, wanted) ||
-			       (dot && !span_is(wanted, "id") &&
-				csv_name_is(span_from(name, (size_t)(dot - name.text)), wanted)));
-}
-
-static bool name_among(struct span name, const char *names)
-{
-	for (struct span rest = span_of(names), wanted; span_next(&rest, ' ', &wanted);)
-		if (name_is(name, wanted))
-			return true;
-	return false;
-}
-
-bool table_is_named(const struct table *table, size_t column, const char *names)
-{
-	return name_among(table->names[column], names);
-}
-
-struct span table_unit_word(const struct table *table, size_t column)
-{
-	struct span stem, unit;
-
-	split_unit(table->units[column].length ? table->units[column] : table->names[column], &stem,
-		   &unit);
-	return unit;
-}
-
-bool table_is_key_name(struct span name)
-{
-	return name_among(name, roles[TRACE_COLUMN_KEY].names);
-}
-
-bool table_is_known_name(struct span name)
-{
-	for (enum trace_column role = 0; role < TRACE_COLUMN_COUNT; role++)
-		if (name_among(name, roles[role].names))
-			return true;
-	return false;
-}
 
 static bool is_listed(const struct column_list *list, size_t column)
 {
@@ -161,13 +59,14 @@ static size_t find_asked_name(const struct table *table, struct span name, size_
 static int add_asked(struct trace *trace, enum trace_column role, struct span asked)
 {
 	struct table *table = trace->table;
-	const char *option = roles[role].option;
+	const char *option = table_roles[role].option;
 	size_t column = 0, found;
 	long double number;
 
-	if (table->roles[role].count == roles[role].max_columns)
+	if (table->roles[role].count == table_roles[role].max_columns)
 		return mrc_fail(trace->err, EDOM, "%s: more than %zu column%s", option,
-				roles[role].max_columns, roles[role].max_columns == 1 ? "" : "s");
+				table_roles[role].max_columns,
+				table_roles[role].max_columns == 1 ? "" : "s");
 	if (asked.length && strspn(asked.text, "0123456789") == asked.length) {
 		if (read_number(asked, '.', &number) != NUMBER_EXACT || number < 1 ||
 		    number > table->nr_columns)
@@ -288,7 +187,7 @@ static size_t find_named(const struct trace *trace, const char *names, enum trac
 
 	for (struct span rest = span_of(names), name; span_next(&rest, ' ', &name);)
 		for (size_t column = 0; column < table->nr_columns; column++)
-			if (name_is(table->names[column], name) && !is_taken(table, column) &&
+			if (table_name_is(table->names[column], name) && !is_taken(table, column) &&
 			    (role == TRACE_COLUMN_COUNT || suits(trace, role, column)))
 				return column;
 	return NO_COLUMN;
@@ -305,9 +204,9 @@ static bool detect(struct trace *trace, enum trace_column role, const char *name
 	struct column_list *list = &trace->table->roles[role];
 	size_t column;
 
-	if (trace->options.columns[role] || list->count == roles[role].max_columns)
+	if (trace->options.columns[role] || list->count == table_roles[role].max_columns)
 		return false;
-	column = find_named(trace, names ? names : roles[role].names, role);
+	column = find_named(trace, names ? names : table_roles[role].names, role);
 	if (column != NO_COLUMN)
 		add_column(list, column);
 	return column != NO_COLUMN;
@@ -318,7 +217,7 @@ static bool detect(struct trace *trace, enum trace_column role, const char *name
 static void note_key(struct trace *trace, size_t column)
 {
 	const struct table *table = trace->table;
-	size_t rival = find_named(trace, roles[TRACE_COLUMN_KEY].names, TRACE_COLUMN_KEY);
+	size_t rival = find_named(trace, table_roles[TRACE_COLUMN_KEY].names, TRACE_COLUMN_KEY);
 
 	if (trace->options.columns[TRACE_COLUMN_KEY] || !table->names[column].length)
 		return;
@@ -418,7 +317,7 @@ static void find_sizes(struct trace *trace)
 			"A size is the sum of the columns %s and %s; --size-column overrides that.",
 			table_label(table, sizes->columns[0]).text,
 			table_label(table, sizes->columns[1]).text);
-	else if (find_free(trace, roles[TRACE_COLUMN_SIZE].names) != NO_COLUMN)
+	else if (find_free(trace, table_roles[TRACE_COLUMN_SIZE].names) != NO_COLUMN)
 		note_guess(trace,
 			   "Sizes were taken from the column %s; --size-column overrides that.",
 			   table_label(table, sizes->columns[0]).text);
@@ -435,7 +334,7 @@ static void find_operations(struct trace *trace)
 				       options->columns[TRACE_COLUMN_OPERATION] || table->layout;
 	if (options->columns[TRACE_COLUMN_OPERATION] || detect(trace, TRACE_COLUMN_OPERATION, NULL))
 		return;
-	column = find_free(trace, roles[TRACE_COLUMN_OPERATION].names);
+	column = find_free(trace, table_roles[TRACE_COLUMN_OPERATION].names);
 	if (column != NO_COLUMN && table->operations_are_strict)
 		add_column(&table->roles[TRACE_COLUMN_OPERATION], column);
 	else if (column != NO_COLUMN)
@@ -480,7 +379,7 @@ static bool varies(const struct table *table, size_t column)
 static void note_unused(struct trace *trace)
 {
 	const struct table *table = trace->table;
-	size_t column = find_free(trace, roles[TRACE_COLUMN_OFFSET].names);
+	size_t column = find_free(trace, table_roles[TRACE_COLUMN_OFFSET].names);
 
 	if (column != NO_COLUMN && !trace->options.columns[TRACE_COLUMN_OFFSET])
 		trace_note(trace,

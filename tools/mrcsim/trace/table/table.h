@@ -89,14 +89,6 @@ struct column_label {
 
 struct column_label table_label(const struct table *table, size_t column);
 
-/* Whether the column's name, less any unit, is one of @names, in any case and punctuation. */
-bool table_is_named(const struct table *table, size_t column, const char *names);
-/* The unit under the column's name, or else the last word of that name. */
-struct span table_unit_word(const struct table *table, size_t column);
-/* Whether headers commonly call the key's column so; or any column that has a role. */
-bool table_is_key_name(struct span name);
-bool table_is_known_name(struct span name);
-
 /* The sample's rows. Start with .rest = table->sample. */
 struct sample_cursor {
 	struct span rest, fields[CSV_MAX_COLUMNS];

@@ -6,8 +6,8 @@
 #include <math.h>
 
 #include "base/units.h"
+#include "mrcsim/trace/table/names.h"
 #include "mrcsim/trace/table/numbers.h"
-#include "mrcsim/trace/table/table.h"
 #include "mrcsim/trace/times.h"
 
 #define SECTOR_NAMES "lbn lba slba sector startsector"
