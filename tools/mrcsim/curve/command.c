@@ -66,11 +66,11 @@ static int save_view(const char *path, const struct result *result, const json_t
 
 	if (stream && page) {
 		html_begin(stream, result->about.name);
-		report_print_html(stream, result);
+		result_print_html(stream, result);
 		html_notes(stream, doc);
 		html_end(stream);
 	} else if (stream) {
-		report_print_svg(stream, result);
+		result_print_svg(stream, result);
 	}
 	if (!stream || fclose(stream))
 		rc = mrc_fail_memory(&err);
@@ -100,7 +100,7 @@ static int save_views(const struct output *output, const struct result *result, 
 static int deliver(const struct output *output, const struct result *result, bool csv)
 {
 	const bool prints_json = output->json || (output->path && !strcmp(output->path, "-"));
-	json_t *doc = report_encode(result);
+	json_t *doc = result_encode(result);
 	struct mrc_error err;
 	int status;
 
@@ -112,13 +112,13 @@ static int deliver(const struct output *output, const struct result *result, boo
 		return output_curve(output, doc, shapes_print);
 	status = save_views(output, result, doc);
 	if (!csv && !prints_json)
-		report_print(stdout, result);
+		result_print(stdout, result);
 	if (!csv)
 		return output_result(output, doc, shapes_print) | status;
 	if (result->pass->studies[0].caches.count)
 		shapes_print_csv(stdout, doc);
 	else
-		report_print_csv(stdout, result);
+		result_print_csv(stdout, result);
 	if (output->path && json_write(output->path, doc, &err))
 		status = cli_fail(&err);
 	json_decref(doc);

@@ -35,7 +35,7 @@ static void print_rows(FILE *stream, const struct result *result, const struct s
 	}
 }
 
-void report_print_csv(FILE *stream, const struct result *result)
+void result_print_csv(FILE *stream, const struct result *result)
 {
 	fprintf(stream, "%s%s%ssize,misses,miss_ratio,error%s\n",
 		result->nr_series > 1 ? "policy," : "",

@@ -243,7 +243,7 @@ int pass_run(struct pass *pass, const struct curve_request *request, struct mrc_
 void pass_free(struct pass *pass)
 {
 	for (size_t i = 0; i < pass->nr_studies; i++) {
-		stack_free(&pass->studies[i].stack);
+		stack_release(&pass->studies[i].stack);
 		caches_free(&pass->studies[i].caches);
 		free(pass->studies[i].batch);
 	}

@@ -235,7 +235,7 @@ static json_t *encode_comparison(const struct result *result)
 	return comparison;
 }
 
-json_t *report_encode(const struct result *result)
+json_t *result_encode(const struct result *result)
 {
 	const struct pass *pass = result->pass;
 	const struct trace_info *info = trace_info(pass->trace);

@@ -10,7 +10,7 @@
 #include "mrcsim/curve/result.h"
 
 /* The curve of the baseline, and the others within it. NULL when out of memory. */
-json_t *report_encode(const struct result *result);
+json_t *result_encode(const struct result *result);
 
 /* The list of set-associative caches, which goes with "ways"; and the tables and CSV of it. */
 json_t *shapes_encode(const struct pass *pass);
@@ -22,9 +22,9 @@ const struct series *verdict_winner(const struct result *result);
 struct sentence verdict_sentence(const struct result *result);
 
 /* Views of what the shared view of a curve cannot show: policies, bytes, a target or windows. */
-void report_print(FILE *stream, const struct result *result);
-void report_print_html(FILE *stream, const struct result *result);
-void report_print_svg(FILE *stream, const struct result *result);
-void report_print_csv(FILE *stream, const struct result *result);
+void result_print(FILE *stream, const struct result *result);
+void result_print_html(FILE *stream, const struct result *result);
+void result_print_svg(FILE *stream, const struct result *result);
+void result_print_csv(FILE *stream, const struct result *result);
 
 #endif

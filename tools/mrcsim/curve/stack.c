@@ -51,7 +51,7 @@ int stack_init(struct stack *stack, const struct curve_request *request, bool si
 	return stack->lru ? 0 : mrc_fail_memory(err);
 }
 
-void stack_free(struct stack *stack)
+void stack_release(struct stack *stack)
 {
 	mrc_lru_free(stack->lru);
 	mrc_shards_free(stack->shards);

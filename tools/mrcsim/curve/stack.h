@@ -37,7 +37,7 @@ struct stack {
 
 int stack_init(struct stack *stack, const struct curve_request *request, bool sized,
 	       uint64_t memory_bytes, struct mrc_error *err);
-void stack_free(struct stack *stack);
+void stack_release(struct stack *stack);
 
 /* Two stages of a pipeline, whose context is the stack. */
 int stack_stamp(void *context, void *batch, struct mrc_error *err);

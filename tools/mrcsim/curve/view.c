@@ -347,19 +347,19 @@ static void put_result(struct sink *sink, const struct result *result)
 		put_text(sink, verdict_sentence(result).text, true);
 }
 
-void report_print(FILE *stream, const struct result *result)
+void result_print(FILE *stream, const struct result *result)
 {
 	put_result(&(struct sink){ .stream = stream, .medium = TERMINAL }, result);
 }
 
-void report_print_html(FILE *stream, const struct result *result)
+void result_print_html(FILE *stream, const struct result *result)
 {
 	fputs("\n<section>", stream);
 	put_result(&(struct sink){ .stream = stream, .medium = PAGE }, result);
 	fputs("</section>\n", stream);
 }
 
-void report_print_svg(FILE *stream, const struct result *result)
+void result_print_svg(FILE *stream, const struct result *result)
 {
 	put_result(&(struct sink){ .stream = stream, .medium = PICTURE }, result);
 }
