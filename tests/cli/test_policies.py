@@ -136,6 +136,14 @@ def test_objects_expire_and_free_their_room(tmp_path):
     assert "--replay" in str(curve(trace)["notes"]) and "--replay" not in str(document.get("notes"))
 
 
+def test_a_write_may_keep_the_expiry(tmp_path):
+    commands = [(0, "SET n 1 EX 60"), (30, "INCR n"), (59, "GET n"), (61, "GET n")]
+    trace = write(tmp_path / "monitor.log", "".join(
+        f"{1700000000 + time}.000000 [0 127.0.0.1:5000] " + " ".join(f'"{word}"' for word in text.split()) + "\n"
+        for time, text in commands))
+    assert misses(trace, [5], "--replay", "--warm-up", "45s") == [1]
+
+
 def test_a_small_trace_is_sampled_at_more_than_was_asked(tmp_path, large):
     trace = saved(tmp_path, [("get", key, 1) for key in skewed(40_000, 20_000)])
     small = curve(trace, "--policy", "fifo", "--sample", "1%")
