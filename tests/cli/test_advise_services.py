@@ -153,6 +153,7 @@ def test_the_default_output_is_one_screen_for_an_operator(curves):
         assert len(text.splitlines()) <= 24 and "Slower by" in text and "Reads a second" in text
         assert not re.search(r"Lifetime|Device|\de-\d|An aside", text)
         assert re.search("Lifetime.*An aside", shown("advise memory --verbose", *jobs), re.S)
+    assert "redis: An aside." in answer("advise memory", *redis())["notes"]
     assert shown("advise memory", *redis()).startswith("redis holds 2 GiB and works in 495 MiB")
 
 

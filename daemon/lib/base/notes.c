@@ -42,6 +42,13 @@ void notes_add_all(struct notes *notes, const struct notes *more)
 		notes_add(notes, "%s", more->items[i]);
 }
 
+void notes_remove_tail(struct notes *notes, const struct notes *tail)
+{
+	for (size_t i = tail->count; i-- && notes->count;)
+		if (!strcmp(notes->items[notes->count - 1], tail->items[i]))
+			free(notes->items[--notes->count]);
+}
+
 void notes_free(struct notes *notes)
 {
 	for (size_t i = 0; i < notes->count; i++)

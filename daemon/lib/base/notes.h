@@ -16,6 +16,8 @@ struct notes {
 /* Adds a sentence, unless it is there already, @notes is NULL or memory has run out. */
 void notes_add(struct notes *notes, const char *format, ...) PRINTF(2, 3);
 void notes_add_all(struct notes *notes, const struct notes *more);
+/* Undoes notes_add_all(). Documents repeat their details at the end of their notes. */
+void notes_remove_tail(struct notes *notes, const struct notes *tail);
 void notes_free(struct notes *notes);
 
 #endif

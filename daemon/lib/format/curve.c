@@ -348,16 +348,6 @@ static int decode_mrc(const json_t *doc, struct curve *curve, struct mrc_error *
 	return ret;
 }
 
-/* The details are written again at the end of the notes. */
-static void take_details_from_notes(struct curve *curve)
-{
-	struct notes *notes = &curve->notes;
-
-	for (size_t i = curve->details.count; i-- && notes->count;)
-		if (!strcmp(notes->items[notes->count - 1], curve->details.items[i]))
-			free(notes->items[--notes->count]);
-}
-
 int curve_decode(const json_t *doc, struct curve *curve, struct mrc_error *err)
 {
 	int ret;
@@ -372,7 +362,7 @@ int curve_decode(const json_t *doc, struct curve *curve, struct mrc_error *err)
 	    (ret = record_decode(&curve_type, doc, curve, err)) ||
 	    (ret = decode_mrc(doc, curve, err)))
 		curve_free(curve);
-	take_details_from_notes(curve);
+	notes_remove_tail(&curve->notes, &curve->details);
 	return ret;
 }
 

@@ -205,6 +205,7 @@ int plan_decode(const json_t *doc, struct plan *plan, struct mrc_error *err)
 		plan_free(plan);
 		mrc_error_set(err, "%s", why.text);
 	}
+	notes_remove_tail(&plan->notes, &plan->details);
 	json_decref(r.indexes);
 	return ret;
 }
@@ -228,10 +229,14 @@ json_t *plan_encode(const struct plan *plan)
 				plan->kind == PLAN_PREDICTION ? "mrc-prediction" : PLAN_FORMAT,
 				"version", PLAN_VERSION);
 
-	if (!json_object_update_new(doc, record_encode(&plan_type, plan)))
-		return doc;
-	json_decref(doc);
-	return NULL;
+	if (json_object_update_new(doc, record_encode(&plan_type, plan))) {
+		json_decref(doc);
+		return NULL;
+	}
+	/* A program that reads only "notes" is told everything. */
+	for (size_t i = 0; i < plan->details.count; i++)
+		json_add_note(doc, "%s", plan->details.items[i]);
+	return doc;
 }
 
 void plan_free(struct plan *plan)

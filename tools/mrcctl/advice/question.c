@@ -6,7 +6,6 @@
 
 #include "base/term.h"
 #include "mrcctl/advice/view.h"
-#include "view/curve_view.h"
 
 static uint64_t positive_size(void)
 {
@@ -219,15 +218,17 @@ int question_fail(struct question *question, const struct mrc_error *err)
 
 static int deliver(const struct output *output, const struct plan *plan, const struct curve *curves)
 {
-	bool for_person = !output->json && !(output->path && !strcmp(output->path, "-"));
-	int status;
+	json_t *doc = plan_encode(plan);
+	int status = EXIT_SUCCESS;
+	struct mrc_error err;
 
+	if (!doc || output->json || (output->path && !strcmp(output->path, "-")))
+		return output_result(output, doc, NULL);
 	progress_clear();
-	if (for_person)
-		plan_print(stdout, plan, curves, output->verbose);
-	status = output_result(output, plan_encode(plan), NULL);
-	if (for_person && output->verbose)
-		notes_print(stdout, &plan->details);
+	if (output->path && json_write(output->path, doc, &err))
+		status = cli_fail(&err);
+	json_decref(doc);
+	plan_print(stdout, plan, curves, output->verbose);
 	return status;
 }
 

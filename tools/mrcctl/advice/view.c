@@ -8,6 +8,7 @@
 #include "advice/result.h"
 #include "base/term.h"
 #include "view/answer.h"
+#include "view/curve_view.h"
 #include "view/table.h"
 
 #define BAR_COLUMNS 20
@@ -292,4 +293,7 @@ void plan_print(FILE *stream, const struct plan *plan, const struct curve *curve
 		print_tables_and_summary(&v);
 	if (plan->kind == PLAN_MEMORY && verbose)
 		print_criteria(&v);
+	notes_print(stream, &plan->notes);
+	if (verbose)
+		notes_print(stream, &plan->details);
 }

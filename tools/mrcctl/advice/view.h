@@ -7,7 +7,7 @@
 
 #include "format/plan.h"
 
-/* Prints all but the notes and details. @curves are those that it was made from. */
+/* @curves are those that the plan was made from. */
 void plan_print(FILE *stream, const struct plan *plan, const struct curve *curves, bool verbose);
 
 /* Whether the plan is for the memory of live jobs, whose misses are then told as slowdowns. */
