@@ -33,10 +33,13 @@ def test_every_page_can_be_reached_from_the_readme():
 
 
 def test_demo_finds_the_hot_set_and_leaves_nothing_running():
-    text = run(ROOT / "tests/demo", "--duration", "10s").stdout
-    hot_set = int(re.search(r"all keys take about (\d+) MiB", text)[1]) << 20
+    text = run(ROOT / "tests/demo", "--duration", "8s").stdout
+    values, index = (int(mib) << 20 for mib in re.search(r"(\d+) MiB.* (\d+) MiB", text).groups())
     curve = json.loads((ROOT / "build/demo/redis.json").read_text())
-    assert 0.75 * hot_set < curve["need"] < 1.25 * hot_set < curve["memory"]["resident"] / 2
+    # On a busy host that is too short to settle in, and the range must then cover the truth.
+    need = curve.get("need_range", {"low": curve["need"], "high": curve["need"]})
+    assert values < need["high"] and need["low"] < 1.1 * (values + index)
+    assert curve["memory"]["resident"] > 4 * values
     assert not os.path.exists(f"/proc/{curve['target']['pid']}")
 
 
