@@ -54,7 +54,7 @@ static void record(struct sighting s)
 {
 	struct mrc_curve curve = { .block = 4096, .elapsed = s.seconds, .footprint = s.mib * MIB };
 	struct observation observation = {
-		.subject = { SUBJECT_PROGRAM, s.name, "memory", s.owner },
+		.key = { KEY_PROGRAM, s.name, "memory", s.owner },
 		.whole_run = s.whole_run,
 	};
 

@@ -26,13 +26,3 @@ struct sentence remembered_phrase(const struct remembered *remembered)
 	return sentence_of("remembered from %s run%s, %s ago", format_count(remembered->runs).text,
 			   remembered->runs == 1 ? "" : "s", age.text);
 }
-
-const char *remembered_words(const struct json_t *doc, char *words, size_t size)
-{
-	struct remembered remembered;
-
-	record_decode(&remembered_type, doc, &remembered, NULL);
-	snprintf(words, size, "%.199s", remembered_phrase(&remembered).text);
-	record_free(&remembered_type, &remembered);
-	return words;
-}

@@ -21,8 +21,4 @@ extern const struct record_type remembered_type;
 /* "remembered from 3 runs, 2 h ago" */
 struct sentence remembered_phrase(const struct remembered *remembered);
 
-#define REMEMBERED_WORDS_SIZE 200
-/* To be removed: use remembered_phrase(). */
-const char *remembered_words(const struct json_t *remembered, char *words, size_t size);
-
 #endif

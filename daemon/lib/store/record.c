@@ -99,7 +99,7 @@ static int record_one(const struct recording *recording, const struct observatio
 	struct profile profile;
 	int ret = 0;
 
-	profile_init(db, &observation->subject, &profile);
+	profile_init(db, &observation->key, &profile);
 	if (profile_load(db, &profile)) {
 		ret = curve_load(db, &profile, PERIOD_LATEST, 0, &latest);
 	} else {

@@ -90,20 +90,20 @@ static void salted(struct database *db, const char *text, char hash[IDENTITY_DIG
 	sqlite3_finalize(query);
 }
 
-void profile_init(struct database *db, const struct subject *subject, struct profile *profile)
+void profile_init(struct database *db, const struct profile_key *key, struct profile *profile)
 {
 	static const char *const kinds[] = { "program", "unit", "cgroup" };
 	char hash[IDENTITY_DIGEST_SIZE];
-	const char *name = subject->name;
+	const char *name = key->name;
 
-	if (subject->kind == SUBJECT_PROGRAM) {
+	if (key->kind == KEY_PROGRAM) {
 		salted(db, name, hash);
 		hash[KEY_DIGITS] = '\0';
 		name = hash;
 	}
-	*profile = (struct profile){ .owner = subject->owner };
-	snprintf(profile->key, sizeof(profile->key), "%s:%s", kinds[subject->kind], name);
-	snprintf(profile->level, sizeof(profile->level), "%s", subject->level);
+	*profile = (struct profile){ .owner = key->owner };
+	snprintf(profile->key, sizeof(profile->key), "%s:%s", kinds[key->kind], name);
+	snprintf(profile->level, sizeof(profile->level), "%s", key->level);
 }
 
 bool profile_load(struct database *db, struct profile *profile)
@@ -168,7 +168,7 @@ int profile_select(const struct store *store, const struct selector *selector,
 {
 	if (selector->name)
 		return select_by_name(store, selector, profile, err);
-	profile_init(store->db, selector->subject, profile);
+	profile_init(store->db, selector->key, profile);
 	if ((is_admin(store, selector->viewer) || profile->owner == selector->viewer) &&
 	    profile_load(store->db, profile))
 		return 0;

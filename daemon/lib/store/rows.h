@@ -43,7 +43,7 @@ int transact_json(const struct store *store, enum database_access access, json_w
 		  void *context, json_t **ret_result, struct mrc_error *err);
 
 /* Sets the key, the level and the owner, and clears the rest. */
-void profile_init(struct database *db, const struct subject *subject, struct profile *profile);
+void profile_init(struct database *db, const struct profile_key *key, struct profile *profile);
 /* Reads the profile with this key, level and owner, if there is one. */
 bool profile_load(struct database *db, struct profile *profile);
 int profile_select(const struct store *store, const struct selector *selector,

@@ -34,22 +34,22 @@ struct store {
 	uid_t admin; /* sees every profile and has no quota, like root */
 };
 
-enum subject_kind {
-	SUBJECT_PROGRAM, /* named by a digest from identity.h */
-	SUBJECT_UNIT,
-	SUBJECT_CGROUP,
+enum key_kind {
+	KEY_PROGRAM, /* named by a digest from identity.h */
+	KEY_UNIT,
+	KEY_CGROUP,
 };
 
 /* What a profile is kept by. */
-struct subject {
-	enum subject_kind kind;
+struct profile_key {
+	enum key_kind kind;
 	const char *name;
 	const char *level;
 	uid_t owner;
 };
 
 struct observation {
-	struct subject subject;
+	struct profile_key key;
 	const struct curve *curve;
 	bool whole_run; /* from the command's start to its end */
 	bool repeated;	/* the same monitor has been recorded before */
@@ -59,13 +59,13 @@ int store_record(struct store *store, const struct observation *observations, si
 		 int64_t now, struct mrc_error *err);
 
 /*
- * Chooses one profile among those that @viewer may see: by @name or, without one, by @subject.
+ * Chooses one profile among those that @viewer may see: by @name or, without one, by @key.
  * Another user's is chosen only by its id, so that nobody can pass theirs off as root's.
  */
 struct selector {
 	uid_t viewer;
 	const char *name;
-	const struct subject *subject;
+	const struct profile_key *key;
 };
 
 /*

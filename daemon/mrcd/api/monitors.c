@@ -12,7 +12,6 @@
 #define BUDGET_MIN 1e-5
 #define BUDGET_MAX 0.5
 #define SKETCH_POINTS 24
-#define DIGEST_MAX 64
 
 static const char description[] =
 	"# Miss-ratio curves of running programs. A user sees only the monitors that they\n"
@@ -209,9 +208,9 @@ static int start(struct api_call *call, bool standing, struct mrc_error *err)
 	if (!standing)
 		options.duration = MAX(json_get_number(parameters, "duration"), 0);
 	if (!standing && json_is_object(command) && target.kind != TARGET_CGROUP) {
-		options.command =
-			json_pack("{s:o}", "digest",
-				  json_textf("%.*s", DIGEST_MAX, json_get_text(command, "digest")));
+		options.command = true;
+		snprintf(options.digest, sizeof(options.digest), "%s",
+			 json_get_text(command, "digest"));
 		name_after_command(&target, command);
 	}
 	ret = monitor_start(call->daemon, call->peer, &target, source, &options, &monitor, err);

@@ -96,8 +96,8 @@ static int get_by_target(struct api_call *call, struct store *store, double sinc
 {
 	bool cache = !strcmp(json_get_text(call->parameters, "level"), level_name(LEVEL_CACHE));
 	enum level level = cache ? LEVEL_CACHE : LEVEL_MEMORY;
-	struct subject subject = { .level = level_name(level), .owner = call->peer->uid };
-	struct selector selector = { .viewer = call->peer->uid, .subject = &subject };
+	struct profile_key key = { .level = level_name(level), .owner = call->peer->uid };
+	struct selector selector = { .viewer = call->peer->uid, .key = &key };
 	struct monitor *watch = NULL;
 	struct glance glance;
 	struct target target;
@@ -106,10 +106,10 @@ static int get_by_target(struct api_call *call, struct store *store, double sinc
 	if (ret)
 		return ret;
 	ret = glance_at(call->peer, &target, &glance, err);
-	subject_of_target(&target, glance.digest, &subject);
+	key_of_target(&target, glance.digest, &key);
 	if (!ret && since_seconds > 0)
 		watch = monitor_by_target(call->daemon, call->peer, &target, level);
-	store_save_watch(watch, &subject, glance.digest);
+	store_save_watch(watch, &key, glance.digest);
 	if (!ret)
 		ret = store_fetch(store, &selector, since_seconds, time(NULL), curve, err);
 	if (ret == -ENOENT)

@@ -156,7 +156,6 @@ void monitor_put(struct monitor *monitor)
 	strand_free(monitor->strand);
 	target_free(&monitor->target);
 	summary_put(monitor->status.summary);
-	json_decref(monitor->options.command);
 	notes_free(&monitor->notes);
 	notes_free(&monitor->details);
 	free(monitor);
@@ -268,7 +267,6 @@ int monitor_start(struct daemon *daemon, const struct peer *owner, struct target
 	*started = NULL;
 	if (!monitor) {
 		target_free(target);
-		json_decref(options->command);
 		return mrc_fail_memory(err);
 	}
 	*monitor = (struct monitor){

@@ -14,6 +14,7 @@
 #include "host/process_lock.h"
 
 #define MEMBERS_MAX 4096 /* processes of one monitor */
+#define DIGEST_MAX 64
 #define PLUGINS_MAX 8
 
 /* What a target has used since the monitor began, by the kernel's own accounts. */
@@ -53,8 +54,8 @@ struct monitor_options {
 	bool unattended; /* no client waits for it to start, so its first scan finds the members */
 	bool configured; /* by mrcd.conf */
 	const void *client; /* the connection that a monitor which is not standing dies with */
-	/* For `mrcctl run`, whose target has not yet called exec: {"digest"}. Or NULL. */
-	json_t *command;
+	bool command;	    /* that of `mrcctl run`, which has yet to call exec ... */
+	char digest[DIGEST_MAX + 1]; /* ... and what its profile is kept by */
 };
 
 /* What other threads see of a monitor, as of its last task. */
@@ -110,7 +111,7 @@ struct monitor {
 /* The options that @daemon is configured to give. */
 struct monitor_options monitor_defaults(struct daemon *daemon, bool standing);
 /*
- * Takes over @target and options->command, whatever the outcome. @source may be "auto". Gives a
+ * Takes over @target, whatever the outcome. @source may be "auto". Gives a
  * reference: to the owner's watch on that target, if this would be a second one.
  */
 int monitor_start(struct daemon *daemon, const struct peer *owner, struct target *target,

@@ -21,12 +21,6 @@ int profile_fetch(const char *state_dir, const char *name, double since_seconds,
 int profile_recall(const char *state_dir, const json_t *target, const char *level,
 		   double since_seconds, json_t **ret_curve, struct mrc_error *err);
 
-/* "remembered from 3 runs, 2 h ago". Returns @words. */
-static inline const char *profile_describe(const json_t *remembered, char *words, size_t size)
-{
-	return remembered_words(remembered, words, size);
-}
-
 /*
  * Calls a method of io.mrcd.Profiles, frees @parameters, and gives the reply's @key, or with no
  * key all of it. All calls share one connection, so @state_dir must be the same in each.

@@ -70,12 +70,14 @@ static void print_history(FILE *stream, const json_t *doc)
 	bool bytes = !strcmp(json_get_text(doc, "unit"), "bytes");
 	enum mrc_unit unit = bytes ? MRC_UNIT_BYTES : MRC_UNIT_OBJECTS;
 	struct table *table = table_new("Peak of (UTC)|>Need|>Footprint");
-	char words[REMEMBERED_WORDS_SIZE];
+	struct remembered remembered;
+	char words[32];
 	const json_t *entry;
 	size_t i;
 
-	term_paragraph(stream, "This curve is %s.",
-		       profile_describe(json_object_get(doc, "remembered"), words, sizeof(words)));
+	if (!record_decode(&remembered_type, json_object_get(doc, "remembered"), &remembered, NULL))
+		term_paragraph(stream, "This curve is %s.", remembered_phrase(&remembered).text);
+	record_free(&remembered_type, &remembered);
 	json_array_foreach(json_object_get(doc, "history"), i, entry) {
 		bool daily = json_get_count(entry, "period") == PERIOD_DAY;
 		time_t start = (time_t)json_get_count(entry, "start");

@@ -43,14 +43,14 @@ static const struct plugin store_plugin;
 
 static double batch_at;
 
-void subject_of_target(const struct target *target, const char *digest, struct subject *subject)
+void key_of_target(const struct target *target, const char *digest, struct profile_key *key)
 {
 	if (target->kind != TARGET_CGROUP) {
-		subject->kind = SUBJECT_PROGRAM;
-		subject->name = digest;
+		key->kind = KEY_PROGRAM;
+		key->name = digest;
 	} else {
-		subject->kind = target->unit ? SUBJECT_UNIT : SUBJECT_CGROUP;
-		subject->name = target->unit ? target->unit : target->cgroup;
+		key->kind = target->unit ? KEY_UNIT : KEY_CGROUP;
+		key->name = target->unit ? target->unit : target->cgroup;
 	}
 }
 
@@ -72,17 +72,17 @@ bool fit_to_target(struct curve *curve, const struct target *target, uint64_t an
 	return false;
 }
 
-/* The monitor's state and its subject, or NULL if it is to have no profile. */
-static struct tracked *track(struct monitor *monitor, struct subject *subject)
+/* The monitor's state and its key, or NULL if it is to have no profile. */
+static struct tracked *track(struct monitor *monitor, struct profile_key *key)
 {
 	struct tracked *tracked = *plugin_data(monitor, &store_plugin);
 
 	if (!tracked || tracked->changed_program || !daemon_config(monitor->daemon).store_size)
 		return NULL;
-	subject_of_target(&monitor->target, tracked->digest, subject);
-	subject->level = level_name(monitor->options.level);
-	subject->owner = monitor->owner.uid;
-	return *subject->name ? tracked : NULL;
+	key_of_target(&monitor->target, tracked->digest, key);
+	key->level = level_name(monitor->options.level);
+	key->owner = monitor->owner.uid;
+	return *key->name ? tracked : NULL;
 }
 
 static void on_save_timer(void *data);
@@ -95,8 +95,7 @@ static void monitor_started(struct monitor *monitor)
 	if (!tracked)
 		return;
 	monitor_timer(monitor, &tracked->save_timer, SAVE_INTERVAL_SECONDS, on_save_timer);
-	snprintf(tracked->digest, sizeof(tracked->digest), "%s",
-		 json_get_text(monitor->options.command, "digest"));
+	snprintf(tracked->digest, sizeof(tracked->digest), "%s", monitor->options.digest);
 }
 
 static void monitor_stopped(struct monitor *monitor)
@@ -145,11 +144,11 @@ static void notice_exec(struct monitor *monitor)
 
 static int fetch(struct monitor *monitor, struct curve *curve)
 {
-	struct subject subject;
-	struct selector selector = { .viewer = monitor->owner.uid, .subject = &subject };
+	struct profile_key key;
+	struct selector selector = { .viewer = monitor->owner.uid, .key = &key };
 	struct mrc_error err;
 	struct store store;
-	int ret = track(monitor, &subject) ? store_open(&monitor->owner, &store, &err) : -ENOENT;
+	int ret = track(monitor, &key) ? store_open(&monitor->owner, &store, &err) : -ENOENT;
 
 	*curve = (struct curve){ 0 };
 	if (ret)
@@ -162,8 +161,8 @@ static int fetch(struct monitor *monitor, struct curve *curve)
 
 static const char *earlier_profile(struct monitor *monitor)
 {
-	struct subject subject;
-	struct tracked *tracked = track(monitor, &subject);
+	struct profile_key key;
+	struct tracked *tracked = track(monitor, &key);
 	struct curve curve;
 
 	if (tracked && !tracked->looked_up) {
@@ -214,7 +213,7 @@ static void amend(struct monitor *monitor, struct curve *curve)
 static bool observe(struct monitor *monitor, const struct curve *curve, bool last)
 {
 	struct observation observation = { .curve = curve };
-	struct tracked *tracked = track(monitor, &observation.subject);
+	struct tracked *tracked = track(monitor, &observation.key);
 
 	if (!tracked || !curve || curve->remembered.present)
 		return false;
@@ -252,11 +251,11 @@ static void on_save_timer(void *data)
 			      SAVE_INTERVAL_SECONDS * fmax(crowding, 1), on_save_timer);
 }
 
-void store_save_watch(struct monitor *monitor, struct subject *subject,
+void store_save_watch(struct monitor *monitor, struct profile_key *key,
 		      char digest[IDENTITY_DIGEST_SIZE])
 {
 	const struct tracked *tracked;
-	struct subject own;
+	struct profile_key own;
 
 	if (!monitor || monitor_enter(monitor, NULL))
 		return;
@@ -264,8 +263,8 @@ void store_save_watch(struct monitor *monitor, struct subject *subject,
 	if (tracked) {
 		save(monitor, true);
 		memcpy(digest, tracked->digest, IDENTITY_DIGEST_SIZE);
-		*subject = own;
-		subject_of_target(&monitor->target, digest, subject);
+		*key = own;
+		key_of_target(&monitor->target, digest, key);
 	}
 	monitor_leave(monitor);
 	writer_flush(WRITE_PATIENCE_SECONDS, NULL);

@@ -71,7 +71,7 @@ static void free_entry(struct entry *entry)
 
 bool writer_add(const struct observation *observation, bool last)
 {
-	size_t name_size = strlen(observation->subject.name) + 1;
+	size_t name_size = strlen(observation->key.name) + 1;
 	struct entry *entry = calloc(1, sizeof(*entry) + name_size);
 	struct mrc_error err = { "too many are waiting for the store" };
 	bool queued;
@@ -82,8 +82,7 @@ bool writer_add(const struct observation *observation, bool last)
 	if (queued) {
 		entry->observation = *observation;
 		entry->observation.curve = &entry->snapshot;
-		entry->observation.subject.name =
-			memcpy(entry->name, observation->subject.name, name_size);
+		entry->observation.key.name = memcpy(entry->name, observation->key.name, name_size);
 		STAILQ_INSERT_TAIL(&writer.curves, entry, link);
 		writer.nr_curves++;
 	}
