@@ -100,6 +100,7 @@ json_t *snapshot_pack(const struct curve *snapshot)
 	}
 	pointless.mrc.nr_points = 0;
 	pointless.parts.present = false;
+	pointless.details.count = 0; /* they are about one measurement */
 	whole = curve_encode(&pointless);
 	packed = whole ? pick_details(whole) : NULL;
 	json_decref(whole);

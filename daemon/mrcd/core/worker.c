@@ -20,7 +20,10 @@
 #define BULK_SHARE 0.01
 /* A call that took this long has left holes in the heap that are worth giving back. */
 #define TRIM_AFTER_SECONDS 0.005
-#define STACK_BYTES ((size_t)512 << 10)
+/* Several times what JSON takes that is nested to its limit. */
+#define STACK_BYTES ((size_t)2 << 20)
+/* The thread that holds a strand may only just have been thawed, with the whole daemon. */
+#define ENTER_LEAST_SECONDS 0.5
 #define IDLE_SECONDS 5.0
 #define EVENTS_PER_POLL 256
 /* One user can have thousands of ids in namespaces of their own, so all of those count as one. */
@@ -317,13 +320,19 @@ void strand_free(struct strand *strand)
 
 bool strand_enter(struct strand *strand, double seconds)
 {
+	double least = clock_seconds(CLOCK_MONOTONIC) + ENTER_LEAST_SECONDS;
 	bool entered;
 
 	pthread_mutex_lock(&pool.lock);
 	strand->visitors++;
 	/* Counted from when its thread took it, so that nobody waits for one that is stuck. */
-	while (strand->held && clock_seconds(CLOCK_MONOTONIC) < strand->held_since + seconds)
-		wait_until(&strand->vacant, strand->held_since + seconds);
+	while (strand->held) {
+		double deadline = fmax(strand->held_since + seconds, least);
+
+		if (clock_seconds(CLOCK_MONOTONIC) >= deadline)
+			break;
+		wait_until(&strand->vacant, deadline);
+	}
 	strand->visitors--;
 	entered = !strand->held;
 	if (entered)

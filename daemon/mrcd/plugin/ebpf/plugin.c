@@ -33,11 +33,17 @@ static struct activity *activity_of(struct monitor *monitor)
 static void take_pages(struct activity *activity)
 {
 	struct event_queue queue = events_take(&activity->inbox.pages);
-	const struct ebpf_page_event *events = queue.items;
+	struct ebpf_page_event *events = queue.items;
 	unsigned int busy_targets = ebpf.busy_targets;
+	uint32_t lowest = UINT32_MAX;
 
+	/* A ring that fills lowers the threshold at every event, and each step would rebuild the stack. */
 	for (size_t i = 0; i < queue.count; i++)
+		lowest = MIN(lowest, events[i].threshold);
+	for (size_t i = 0; i < queue.count; i++) {
+		events[i].threshold = lowest;
 		activity_add_page(activity, &events[i], MAX(busy_targets, 1U));
+	}
 	activity->dropped_events += (uint32_t)queue.lost;
 	free(queue.items);
 }
