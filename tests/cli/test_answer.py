@@ -66,7 +66,7 @@ def test_the_default_answer_is_one_size_on_one_screen(tmp_path, monkeypatch):
 def test_with_swap_the_idle_memory_is_left_out_but_not_the_locked(tmp_path, monkeypatch):
     pretend_host(tmp_path, monkeypatch)
     with holder("locked") as process:
-        _, curve = measure(tmp_path, process, "--duration", "2s")
+        _, curve = measure(tmp_path, process, "--duration", "3s")
     assert curve["memory"]["locked"] == 6 * MIB
     assert 14 * MIB <= curve["advised_size"] < 24 * MIB
     assert curve["memory"]["fault_seconds"] == pytest.approx(250e-6, rel=0.05)

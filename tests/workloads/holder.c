@@ -58,7 +58,7 @@ static _Noreturn void work(volatile char *memory, bool leaks)
 	puts("ready");
 	fflush(stdout);
 	for (int leaked = 0;; usleep(1000)) {
-		for (int pass = 0; pass < 8; pass++)
+		for (int pass = 0; pass < 64; pass++)
 			touch(memory, HOT_BYTES, false);
 		for (; leaks && leaked < 10 * MIN(clock_seconds(CLOCK_MONOTONIC) - start, 100);
 		     leaked++)
