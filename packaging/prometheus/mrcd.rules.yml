@@ -38,12 +38,10 @@ groups:
           summary: "{{ $labels.name }} is advised {{ $value | humanizePercentage }} of its memory limit"
           description: "Under its limit it will refault, or be killed. mrcctl curve shows how steeply."
       - alert: MrcdGrowing
-        expr: >
-          (mrcd_target_limit_bytes - mrcd_target_advised_bytes)
-          / (mrcd_target_growth_bytes_per_second > 0) < 6 * 3600
+        expr: mrcd_target_room_bytes / (mrcd_target_growth_bytes_per_second > 0) < 6 * 3600
         for: 15m
         labels:
           severity: warning
         annotations:
-          summary: "{{ $labels.name }} grows, and outgrows its memory limit in {{ $value | humanizeDuration }}"
+          summary: "{{ $labels.name }} grows, and runs out of memory in {{ $value | humanizeDuration }}"
           description: "No size will last while it grows. Look for a leak."

@@ -16,7 +16,7 @@ tests:
       - {series: 'mrcd_target_limit_bytes{name="unsettled",level="memory"}', values: 1000x10}
       - {series: 'mrcd_target_settled{name="unsettled",level="memory"}', values: 0x10}
       - {series: 'mrcd_target_growth_bytes_per_second{name="unsettled",level="memory"}', values: 0x10}
-      - {series: 'mrcd_target_advised_bytes{name="leak",level="memory"}', values: 400x10}
+      - {series: 'mrcd_target_room_bytes{name="leak",level="memory"}', values: 600x10}
       - {series: 'mrcd_target_limit_bytes{name="leak",level="memory"}', values: 1000x10}
       - {series: 'mrcd_target_settled{name="leak",level="memory"}', values: 0x10}
       - {series: 'mrcd_target_growth_bytes_per_second{name="leak",level="memory"}', values: 1x10}
@@ -26,7 +26,7 @@ tests:
         exp_alerts:
           - exp_labels: {name: leak, level: memory, severity: warning}
             exp_annotations:
-              summary: leak grows, and outgrows its memory limit in 10m 0s
+              summary: leak grows, and runs out of memory in 10m 0s
               description: No size will last while it grows. Look for a leak.
       - {eval_time: 5m, alertname: MrcdNearCliff, exp_alerts: []}
       - eval_time: 30m

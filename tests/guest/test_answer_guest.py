@@ -28,7 +28,6 @@ measure swappiness --cgroup /job
 echo 60 >/proc/sys/vm/swappiness
 kill $!
 
-echo 20 >/proc/sys/vm/nr_hugepages
 hold hugetlb 4
 measure hugetlb --pid $! --children
 kill $!
@@ -44,7 +43,8 @@ kill $!
 @pytest.fixture(scope="module")
 def answers(tmp_path_factory):
     out = tmp_path_factory.mktemp("answers")
-    run(ROOT / "tests/vm/run", "--share", out, "--kernel", "6.12", "--no-module", "--swap", "256M", "--",
+    run(ROOT / "tests/vm/run", "--share", out, "--kernel", "6.12", "--no-module", "--swap", "256M",
+        "--append", "hugepages=20", "--",
         "env", "-u", "MRCD_SOCKET", "MRCD_NO_BPF=1", "sh", "-c", SCRIPT, "sh", out, timeout=700)
     return lambda name: (json.loads((out / f"{name}.json").read_text()), (out / f"{name}.txt").read_text())
 

@@ -9,6 +9,7 @@
 #include "view/table.h"
 
 #define CHART_ROWS 7
+#define SAVING_NOTED (16 * MIB)
 /* Sizes that are nearer than this to each other are one size to an operator. */
 #define ALIKE_SHARE 0.03
 
@@ -101,7 +102,8 @@ struct sentence answer_verdict(const struct curve *curve)
 
 static struct sentence without_swap(const struct curve *curve)
 {
-	if (!curve->advised_size_with_swap)
+	if (!curve->advised_size_with_swap ||
+	    curve->advised_size < curve->advised_size_with_swap + SAVING_NOTED)
 		return sentence_of("%s", "");
 	return sentence_of(
 		" It has %s, so %s of idle memory cannot be taken back; with zram or swap, %s would do.",
@@ -206,9 +208,9 @@ struct chart_point *answer_chart(struct chart *chart, const struct curve *curve)
 	if (end > mrc->points[count - 1].size)
 		points[count++] = (struct chart_point){ .x = (double)end };
 	chart->series[chart->nr_series++] = (struct chart_series){ mrc->name, points, count };
-	if (curve_is_unsettled(curve) && need > mrc->footprint)
+	if (curve->need_range.present && !is_alike(curve->need_range.low, curve->need_range.high))
 		chart->markers[0] =
-			(struct chart_marker){ (double)mrc->footprint, "measured to here" };
+			(struct chart_marker){ (double)curve->need_range.low, "works in at least" };
 	else
 		chart->markers[0] = (struct chart_marker){ (double)need, "works in" };
 	if (curve->memory.limit <= end)

@@ -77,7 +77,7 @@ static void write_overview(FILE *stream, const struct report *report)
 
 		begin_row(stream, curve->mrc.name);
 		if (live)
-			size_cell(stream, curve->advised_size, unit);
+			size_cell(stream, curve_is_growing(curve) ? 0 : curve->advised_size, unit);
 		size_cell(stream, curve->unmeasured ? 0 : mrc_curve_need(&curve->mrc), unit);
 		size_cell(stream, live ? curve->memory.resident : curve->mrc.footprint, unit);
 		if (live)

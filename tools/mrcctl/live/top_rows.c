@@ -105,13 +105,14 @@ static struct words advice(const json_t *monitor)
 	return words;
 }
 
-/* For a cache that is smaller than the curve's floor the figure is only a guess. */
+/* From a curve of pages, or for a cache below the curve's floor, the figure is only a guess. */
 static struct words switch_misses(const json_t *monitor)
 {
 	const json_t *caches = json_object_get(
 		json_object_get(json_object_get(monitor, "summary"), "switches"), "extra_misses");
 
-	if (!json_get_bool(json_array_get(caches, json_array_size(caches) - 1), "resolved"))
+	if (strcmp(json_get_text(monitor, "level"), "cache") ||
+	    !json_get_bool(json_array_get(caches, json_array_size(caches) - 1), "resolved"))
 		return (struct words){ "-" };
 	return format_number(round(json_get_number(limit_check_of(monitor), "switch_miss_rate")));
 }

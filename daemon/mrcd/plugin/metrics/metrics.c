@@ -30,10 +30,11 @@ OF_CURVE(settled, curve->has_settled, curve->settled)
 OF_CURVE(need_low_bytes, curve->need_range.present, curve->need_range.low)
 OF_CURVE(need_high_bytes, curve->need_range.present, curve->need_range.high)
 OF_CURVE(growth, curve->has_settled, curve->memory.growth)
+OF_CURVE(room_bytes, curve->memory.growth, curve->memory.room)
 OF_CURVE(footprint_bytes, true, curve->mrc.footprint)
 OF_CURVE(floor_bytes, true, curve->mrc.floor)
 OF_CURVE(limit_bytes, curve->memory.limit, curve->memory.limit)
-OF_CURVE(advised_bytes, curve->advised_size, curve->advised_size)
+OF_CURVE(advised_bytes, curve->advised_size && !curve_is_growing(curve), curve->advised_size)
 OF_CURVE(spare_bytes, curve->limit_check.present, curve->limit_check.spare)
 OF_CURVE(saved_miss_rate, curve->limit_check.present, curve->limit_check.saved_miss_rate)
 OF_CURVE(switch_miss_rate, curve->limit_check.has_switch_miss_rate,
@@ -68,6 +69,8 @@ static const struct family families[] = {
 	  need_high_bytes },
 	{ "growth_bytes_per_second", "gauge", "The steady growth of its anonymous memory.",
 	  growth },
+	{ "room_bytes", "gauge", "What it may yet grow by, under its limit or on its host.",
+	  room_bytes },
 	{ "footprint_bytes", "gauge", "The distinct data seen.", footprint_bytes },
 	{ "floor_bytes", "gauge", "The smallest size resolved.", floor_bytes },
 	{ "resident_bytes", "gauge", "The memory held now.", resident_bytes },
