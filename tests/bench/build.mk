@@ -4,4 +4,4 @@
 .PHONY: bench
 bench:
 	@packaging/install-deps build check curve bench-traces
-	@$(MAKE) -s bench-curve
+	@$(MAKE) -s bench-curve bench-readers
