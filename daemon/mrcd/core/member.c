@@ -328,7 +328,7 @@ bool monitor_adopt(struct monitor *monitor, pid_t child)
 
 	if (monitor->target.kind == TARGET_PROCESS || monitor->ended_at || child == getpid())
 		return true;
-	monitor->adoptions.rate = CHORE_SHARE * monitor->budget;
+	monitor->adoptions.budget.share = CHORE_SHARE * monitor->budget;
 	if (bucket_wait(&monitor->adoptions) > 0) {
 		monitor_rescan(monitor);
 		return false;
@@ -347,7 +347,7 @@ int members_start(struct monitor *monitor, struct mrc_error *err)
 	int ret = 0;
 
 	monitor->adoptions.depth = CHORE_SHARE * monitor->options.budget * ADOPTION_ADVANCE_SECONDS;
-	monitor->adoptions.credit = monitor->adoptions.depth;
+	monitor->adoptions.budget.credit = monitor->adoptions.depth;
 	if (monitor->target.kind != TARGET_CGROUP)
 		ret = add_member(monitor, monitor->target.pid, err);
 	if (ret)

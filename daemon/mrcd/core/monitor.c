@@ -120,7 +120,7 @@ static void limit_timers(struct monitor *monitor)
 
 	if (!monitor->options.standing && daemon_trusts(monitor->daemon, &monitor->owner))
 		return;
-	bucket->rate = monitor->budget * (1 + 2 * CHORE_SHARE);
+	bucket->budget.share = monitor->budget * (1 + 2 * CHORE_SHARE);
 	bucket->depth = monitor->options.budget * SAVED_UP_SECONDS;
 }
 
@@ -214,7 +214,7 @@ static int begin(struct monitor *monitor, struct mrc_error *err)
 	int ret;
 
 	limit_timers(monitor);
-	strand_bucket(monitor->strand)->credit =
+	strand_bucket(monitor->strand)->budget.credit =
 		monitor->options.budget *
 		(standing ? ADVANCE_STANDING_SECONDS : ADVANCE_MEASURING_SECONDS);
 	strand_set_epilogue(monitor->strand, publish, monitor);

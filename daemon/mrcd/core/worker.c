@@ -266,7 +266,9 @@ static struct lane *lane_of(const struct peer *peer, enum work_kind kind)
 	else /* Work is paid for afterwards, so a lane that pays runs up one debt at a time. */
 		lane->width = lane->trusted ? LANE_WORKERS_TRUSTED_BULK : 1;
 	if (!lane->trusted && kind == WORK_BULK_CALL)
-		lane->bucket = (struct bucket){ BULK_SHARE, BULK_CPU_SECONDS, BULK_CPU_SECONDS, 0 };
+		lane->bucket = (struct bucket){ .budget = { .share = BULK_SHARE,
+							    .credit = BULK_CPU_SECONDS },
+						.depth = BULK_CPU_SECONDS };
 	TAILQ_INIT(&lane->ready);
 	TAILQ_INSERT_TAIL(&pool.lanes, lane, link);
 	return lane;
@@ -280,7 +282,7 @@ static void drop_unused_lanes(void)
 		if (lane->strands)
 			continue;
 		bucket_pay(&lane->bucket, 0);
-		if (lane->bucket.rate && lane->bucket.credit < lane->bucket.depth)
+		if (lane->bucket.budget.share && lane->bucket.budget.credit < lane->bucket.depth)
 			continue;
 		TAILQ_REMOVE(&pool.lanes, lane, link);
 		free(lane);
