@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-2.0
-"""What the eBPF part must show, on this host and in the guests alike."""
+"""What the eBPF plugin must show, on this host and in the guests alike."""
 from typing import Any
 
 import numpy as np

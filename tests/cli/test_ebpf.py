@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-2.0
-"""The eBPF part on this host. Workloads are timed in CPU seconds, so load only makes them slow."""
+"""The eBPF plugin on this host. Workloads are timed in CPU seconds, so load only makes them slow."""
 import contextlib
 import json
 import os

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-2.0
-"""The eBPF part on Debian's kernels: one boot with the module, and one without."""
+"""The eBPF plugin on Debian's kernels: one boot with the module, and one without."""
 import dataclasses
 import functools
 import json

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The mathematics behind the eBPF part, against theory and against plain simulation. */
+/* The mathematics behind the eBPF plugin, against theory and against plain simulation. */
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>

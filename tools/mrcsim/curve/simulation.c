@@ -5,7 +5,7 @@
 #include "base/term.h"
 #include "mrcsim/curve/simulation.h"
 
-/* A miniature cache of fewer objects leaves its eight parts too few to show what a policy does. */
+/* A miniature cache of fewer objects leaves its subsamples too few to show what a policy does. */
 #define FLOOR_OBJECTS 32.0
 
 int simulation_init(struct simulation *simulation, const struct curve_request *request,

@@ -11,7 +11,7 @@
 
 #define COUNTERS (sizeof(struct ebpf_counts) / sizeof(__u64))
 
-/* With more monitors than this, new stacks are lean, so that 500 stay under 30 MiB. */
+/* With more monitors than this, new stacks are small, so that 500 stay under 30 MiB. */
 #define FULL_STACKS 32
 
 #define BUSY_EVENTS_PER_TICK 1000
@@ -25,16 +25,16 @@
 #define THIN_SAMPLE_RATE (1.0 / 64)
 #define UNDERUSED_TICKS 300
 
-static void count_intake(struct activity *activity)
+static void count_pages_added(struct activity *activity)
 {
 	const char *cgroup = activity->monitor->target.cgroup;
 	uint64_t pages;
 
 	if (!cgroup || !activity->samples_pages || cgroup_pages_added(cgroup, &pages))
 		return;
-	if (activity->knows_pages_added && pages > activity->intake)
-		activity->brought_in += (double)(pages - activity->intake);
-	activity->intake = pages;
+	if (activity->knows_pages_added && pages > activity->pages_added)
+		activity->brought_in += (double)(pages - activity->pages_added);
+	activity->pages_added = pages;
 	activity->knows_pages_added = true;
 }
 
@@ -57,7 +57,7 @@ struct activity *activity_new(struct monitor *monitor, const struct ebpf_program
 	activity->group.config->follows_children = monitor->target.kind != TARGET_PROCESS;
 	activity->group.config->unprivileged = !peer_is_root(&monitor->owner);
 	activity->group.config->threshold = activity->samples_pages ? EBPF_SAMPLE_ALL : 0;
-	count_intake(activity);
+	count_pages_added(activity);
 	return activity;
 }
 
@@ -96,9 +96,9 @@ static int throttle_events(struct activity *activity, unsigned int busy_targets)
 
 static int record_page(struct activity *activity, const struct ebpf_page_event *event)
 {
-	bool lean = activity->monitor->daemon->nr_monitors > FULL_STACKS;
+	bool small = activity->monitor->daemon->nr_monitors > FULL_STACKS;
 
-	if (!activity->cached.shards && cached_start(&activity->cached, lean))
+	if (!activity->cached.shards && cached_start(&activity->cached, small))
 		return -ENOMEM;
 	if (event->mapped_inode) {
 		if (!activity->overlap)
@@ -163,7 +163,7 @@ void activity_update(struct activity *activity)
 	cached_add_lost(&activity->cached, lost);
 	seconds = (double)(now.cpu_ns - activity->total.cpu_ns) * 1e-9;
 	activity->cached_seconds += seconds;
-	count_intake(activity);
+	count_pages_added(activity);
 	activity->seconds_since_ageing += seconds;
 	if (options->ageing_delta < 1 && options->ageing_period > 0 &&
 	    activity->seconds_since_ageing >= options->ageing_period) {

@@ -29,8 +29,8 @@ struct activity {
 	struct cached_stack cached;
 	double cached_seconds; /* the CPU time that `cached` covers, aged like it */
 	bool knows_pages_added;
-	uint64_t intake;   /* the last reading of cgroup_pages_added() */
-	double brought_in; /* pages that entered the group's cache, aged like `cached` */
+	uint64_t pages_added; /* the last reading of cgroup_pages_added() */
+	double brought_in;    /* pages that entered the group's cache, aged like `cached` */
 	struct overlap *overlap;
 	struct throttle throttle;
 	uint64_t events, events_at_tick;

@@ -22,11 +22,11 @@
 /* A stack is well used if more than 1% of the references reach below so many of its keys. */
 #define WELL_USED_KEYS 64
 
-int cached_start(struct cached_stack *stack, bool lean)
+int cached_start(struct cached_stack *stack, bool small)
 {
 	const struct mrc_shards_config config = { .rate = 1,
-						  .max_keys = lean ? 512 : 4096,
-						  .precision_bits = lean ? 3 : 5 };
+						  .max_keys = small ? 512 : 4096,
+						  .precision_bits = small ? 3 : 5 };
 
 	stack->shards = mrc_shards_new(&config);
 	return stack->shards ? 0 : -ENOMEM;

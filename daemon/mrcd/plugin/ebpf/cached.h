@@ -26,8 +26,8 @@ struct cached_stack {
 	size_t nr_epochs;
 };
 
-/* Call before the first page. A lean stack is coarser, and takes a sixth of the memory. */
-int cached_start(struct cached_stack *stack, bool lean);
+/* Call before the first page. A small stack is coarser, and takes a sixth of the memory. */
+int cached_start(struct cached_stack *stack, bool small);
 void cached_free(struct cached_stack *stack);
 
 /* These two return 0 or -ENOMEM, after which the stack is as cached_free() leaves it. */

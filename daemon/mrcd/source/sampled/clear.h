@@ -12,7 +12,7 @@ struct clearing {
 	size_t runs;	     /* cleared one by one */
 	size_t pages;	     /* in those */
 	size_t whole_pages;  /* sampled ones that were cleared with all others of their kind */
-	cpu_set_t unflushed; /* CPUs whose TLBs the caller should crowd out */
+	cpu_set_t unflushed; /* CPUs whose TLBs the caller should evict */
 };
 
 /* Fails unless the daemon may clear the bits of other users' processes. */

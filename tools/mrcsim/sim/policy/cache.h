@@ -85,7 +85,7 @@ CACHE_INLINE void queue_push(struct cache *cache, enum queue_name name, uint32_t
 	if (__builtin_expect(queue->tail - queue->head > cache->mask, 0))
 		queue_compact(cache, queue);
 	cache->nodes[key].place = queue->tail;
-	cache->nodes[key].queue = name;
+	cache->nodes[key].queue = (uint16_t)name;
 	queue->keys[queue->tail++ & cache->mask] = key;
 	queue->size += cache_size_of(cache, key);
 }

@@ -6,9 +6,9 @@
 #include <stdlib.h>
 
 #include "base/util.h"
+#include "model/stats.h"
 #include "mrcsim/sim/policy/miniature.h"
 
-#define STUDENT_95 2.365 /* with SAMPLE_PARTS - 1 degrees of freedom */
 #define MAX_THREADS 256U
 
 int sample_divide(struct sample *sample, const uint64_t *hashes)
@@ -16,12 +16,12 @@ int sample_divide(struct sample *sample, const uint64_t *hashes)
 	uint32_t *numbers = calloc((size_t)sample->tape.keys + 1, sizeof(*numbers));
 	int rc = numbers ? 0 : -ENOMEM;
 
-	for (unsigned int part = 0; part < SAMPLE_PARTS && !rc; part++) {
+	for (unsigned int sub = 0; sub < SUBSAMPLES && !rc; sub++) {
 		uint32_t keys = 0;
 
 		for (uint32_t key = 1; key <= sample->tape.keys; key++)
-			numbers[key] = hashes[key] % SAMPLE_PARTS == part ? ++keys : 0;
-		rc = tape_extract(&sample->tape, numbers, keys, &sample->parts[part]);
+			numbers[key] = hashes[key] % SUBSAMPLES == sub ? ++keys : 0;
+		rc = tape_extract(&sample->tape, numbers, keys, &sample->subsamples[sub]);
 	}
 	free(numbers);
 	return rc;
@@ -30,8 +30,8 @@ int sample_divide(struct sample *sample, const uint64_t *hashes)
 void sample_free(struct sample *sample)
 {
 	tape_free(&sample->tape);
-	for (unsigned int part = 0; part < SAMPLE_PARTS; part++)
-		tape_free(&sample->parts[part]);
+	for (unsigned int sub = 0; sub < SUBSAMPLES; sub++)
+		tape_free(&sample->subsamples[sub]);
 }
 
 /* One simulation. Entry 0 of its misses is the total after the warm-up, in place of the warm-up. */
@@ -55,54 +55,55 @@ static int simulate(const struct trial *trial, const struct tape *tape, const st
 	return rc;
 }
 
-/* The parts' scales are moved up and down in turn, so that their spread includes the scale's own. */
-static double scale_of_part(const struct sample *sample, unsigned int part)
+/* Scales are moved up and down in turn, so that the subsamples' spread includes the scale's own. */
+static double scale_of_subsample(const struct sample *sample, unsigned int sub)
 {
-	double doubt = sample->scale_error * sqrt(SAMPLE_PARTS - 1);
+	double doubt = sample->scale_error * sqrt(SUBSAMPLES - 1);
 
-	return sample->scale * sample->tape.keys / MAX(sample->parts[part].keys, 1) *
-	       (part % 2 ? 1 + doubt : 1 - doubt);
+	return sample->scale * sample->tape.keys / MAX(sample->subsamples[sub].keys, 1) *
+	       (sub % 2 ? 1 + doubt : 1 - doubt);
 }
 
 /*
- * The parts' spread gives the variance. A miniature's bias goes with 1 / size, so the parts have
- * SAMPLE_PARTS times that of the whole, and their distance from it gives the bias.
+ * The subsamples' spread gives the variance. A miniature's bias goes with 1 / size, so they
+ * have SUBSAMPLES times that of the whole, and their distance from it gives the bias.
  */
-static double error_of(const struct sample *sample, const struct run *parts, size_t window,
+static double error_of(const struct sample *sample, const struct run *subsamples, size_t window,
 		       double whole)
 {
-	double reads[SAMPLE_PARTS], mean = 0, squares = 0;
+	double reads[SUBSAMPLES], mean = 0, squares = 0;
 
-	for (unsigned int part = 0; part < SAMPLE_PARTS; part++) {
-		reads[part] = (double)parts[part].misses[window].reads * parts[part].scale;
-		mean += reads[part] / SAMPLE_PARTS;
+	for (unsigned int sub = 0; sub < SUBSAMPLES; sub++) {
+		reads[sub] = (double)subsamples[sub].misses[window].reads * subsamples[sub].scale;
+		mean += reads[sub] / SUBSAMPLES;
 	}
-	for (unsigned int part = 0; part < SAMPLE_PARTS; part++)
-		squares += (reads[part] - mean) * (reads[part] - mean);
-	return STUDENT_95 *
-		       sqrt(squares / (SAMPLE_PARTS - 1) / SAMPLE_PARTS * (1 - 1 / sample->scale)) +
-	       fabs(mean - whole) / (SAMPLE_PARTS - 1);
+	for (unsigned int sub = 0; sub < SUBSAMPLES; sub++)
+		squares += (reads[sub] - mean) * (reads[sub] - mean);
+	return student_95(SUBSAMPLES - 1) *
+		       sqrt(squares / (SUBSAMPLES - 1) / SUBSAMPLES * (1 - 1 / sample->scale)) +
+	       fabs(mean - whole) / (SUBSAMPLES - 1);
 }
 
 static int run_trial(const struct sample *sample, struct trial *trial)
 {
 	const size_t windows = sample->tape.nr_windows,
-		     parts = sample->scale > 1 ? SAMPLE_PARTS : 0;
-	struct misses *misses = calloc((1 + parts) * windows, sizeof(*misses));
-	struct run runs[1 + SAMPLE_PARTS] = { { sample->scale, misses } };
+		     subsamples = sample->scale > 1 ? SUBSAMPLES : 0;
+	struct misses *misses = calloc((1 + subsamples) * windows, sizeof(*misses));
+	struct run runs[1 + SUBSAMPLES] = { { sample->scale, misses } };
 	int rc = misses ? simulate(trial, &sample->tape, runs) : -ENOMEM;
 
-	for (unsigned int part = 0; part < parts && !rc; part++) {
-		runs[1 + part] =
-			(struct run){ scale_of_part(sample, part), misses + (1 + part) * windows };
-		rc = simulate(trial, &sample->parts[part], &runs[1 + part]);
+	for (unsigned int sub = 0; sub < subsamples && !rc; sub++) {
+		runs[1 + sub] = (struct run){ scale_of_subsample(sample, sub),
+					      misses + (1 + sub) * windows };
+		rc = simulate(trial, &sample->subsamples[sub], &runs[1 + sub]);
 	}
 	for (size_t window = 0; window < (trial->windows ? windows : 1) && !rc; window++) {
 		double reads = (double)misses[window].reads * sample->scale;
 
 		*(window ? &trial->windows[window - 1] : &trial->total) =
 			(struct estimate){ reads, (double)misses[window].bytes * sample->scale,
-					   parts ? error_of(sample, runs + 1, window, reads) : 0 };
+					   subsamples ? error_of(sample, runs + 1, window, reads) :
+							0 };
 	}
 	free(misses);
 	return rc;

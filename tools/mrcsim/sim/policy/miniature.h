@@ -2,14 +2,14 @@
 /*
  * Many caches on one tape, on all cores. If the tape holds one key in N, each cache is simulated at
  * 1/N of its size and its misses count N times: a miniature simulation (Waldspurger et al., USENIX
- * ATC 2017). The sample is also dealt into parts, whose own miniatures give the error.
+ * ATC 2017). The sample is also dealt into subsamples, whose own miniatures give the error.
  */
 #ifndef MRCSIM_POLICY_MINIATURE_H
 #define MRCSIM_POLICY_MINIATURE_H
 
 #include "mrcsim/sim/policy/policy.h"
 
-#define SAMPLE_PARTS 8U
+#define SUBSAMPLES 8U
 
 struct sample {
 	struct tape tape;
@@ -20,12 +20,12 @@ struct sample {
 	 */
 	double scale;
 	double scale_error; /* its relative standard deviation */
-	struct tape parts[SAMPLE_PARTS];
+	struct tape subsamples[SUBSAMPLES];
 	bool ran_out_of_memory;
 	uint64_t spare_bytes; /* for the simulations */
 };
 
-/* Makes the parts, given the hash of each key by its number. Returns 0 or -ENOMEM. */
+/* Makes the subsamples, given the hash of each key by its number. Returns 0 or -ENOMEM. */
 int sample_divide(struct sample *sample, const uint64_t *hashes);
 void sample_free(struct sample *sample);
 

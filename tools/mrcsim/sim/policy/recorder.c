@@ -134,7 +134,7 @@ static int make_room(struct recorder *recorder)
 	return recorder->config.expires ? heap_reserve(&recorder->expiries, keys) : 0;
 }
 
-/* All but the simulations. A sample is held twice: whole, and in parts. */
+/* All but the simulations. A sample is held twice: whole, and in subsamples. */
 static uint64_t held_bytes(const struct recorder *recorder)
 {
 	const struct recorder_config *config = &recorder->config;
