@@ -125,6 +125,8 @@ def stress(stack: contextlib.ExitStack, public: Path, seconds: float) -> bool:
                 client.send("io.mrcd.Profiles.List")
         if turn % (8 * REQUESTS_A_SECOND) == 0:
             slow = [loads.slow_http_client(port) for _ in range(200)]
+        if turn == int(seconds * REQUESTS_A_SECOND / 2):
+            halfway = time.monotonic(), daemon.cpu_seconds()
         name, call = calls[turn % len(calls)]
         asked = time.monotonic()
         call()
@@ -135,6 +137,7 @@ def stress(stack: contextlib.ExitStack, public: Path, seconds: float) -> bool:
         memory.append(daemon.resident_bytes())
         time.sleep(max(0, start + (turn + 1) / REQUESTS_A_SECOND - time.monotonic()))
     share = (daemon.cpu_seconds() - cpu) / (time.monotonic() - start)
+    late_share = (daemon.cpu_seconds() - halfway[1]) / (time.monotonic() - halfway[0])
     del listers, slow
 
     times["all"] = sum(times.values(), [])
@@ -142,7 +145,8 @@ def stress(stack: contextlib.ExitStack, public: Path, seconds: float) -> bool:
     print(f"{'Request (ms)':22} {'Count':>6} {'Median':>7} {'99%':>7} {'Worst':>7}")
     for name, values in times.items():
         print(f"{name:22} {len(values):6}", *(f"{t:7.1f}" for t in np.percentile(values, [50, 99, 100])))
-    print(f"\nThe daemon took {share:.1%} of a core, {share / BUDGET:.2f} times its budget.\n"
+    print(f"\nThe daemon took {share:.1%} of a core, {share / BUDGET:.2f} times its budget, "
+          f"and {late_share:.1%} in the second half.\n"
           f"It held {memory[0] / MIB:.0f} MiB before, and at most {max(memory[:len(memory) // 2]) / MIB:.0f} "
           f"in the first half and {max(memory[len(memory) // 2:]) / MIB:.0f} in the second.\n"
           f"The host's load average was {os.getloadavg()[0]:.1f}, on {os.cpu_count()} CPUs.")
