@@ -283,3 +283,38 @@ def test_a_user_namespace_is_open_only_to_its_maker(public, maker):
         ours = run(public / "mrcctl", "watch", "--pid", job.pid, env=daemon.env, status=None,
                    cwd=public, **NOBODY)
     assert (ours.returncode == 0) == (kernel.returncode == 0) == (maker != 0)
+
+
+def test_oneway_calls_outlive_their_connection(daemon):
+    with contextlib.ExitStack() as stack:
+        jobs = [stack.enter_context(subprocess.Popen(["cat"], stdin=subprocess.PIPE)) for _ in range(4)]
+        client = daemon.connect()
+        client.socket.sendall(b"".join(json.dumps({
+            "method": "io.mrcd.Monitor.Watch", "oneway": True,
+            "parameters": {"target": {"pid": job.pid}}}).encode() + b"\0" for job in jobs))
+        client.close()
+        wait_until(lambda: len(daemon.monitors()) == 4, "all four watches")
+
+
+def test_watches_on_absent_groups_take_no_budget(tmp_path):
+    (tmp_path / "state").mkdir()
+    (tmp_path / "state/watches.json").write_text(json.dumps({"format": "mrc-watches", "version": 1, "watches": [
+        {"owner": os.geteuid(), "cgroup": f"/sys/fs/cgroup/absent/{i}"} for i in range(10)]}))
+    with serving(tmp_path) as daemon, paced.running(LOOP) as process:
+        wait_until(lambda: len(daemon.monitors()) == 10, "the watches")
+        daemon.ctl("watch", "--pid", process.pid)
+        wait_until(lambda: daemon.monitors()[-1]["budget"] == 0.01, "its whole budget")
+
+
+def test_a_kept_watch_waits_for_its_group_until_it_is_forgotten(tmp_path):
+    group = "/sys/fs/cgroup/absent.slice/web.service"
+    (tmp_path / "state").mkdir()
+    (tmp_path / "state/watches.json").write_text(json.dumps({"format": "mrc-watches", "version": 1, "watches": [
+        {"owner": os.geteuid(), "group": os.getegid(), "unit": "web.service", "cgroup": group, "budget": 0.002}]}))
+    for last in False, True:
+        with serving(tmp_path) as daemon:
+            (watch,) = wait_until(daemon.monitors, "the watch")
+            assert (watch["name"], watch["budget"], watch["processes"]) == ("web.service", 0.002, 0)
+            if last:
+                assert "monitor" in daemon.connect().call("Forget", id=watch["id"])["parameters"]
+    assert json.loads((tmp_path / "state/watches.json").read_text())["watches"] == []

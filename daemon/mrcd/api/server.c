@@ -219,14 +219,13 @@ static void advance(struct connection *connection)
 										      EPOLLIN);
 }
 
-static int on_connection(sd_event_source *source UNUSED, int fd UNUSED, uint32_t events UNUSED,
-			 void *data)
+static int on_connection(sd_event_source *source, int fd UNUSED, uint32_t events UNUSED, void *data)
 {
 	struct connection *connection = data;
 
-	/* During a call, only its closing is reported. */
+	/* During a call only its closing is reported, and it may have sent more calls before that. */
 	if (connection->call)
-		hang_up(connection);
+		sd_event_source_set_enabled(source, SD_EVENT_OFF);
 	else
 		advance(connection);
 	return 0;
@@ -244,7 +243,8 @@ static void deliver(struct connection *connection)
 	connection->output = connection->reply;
 	connection->output_length = length;
 	connection->sent = 0;
-	if (connection->event && !connection->failed)
+	if (connection->event && !connection->failed &&
+	    sd_event_source_set_enabled(connection->event, SD_EVENT_ON) >= 0)
 		advance(connection);
 	else
 		hang_up(connection);

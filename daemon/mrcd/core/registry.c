@@ -7,6 +7,8 @@
 
 /* How long a watch whose target has ended stays in the list, unless its room is needed. */
 #define ENDED_KEPT_SECONDS 3600
+/* A watch this young may have yet to find its processes. */
+#define STARTING_SECONDS 1.0
 
 #define for_each_live(monitor, daemon)                    \
 	TAILQ_FOREACH(monitor, &(daemon)->monitors, link) \
@@ -23,14 +25,16 @@ static void stop_locked(struct monitor *monitor)
 	task_wake(monitor->attend);
 }
 
-/* The daemon's chores come off the top. */
+/* A watch whose group is empty or gone costs next to nothing. The chores come off the top. */
 static double standing_share(const struct daemon *daemon)
 {
+	double lately = clock_seconds(CLOCK_MONOTONIC) - STARTING_SECONDS, asked = 0;
 	const struct monitor *monitor;
-	double asked = 0;
 
-	for_each_live(monitor, daemon) asked +=
-		monitor->options.standing && !monitor->status.ended_at ? monitor->asked_budget : 0;
+	TAILQ_FOREACH(monitor, &daemon->monitors, link)
+		if (monitor->options.standing && !monitor->stopping && !monitor->status.ended_at &&
+		    (monitor->status.nr_members || monitor->started_at > lately))
+			asked += monitor->asked_budget;
 	return asked ? fmin(1, daemon->config.total_budget / (1 + 3 * CHORE_SHARE) / asked) : 1;
 }
 
