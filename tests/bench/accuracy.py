@@ -3,7 +3,8 @@
 """Measure paced workloads with `mrcctl curve`, and score each curve against the true one.
 
 The whole matrix is 30 cases of 10 s for each place it runs in. Examples:
-  accuracy.py --pattern zipf,cyclic --size 64 --threads 1     procfs, on this host
+  accuracy.py --pattern zipf,cyclic --size 64 --threads 1     sampled, on this host
+  accuracy.py --size 1024 --threads 1 --processes 2           two processes on shared memory
   accuracy.py --kernel 6.1,6.12 --size 16                     the module, one boot a kernel
   accuracy.py --memory pread --pattern uniform --save out     keep the curves in out/
   accuracy.py --size 64 -- --level memory                     more options for mrcctl curve
@@ -50,7 +51,7 @@ measure() {
 	printf '%%s\\t%%s\\n' "$last" "$(tr -d '\\n' <"$scratch/curve")"
 }
 """
-COLUMNS = "{:<8} {:>5} {:>7} {:>6} {:>7} {:>7} {:>7} {:>9} {:>8}  {}"
+COLUMNS = "{:<8} {:>5} {:>7} {:>6} {:>7} {:>7} {:>7} {:>9} {:>8} {:>6}  {}"
 MIN_COVERAGE = 0.9
 
 
@@ -74,6 +75,8 @@ def targets_for(source: str, workload: paced.Workload) -> Targets:
         return Targets(error=0.03, floor_share=1 / 4)
     if source == "kmod":
         return Targets(error=0.02, floor_share=1 / 16, cliff_error=0.05)
+    if source == "sampled":
+        return Targets(error=0.03, floor_share=1 / 4, cliff_error=0.05)
     return Targets(error=0.05, floor_share=1 / 4)
 
 
@@ -83,6 +86,7 @@ def measure(
     """Run every case, in one boot if in a guest, and yield each one's line as it comes."""
     mrcctl = [str(ROOT / "build/bin/mrcctl"), "curve", "--source", source, "--json"]
     mrcctl += ["--duration", f"{args.duration:g}s", *args.mrcctl_options]
+    mrcctl += ["--children"] * (args.processes > 1)
     script = MEASURE % tuple(map(shlex.join, ([str(ROOT / "build/bin/mrcd")], mrcctl[:1], mrcctl)))
     for workload in workloads:
         script += f"measure {shlex.join(workload.command(args.duration + 60))}\n"
@@ -119,14 +123,16 @@ def score_cells(curve: dict[str, Any], score: paced.Score) -> list[str]:
         f"1/{1 / score.floor_share:.1f}" if score.floor_share else "0",
         f"{score.footprint_ratio:.3f}",
         f"{score.coverage:.0%}",
+        f"{curve['cost_seconds'] / curve['wall_seconds']:.2%}",
     ]
 
 
 def run_table(workloads: list[paced.Workload], kernel: str | None, args: argparse.Namespace) -> bool:
     """Print the table for one place. Returns whether every target was met."""
-    source = args.source or ("kmod" if kernel else "procfs")
+    source = args.source or ("kmod" if kernel else "sampled")
     print(f"\n{source} on {f'Linux {kernel}, emulated' if kernel else 'this host'}")
     heads = "pattern", "MiB", "threads", "CPU s", "error", "cliff", "floor", "footprint", "covered"
+    heads += ("cost",)
     print(COLUMNS.format(*heads, "").rstrip(), flush=True)
     scores, passed = [], 0
     for line, workload in zip(measure(workloads, kernel, source, args), workloads):
@@ -134,7 +140,7 @@ def run_table(workloads: list[paced.Workload], kernel: str | None, args: argpars
         try:
             curve, score = score_line(workload, line)
         except ValueError as error:
-            print(COLUMNS.format(*case, *"------", f"FAILED: {error}"), flush=True)
+            print(COLUMNS.format(*case, *"-------", f"FAILED: {error}"), flush=True)
             continue
         missed = targets_for(source, workload).missed(score)
         verdict = f"MISSED: {', '.join(missed)}" if missed else "ok"
@@ -171,10 +177,12 @@ def parse_arguments() -> argparse.Namespace:
     )
     add = parser.add_argument
     add("--kernel", type=words, default=[None], help="guests to run in, instead of this host")
-    add("--source", help="default: kmod in a guest, procfs on this host")
+    add("--source", help="default: kmod in a guest, sampled on this host")
     add("--pattern", type=words, default=paced.PATTERNS, help=",".join(paced.PATTERNS))
     add("--size", type=numbers, default=[16, 128, 512], help="in MiB (16,128,512)")
     add("--threads", type=numbers, default=[1, 4], help="(1,4)")
+    add("--processes", type=int, default=1, help="on one shared mapping (1)")
+    add("--most-rate", type=float, default=1e6, help="touches a CPU second, else one a page (1e6)")
     add("--memory", choices=("anon", "file", "pread", "mixed"), default="anon")
     add("--duration", type=float, default=10, help="seconds a case (10)")
     add("--save", type=Path, metavar="DIR", help="keep the measured curves")
@@ -186,7 +194,8 @@ def main() -> int:
     args = parse_arguments()
     workloads = [
         paced.Workload(
-            pattern, mib * paced.MIB, threads, memory=args.memory, change_at=args.duration / 2
+            pattern, mib * paced.MIB, threads, args.processes, args.memory,
+            rate=min(mib * paced.MIB / paced.PAGE, args.most_rate), change_at=args.duration / 2,
         )
         for pattern, mib, threads in itertools.product(args.pattern, args.size, args.threads)
     ]

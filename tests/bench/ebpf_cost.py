@@ -8,7 +8,7 @@ from support import BUILD, run
 
 def limit(name: str) -> float:
     """The slowdown that each case is meant to stay within."""
-    return 0.03 if name == "ping-pong, not a target" else 0.10
+    return 0.02 if name.endswith("not a target") else 0.10
 
 
 def main() -> int:

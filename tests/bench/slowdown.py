@@ -27,9 +27,10 @@ from daemon import wait_until
 from lackey_traces import prose
 from support import ROOT, run
 
-WAYS = {"nothing (the control)": None, "procfs": {"MRCD_NO_BPF": "1"}, "procfs and eBPF": {}}
-ROUNDS = 10
-STUDENT_T = 2.262  # 95%, for that many rounds
+# A source, and what goes into its environment.
+WAYS = {"nothing": None, "procfs": {"MRCD_NO_BPF": "1"}, "sampled": {"MRCD_NO_BPF": "hooks"},
+        "procfs and eBPF": {}, "sampled and eBPF": {}}
+STUDENT_T = {4: 3.182, 6: 2.571, 10: 2.262}  # 95%, by the number of rounds
 SECONDS = 8
 # Time enough for a private daemon to start and load its programs.
 SETTLE_SECONDS = 1
@@ -65,7 +66,7 @@ def measured(pid: int, way: str, directory: Path) -> Iterator[list[int]]:
         yield []
         return
     with subprocess.Popen(["taskset", "-c", ",".join(map(str, ALL_CPUS)), "mrcctl", "curve",
-                           "--pid", str(pid), "--source=procfs", "-o", output,
+                           "--pid", str(pid), "--source", way.split()[0], "--duration=1h", "-o", output,
                            "--state-dir", directory], env=os.environ | environment,
                           stdout=subprocess.DEVNULL) as client:
         time.sleep(SETTLE_SECONDS)
@@ -134,13 +135,13 @@ def half_round(target: Copy, other: Copy, way: str, directory: Path) -> Half:
                 (switches(target.pid) - switches_before) / own)
 
 
-def compare(name: str, first: Copy, second: Copy, way: str, directory: Path) -> None:
+def compare(name: str, first: Copy, second: Copy, way: str, directory: Path, count: int) -> None:
     rounds = [(half_round(first, second, way, directory), half_round(second, first, way, directory))
-              for _ in range(ROUNDS)]
+              for _ in range(count)]
     logs = [(one.log_ratio + two.log_ratio) / 2 for one, two in rounds]
     halves = list(itertools.chain(*rounds))
     print(f"| {name} | {way} | {math.expm1(statistics.mean(logs)):+.2%} "
-          f"± {STUDENT_T * statistics.stdev(logs) / math.sqrt(ROUNDS):.2%} "
+          f"± {STUDENT_T[count] * statistics.stdev(logs) / math.sqrt(count):.2%} "
           f"| {statistics.mean(half.monitor_share for half in halves):.2%} "
           f"| {statistics.mean(half.switch_rate for half in halves):,.0f} |", flush=True)
 
@@ -149,6 +150,8 @@ def main() -> None:
     programs = {"redis-server": redis, "xz": xz}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=programs)
+    parser.add_argument("--way", choices=WAYS, action="append")
+    parser.add_argument("--rounds", type=int, choices=STUDENT_T, default=10)
     args = parser.parse_args()
     run(ROOT / "packaging/install-deps", "guides")
     os.sched_setaffinity(0, [max(ALL_CPUS)])
@@ -157,8 +160,8 @@ def main() -> None:
         with contextlib.ExitStack() as stack:
             homes = [Path(stack.enter_context(tempfile.TemporaryDirectory())) for _ in range(2)]
             first, second = (stack.enter_context(programs[name](home)) for home in homes)
-            for way in WAYS:
-                compare(name, first, second, way, homes[0])
+            for way in args.way or WAYS:
+                compare(name, first, second, way, homes[0], args.rounds)
 
 
 if __name__ == "__main__":

@@ -21,7 +21,7 @@ MEMORY_MAX = 64 * MIB
 
 
 def cpu_seconds(daemon: Daemon) -> float:
-    return int(Path(f"/proc/{daemon.process.pid}/schedstat").read_text().split()[0]) / 1e9
+    return time.clock_gettime(~daemon.process.pid << 3 | 2)  # clock_getcpuclockid(3)
 
 
 def main() -> int:
@@ -53,7 +53,8 @@ def main() -> int:
         memory = daemon.resident_bytes()
         budget = client.call("Doctor")["parameters"]["report"]["daemon"]["total_budget"]
     print(f"{len(monitors)} targets through {monitors[0]['source']}, "
-          f"{sum('need' in monitor for monitor in monitors)} with a curve")
+          f"{sum('need' in monitor for monitor in monitors)} with a curve, "
+          f"{sum('need' in monitor for monitor in monitors[:options.busy])} of the {options.busy} busy")
     print(f"daemon: {share:.2%} of a core (budget {budget:.0%}), {memory / MIB:.1f} MiB "
           f"({idle / MIB:.1f} MiB idle); a list takes it {1e3 * listing:.1f} ms")
     return int(share > budget or memory > MEMORY_MAX)

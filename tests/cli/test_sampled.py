@@ -5,6 +5,7 @@ import json
 import os
 import re
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -75,6 +76,16 @@ def test_a_command_that_grows_has_only_first_touches_beyond_its_hot_set():
     assert curve["need"] / MIB == pytest.approx(40, rel=0.07)
     assert curve["footprint"] / MIB == pytest.approx(400, rel=0.03)
     assert curve["first_touch_rate"] * curve["elapsed"] == pytest.approx(400 * 256, rel=0.03)
+
+
+def test_a_vast_mapping_is_not_walked_when_the_sample_overflows():
+    """Walking 8 TiB a run at a time takes seconds."""
+    job = ("import mmap, time\nMAP_NORESERVE = 0x4000\n"
+           "data = mmap.mmap(-1, 8 << 40, flags=mmap.MAP_PRIVATE | MAP_NORESERVE)\n"
+           "data.madvise(mmap.MADV_NOHUGEPAGE)\ndata[:4 << 30:2 << 20] = bytes(2048)\n"
+           "while time.process_time() < 0.5: data[:4 << 30:2 << 20]\n")
+    curve = run_json("mrcctl", "run", "--source", "sampled", "--json", "--", sys.executable, "-c", job)
+    assert curve["sampler"]["stride"] > 1 and curve["cost_seconds"] < 0.5
 
 
 def test_without_bpf_it_says_so_and_auto_takes_procfs():

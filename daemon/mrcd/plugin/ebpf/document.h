@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The eBPF plugin's fields in a curve document and in doctor's report; docs/design/ebpf.md lists them. */
+/* The eBPF plugin's fields in a curve document and in doctor's report; docs/reference/ebpf.md lists them. */
 #ifndef PLUGIN_EBPF_DOCUMENT_H
 #define PLUGIN_EBPF_DOCUMENT_H
 

@@ -210,6 +210,15 @@ static void add_run(struct scan *scan, const struct run *run)
 	}
 }
 
+/* Below this address there is nothing more to find. A scan that has failed only keeps old runs. */
+static uint64_t next_of_interest(const struct scan *scan)
+{
+	if (!scan->failed)
+		return scan->hole_end;
+	return scan->next_old < scan->space->nr_runs ? scan->space->runs[scan->next_old].address :
+						       USER_ADDRESS_END;
+}
+
 static void scan_mapping(const struct mapping *mapping, void *data)
 {
 	struct scan *scan = data;
@@ -223,7 +232,7 @@ static void scan_mapping(const struct mapping *mapping, void *data)
 		return;
 	for (uint64_t group = first / group_bytes; group <= last / group_bytes; group++) {
 		uint64_t start = pick(seed, group, level) * RUN_BYTES;
-		uint64_t end = MIN(start + RUN_BYTES, last + 1);
+		uint64_t end = MIN(start + RUN_BYTES, last + 1), next;
 		struct run run = { .shared = mapping->shared,
 				   .level = highest_level(seed, group, level) };
 
@@ -236,11 +245,9 @@ static void scan_mapping(const struct mapping *mapping, void *data)
 					      PAGE_BYTES);
 			add_run(scan, &run);
 		}
-		if (scan->failed && scan->next_old == scan->space->nr_runs)
-			return;
-		if (scan->hole_end > mapping->start &&
-		    (scan->hole_end - shift) / group_bytes > group + 1)
-			group = (scan->hole_end - shift) / group_bytes - 1;
+		next = next_of_interest(scan);
+		if (next > mapping->start && (next - shift) / group_bytes > group + 1)
+			group = (next - shift) / group_bytes - 1;
 	}
 }
 

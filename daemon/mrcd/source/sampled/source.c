@@ -181,6 +181,7 @@ static void clear_sample(struct monitor *monitor)
 {
 	struct sampled *state = monitor->source_data;
 	struct sampled_member *own;
+	double meanwhile;
 
 	state->cleared = (struct clearing){
 		.may_flush = monitor->options.flush_tlb || tlb_flush_is_harmless(),
@@ -195,7 +196,8 @@ static void clear_sample(struct monitor *monitor)
 	state->most_held = fmax(state->most_held, held_pages(state));
 	state->faults_at_clearing = monitor->usage.major_faults;
 	/* On average a page was cleared half-way through. */
-	state->cleared_at = state->read_at = state->clock - advance_clock(monitor) / 2;
+	meanwhile = advance_clock(monitor);
+	state->cleared_at = state->read_at = state->clock - meanwhile / 2;
 	state->due = state->clock + FIRST_READING_SECONDS;
 }
 
@@ -299,6 +301,7 @@ static void next_epoch(struct monitor *monitor)
 	thin_out(monitor);
 	if (stack_begin_epoch(&sample->stack, state->polled_at))
 		return;
+	advance_clock(monitor);
 	state->last_epoch_seconds = seconds;
 	clear_sample(monitor);
 	log_debug("%s: epoch %u took %.3f s; %zu runs at level %u, %zu cleared; %.1f ms spent",
@@ -385,7 +388,7 @@ static void on_timer(void *data)
 	state->poll_interval = used > 0 ? 0.002 : fmin(2 * state->poll_interval + 0.002, longest);
 	wait = fmax(fmin(time_to_wait(monitor), 4 * longest), state->poll_interval);
 	if (monitor->options.standing)
-		wait = fmax(wait, 2 * poll_cost / state->budget.share);
+		wait = fmax(wait, 4 * poll_cost / state->budget.share);
 	monitor_timer(monitor, &state->timer, wait, on_timer);
 }
 
