@@ -11,8 +11,8 @@
 #include "core/source.h"
 #include "host/tlb.h"
 #include "model/budget.h"
+#include "source/procfs/refaults.h"
 #include "source/procfs/referenced.h"
-#include "source/procfs/squeezed.h"
 #include "source/procfs/window.h"
 
 /*
@@ -494,6 +494,13 @@ static void note_unseen(const struct procfs *state, struct curve *curve)
 static int procfs_curve(struct monitor *monitor, struct curve *curve, struct mrc_error *err)
 {
 	struct procfs *state = monitor->source_data;
+	const struct refault_signs signs = {
+		.major_faults = monitor->usage.major_faults,
+		.cpu_seconds = monitor->usage.cpu_seconds,
+		.resident = monitor->memory.resident,
+		.swapped = monitor->memory.swapped,
+		.limit = monitor->usage.major_faults ? memory_limit(monitor) : UINT64_MAX,
+	};
 	double started = own_clock();
 	int ret;
 
@@ -516,7 +523,7 @@ static int procfs_curve(struct monitor *monitor, struct curve *curve, struct mrc
 		ret = cover_whole_life(state, &curve->mrc);
 	}
 	if (!ret)
-		ret = allow_for_refaults(monitor, curve);
+		ret = allow_for_refaults(&signs, curve);
 	if (ret == -ENOMEM)
 		return mrc_fail_memory(err);
 	if (ret)
