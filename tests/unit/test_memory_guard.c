@@ -179,7 +179,24 @@ START_TEST(a_limit_set_by_another_is_left_alone)
 	ck_assert(m.setting.state == MEMORY_OVERRIDDEN && m.memory.limit == GIB);
 }
 
-UNIT_MAIN("memory_guard", a_limit_that_fits_stays, a_descent_stops_near_the_working_set,
+START_TEST(a_pause_after_each_raise_does_not_slow_the_relief)
+{
+	struct model m = job(300 * MIB, 8 * MIB, 16 * MIB);
+	uint64_t before = 16 * MIB;
+	double start;
+
+	run(&m, 60);
+	ck_assert_int_eq(m.setting.state, MEMORY_SETTLED);
+	for (start = m.seconds; m.memory.limit < 99 * MIB; run(&m, MEMORY_WINDOW_SECONDS)) {
+		ck_assert_double_lt(m.seconds - start, 7);
+		m.hot = m.memory.limit > before ? 0 : 99 * MIB;
+		before = m.memory.limit;
+	}
+}
+END_TEST
+
+UNIT_MAIN("memory_guard", a_pause_after_each_raise_does_not_slow_the_relief,
+	  a_limit_that_fits_stays, a_descent_stops_near_the_working_set,
 	  a_job_that_sleeps_over_its_limit_is_relieved, a_limit_goes_when_swap_does,
 	  a_working_set_that_grows_a_thousandfold_is_relieved, a_leak_is_never_stalled,
 	  stalls_that_come_and_go_add_up, a_limit_set_by_another_is_left_alone)

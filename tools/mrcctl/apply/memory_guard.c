@@ -111,7 +111,9 @@ static struct memory_decision judge_window(struct memory_guard *guard,
 
 	guard->excess_stall_seconds = MIN(excess, EXCESS_STALL_SECONDS_TO_BACK_OFF);
 	if (strain == STRAIN_NONE) {
-		guard->bad_windows = guard->raises = 0;
+		/* A job that has just been given more is quiet only until it has filled that. */
+		if (!guard->raises || ++guard->good_windows >= WINDOWS_TO_SETTLE)
+			guard->bad_windows = guard->raises = 0;
 		if (setting->state != MEMORY_LOWERING || excess > 0)
 			return stay;
 		if (setting->goal && now->limit > setting->goal)
@@ -120,6 +122,7 @@ static struct memory_decision judge_window(struct memory_guard *guard,
 			stay.state = MEMORY_SETTLED;
 		return stay;
 	}
+	guard->good_windows = 0;
 	if (++guard->bad_windows < BAD_WINDOWS_TO_BACK_OFF &&
 	    excess < EXCESS_STALL_SECONDS_TO_BACK_OFF)
 		return stay;

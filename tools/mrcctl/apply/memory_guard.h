@@ -33,7 +33,7 @@ struct memory_guard {
 	double last_growth;	     /* of unreclaimable bytes, in the last window */
 	double excess_stall_seconds; /* stall beyond the allowance, less what has since been spared */
 	uint64_t limit;		     /* as we have set it; 0 to take what is found */
-	unsigned int bad_windows, raises, foreign_windows; /* each in a row */
+	unsigned int good_windows, bad_windows, raises, foreign_windows; /* each in a row */
 	unsigned int good_windows_at_goal;
 };
 
