@@ -12,9 +12,9 @@ cd "$1"
 group=/sys/fs/cgroup/job
 mkdir $group
 hold() {{
-    : >ready.$1
-    (echo 0 >$group/cgroup.procs; exec {BUILD}/tests/holder $1) >>ready.$1 &
-    until [ "$(wc -l <ready.$1)" = $2 ]; do sleep 0.3; kill -0 $!; done
+    : >/dev/shm/ready.$1
+    (echo 0 >$group/cgroup.procs; exec {BUILD}/tests/holder $1) >>/dev/shm/ready.$1 &
+    until [ "$(wc -l </dev/shm/ready.$1)" = $2 ]; do sleep 0.3; kill -0 $!; done
 }}
 measure() {{ name=$1; shift; mrcctl curve "$@" --source procfs --flush-tlb --budget 10% --duration 3s -o $name.json >$name.txt; }}
 
