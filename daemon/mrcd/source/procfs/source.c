@@ -482,7 +482,7 @@ static int cover_whole_life(const struct procfs *state, struct mrc_curve *curve)
 
 static void note_unseen(const struct procfs *state, struct curve *curve)
 {
-	double share = 1 - curve->mrc.elapsed / state->clock;
+	double share = 1 - windows_seconds(state->windows, state->nr_windows) / state->clock;
 
 	if (share > UNSEEN_SHARE_NOTED)
 		notes_add(

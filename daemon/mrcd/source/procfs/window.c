@@ -388,26 +388,30 @@ static int trace(struct estimate *estimates, size_t count, struct mrc_curve *cur
 	return extend(estimates, count, curve);
 }
 
+double windows_seconds(const struct window *windows, size_t count)
+{
+	double seconds = 0;
+
+	for (size_t i = 0; i < count; i++)
+		if (windows[i].nr_readings >= 2)
+			seconds += last_of(&windows[i])->seconds;
+	return seconds;
+}
+
 /* How many of the windows saw a program start. Loading and filling say nothing of its need. */
 static size_t count_start_up(const struct window *windows, size_t count)
 {
-	double all_seconds = 0, seconds = 0;
 	size_t starting = 0;
 
 	for (size_t i = 0; i < count; i++)
-		if (windows[i].nr_readings)
-			all_seconds += last_of(&windows[i])->seconds;
-	for (size_t i = 0; i < count; i++) {
-		const struct reading *last = windows[i].nr_readings ? last_of(&windows[i]) : NULL;
-
-		if (last && last->fresh <= START_UP_FRESH_SHARE * last->touched)
-			continue;
-		for (; starting <= i; starting++)
-			seconds += windows[starting].nr_readings ?
-					   last_of(&windows[starting])->seconds :
-					   0;
-	}
-	return seconds <= START_UP_TIME_SHARE * all_seconds ? starting : 0;
+		if (windows[i].nr_readings &&
+		    last_of(&windows[i])->fresh >
+			    START_UP_FRESH_SHARE * last_of(&windows[i])->touched)
+			starting = i + 1;
+	return windows_seconds(windows, starting) <=
+			       START_UP_TIME_SHARE * windows_seconds(windows, count) ?
+		       starting :
+		       0;
 }
 
 int windows_curve(const struct window *windows, size_t count, struct curve *curve)

@@ -39,6 +39,9 @@ bool window_is_complete(const struct window *window);
 /* The size at which it has stopped growing altogether, or 0. */
 double window_final_size(const struct window *window);
 
+/* The time that is covered by those with two readings, which is what a curve takes. */
+double windows_seconds(const struct window *windows, size_t count);
+
 /*
  * Fills in @curve from up to WINDOWS_MAX + 1 windows, oldest first; -ENODATA unless one has two
  * readings. Reuse that was still being met when they closed is spread from the footprint to the
