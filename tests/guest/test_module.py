@@ -82,4 +82,4 @@ def test_a_running_program_has_its_true_curve(output):
 def test_unloading_while_measuring_is_safe_and_explained(output):
     assert "unloaded=0" in step(output, "unload")
     assert "module was unloaded" in step(output, "unload")
-    assert json.loads(step(output, "fallback"))["source"] == "sampled"
+    assert json.loads(step(output, "fallback"))["source"] == "procfs"

@@ -9,7 +9,6 @@
 #include "view/table.h"
 
 #define CHART_ROWS 7
-#define SAVING_NOTED (16 * MIB)
 /* Sizes that are nearer than this to each other are one size to an operator. */
 #define ALIKE_SHARE 0.03
 

@@ -8,6 +8,8 @@
 #include "format/curve.h"
 #include "view/chart.h"
 
+/* What swap must save to be worth a word. */
+#define SAVING_NOTED (16 * MIB)
 #define ANSWER_ROWS_MAX 6
 #define ANSWER_HEADINGS "Limit|>Slower by|>Reads a second|"
 

@@ -281,7 +281,7 @@ int monitor_start(struct daemon *daemon, const struct peer *owner, struct target
 	};
 	TAILQ_INIT(&monitor->members);
 	ret = !monitor->strand ? mrc_fail_memory(err) :
-				 source_choose(daemon, source, options->level, &monitor->source,
+				 source_choose(daemon, source, options, &monitor->source,
 					       &monitor->details, err);
 	monitor->started_at = clock_seconds(CLOCK_MONOTONIC);
 	if (!ret)

@@ -39,15 +39,17 @@ const struct source *source_by_name(const char *name)
 	return NULL;
 }
 
-static int choose_best(struct daemon *daemon, enum level level, const struct source **chosen,
-		       struct notes *details, struct mrc_error *err)
+static int choose_best(struct daemon *daemon, const struct monitor_options *options,
+		       const struct source **chosen, struct notes *details, struct mrc_error *err)
 {
+	enum level level = options->level;
 	const struct source *sources[SOURCES_MAX];
 	size_t count = list_sources(sources);
 	struct mrc_error passed = { "" }, why;
 
 	for (size_t i = 0; i < count; i++) {
-		if (sources[i]->level != level || !sources[i]->rank)
+		if (sources[i]->level != level || !sources[i]->rank ||
+		    (sources[i]->steady_only && options->command))
 			continue;
 		if (sources[i]->probe(daemon, &why)) {
 			mrc_error_set(&passed, "%s%s%s: %s", passed.text, *passed.text ? "; " : "",
@@ -64,14 +66,15 @@ static int choose_best(struct daemon *daemon, enum level level, const struct sou
 			level_name(level), *passed.text ? passed.text : "none is built in");
 }
 
-int source_choose(struct daemon *daemon, const char *name, enum level level,
+int source_choose(struct daemon *daemon, const char *name, const struct monitor_options *options,
 		  const struct source **chosen, struct notes *details, struct mrc_error *err)
 {
+	enum level level = options->level;
 	struct mrc_error why;
 	int ret;
 
 	if (!strcmp(name, "auto"))
-		return choose_best(daemon, level, chosen, details, err);
+		return choose_best(daemon, options, chosen, details, err);
 	*chosen = source_by_name(name);
 	if (!*chosen)
 		return mrc_fail(err, EINVAL, "there is no source '%s'; 'mrcctl doctor' lists them",

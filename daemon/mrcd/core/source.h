@@ -16,6 +16,7 @@ struct source {
 	const char *name;
 	enum level level;
 	int rank; /* "auto" takes the highest that probes well; 0 is only ever taken by name */
+	bool steady_only; /* it misjudges short lives, so "auto" does not take it for a command */
 	double default_duration; /* seconds for a client to wait when its user gave none; 0 is 10 */
 
 	/* Can it work here? If not, @why gives the cause and the way out. */
@@ -49,7 +50,7 @@ struct source {
 
 const struct source *source_by_name(const char *name);
 /* The source called @name, or for "auto" the best that works, with a note on any passed over. */
-int source_choose(struct daemon *daemon, const char *name, enum level level,
+int source_choose(struct daemon *daemon, const char *name, const struct monitor_options *options,
 		  const struct source **chosen, struct notes *details, struct mrc_error *err);
 /* [{"name", "level", "available", "reason"?}], best first. */
 json_t *source_list(struct daemon *daemon);

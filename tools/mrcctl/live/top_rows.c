@@ -7,6 +7,7 @@
 #include "base/term.h"
 #include "base/units.h"
 #include "mrcctl/live/measure.h"
+#include "view/answer.h"
 
 /* All the columns but the name. */
 #define FIXED_WIDTH 66
@@ -96,7 +97,8 @@ static struct words advice(const json_t *monitor)
 		snprintf(words.text, sizeof(words.text), "raise to %.20s", size.text);
 	else if (!strcmp(verdict, "spare"))
 		snprintf(words.text, sizeof(words.text), "could have %.20s", size.text);
-	else if (with_swap && !strcmp(verdict, "fits"))
+	else if (with_swap && with_swap + SAVING_NOTED <= monitor_size(monitor) &&
+		 !strcmp(verdict, "fits"))
 		snprintf(words.text, sizeof(words.text), "%.20s with swap",
 			 format_size(with_swap).text);
 	else

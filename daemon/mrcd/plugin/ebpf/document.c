@@ -12,6 +12,9 @@
 #include "plugin/ebpf/merge.h"
 #include "plugin/ebpf/seen_once.h"
 
+/* A stream keeps this share of its misses at every size. */
+#define STREAM_SHARE 0.99
+
 /* Makes *@part a curve with a copy of @points. */
 static struct curve *add_part(struct curve **part, const struct mrc_curve *points)
 {
@@ -58,6 +61,34 @@ static void place_seen_once(const struct activity *activity, const struct mrc_cu
 		seen_once_place(&seen, curve);
 }
 
+/*
+ * In strict LRU a stream pushes out whatever is reused slowly, but Linux evicts pages that were used
+ * once before any others. So data that a command never came back to takes no room.
+ */
+static int merge_stream(const struct mrc_curve *mapped, const struct mrc_curve *cached,
+			struct mrc_curve *merged)
+{
+	struct mrc_curve stream = *cached;
+	struct mrc_point end;
+
+	stream.nr_points = 1;
+	if (ebpf_merge_curves(mapped, &stream, 0, merged))
+		return -ENOMEM;
+	end = merged->points[merged->nr_points - 1];
+	/* Without this point it would only stop short of its footprint. */
+	if (end.size < merged->footprint) {
+		end.size = merged->footprint;
+		(void)mrc_curve_append(merged, &end);
+	}
+	return 0;
+}
+
+static bool was_stream(const struct monitor *monitor, const struct mrc_curve *cached)
+{
+	return monitor->options.command && !monitor->nr_members &&
+	       mrc_curve_rate(cached, INFINITY) >= STREAM_SHARE * cached->points[0].miss_rate;
+}
+
 static void merge_cached(const struct activity *activity, struct curve *curve)
 {
 	double rate = cached_sample_rate(&activity->cached), overlap_bytes = 0;
@@ -71,7 +102,9 @@ static void merge_cached(const struct activity *activity, struct curve *curve)
 			overlap_pages(activity->overlap, rate, true) * (double)curve->mrc.block;
 	overlap_bytes = fmin(overlap_bytes, (double)MIN(cached.footprint, curve->mrc.footprint));
 	add_cached_part(activity, &cached, overlap_bytes, curve);
-	if (ebpf_merge_curves(&curve->mrc, &cached, overlap_bytes, &merged)) {
+	if (was_stream(activity->monitor, &cached) ?
+		    merge_stream(&curve->mrc, &cached, &merged) :
+		    ebpf_merge_curves(&curve->mrc, &cached, overlap_bytes, &merged)) {
 		notes_add(&curve->notes, "For lack of memory, the curve leaves out cached data.");
 	} else {
 		uint64_t mapped = mrc_curve_need(&curve->mrc);
@@ -80,7 +113,10 @@ static void merge_cached(const struct activity *activity, struct curve *curve)
 		curve->mrc = merged;
 		place_seen_once(activity, &cached, curve);
 		curve->memory.page_cache_need =
-			MAX(mrc_curve_need(&cached) + mapped, mrc_curve_need(&curve->mrc)) - mapped;
+			MAX((was_stream(activity->monitor, &cached) ? 0 : mrc_curve_need(&cached)) +
+				    mapped,
+			    mrc_curve_need(&curve->mrc)) -
+			mapped;
 	}
 	mrc_curve_free(&cached);
 }

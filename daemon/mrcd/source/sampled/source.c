@@ -528,6 +528,7 @@ static const struct source sampled_source = {
 	.name = "sampled",
 	.level = LEVEL_MEMORY,
 	.rank = 2,
+	.steady_only = true,
 	.probe = sampled_probe,
 	.open = sampled_open,
 	.close = sampled_close,
