@@ -61,8 +61,12 @@ static double size_by_curve(const struct sizing *sizing, const struct advice_job
 /* The size below which the source may have missed refaults that matter. */
 static double least_trusted_size(const struct sizing *sizing, const struct advice_job *job)
 {
-	uint64_t touched = MIN(job->curve.footprint, job->given->memory.peak_resident);
+	const struct curve_memory *memory = &job->given->memory;
+	uint64_t touched = MIN(job->curve.footprint, memory->peak_resident);
 
+	/* The doubt is about mapped memory. eBPF has seen which of the page cache is cold. */
+	touched -=
+		MIN(touched, memory->page_cache - MIN(memory->page_cache, memory->page_cache_need));
 	return (double)(is_unresolved(sizing, job) ? touched :
 						     MIN(touched, job->given->least_trusted_size));
 }

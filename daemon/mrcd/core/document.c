@@ -66,6 +66,11 @@ static void add_caveats(const struct monitor *monitor, struct curve *curve)
 			&curve->notes,
 			"The target used only %s of CPU time, so whatever it uses less often is not in this curve.",
 			format_time(monitor->usage.cpu_seconds).text);
+	if (monitor->source->steady_only && monitor->options.command)
+		notes_add(
+			&curve->notes,
+			"The source %s can take a command's start-up for its need, and give far too much. Leave out --source.",
+			monitor->source->name);
 	if (monitor->saw_denied)
 		notes_add(&curve->notes, "Processes that you could not trace are left out.");
 	if (monitor->saw_busy)
