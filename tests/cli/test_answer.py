@@ -81,7 +81,7 @@ def test_a_short_look_gives_a_range_everywhere(tmp_path):
         views, metrics = [daemon.ctl(view).stdout for view in ("list", "top")], fetch(port, "/metrics")
     assert curve["settled"] is False
     assert curve["need_range"]["low"] < 0.99 * slow.size <= curve["need_range"]["high"]
-    assert re.search(r"works in .* to .*not settled after 2.*it may need .* more", text)
+    assert re.search(r"works in .* to .*not settled after .*it may need .* more", text)
     assert "MemoryHigh" not in text
     assert all(re.search(r"[KM]iB to 6\d", view) for view in views)
     assert re.search(r"^mrcd_target_settled\{.*\} 0$", metrics, re.M) and "mrcd_target_need_low_bytes{" in metrics

@@ -160,7 +160,10 @@ def test_a_stalled_daemon_samples_less_and_owns_up_to_losses(disk, tmp_path):
 def test_a_process_counts_for_each_of_its_monitors(hooks, tmp_path):
     with serving(tmp_path) as daemon, paced.running(paced.Workload(size=16 * MIB), 300) as job:
         daemon.ctl("watch", "--pid", job.pid)
-        before = curve_after(daemon, job.pid, 0.3)["switches"]["cpu_seconds"]
+        # A watch with no curve yet would be measured afresh, and a very young one would be recalled.
+        wait_until(lambda: "need" in daemon.monitors()[0], "a first curve")
+        wait_until(lambda: curve_after(daemon, job.pid, 0.3)["elapsed"] > 2, "a curve of its own")
+        before = curve_after(daemon, job.pid, 0)["switches"]["cpu_seconds"]
         during = json.loads(daemon.ctl("curve", "--json", "--pid", job.pid, "--duration", 2).stdout)
         after = curve_after(daemon, job.pid, 0)["switches"]["cpu_seconds"]
     assert 0 < during["switches"]["cpu_seconds"] <= after - before
