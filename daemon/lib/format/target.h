@@ -5,6 +5,18 @@
 
 #include "base/record.h"
 
+/* A container as its runtime knows it. */
+struct container_spec {
+	RECORD_HEAD;
+	char *runtime, *id, *name;
+};
+
+/* A container as Kubernetes knows it. The workload is what its pod is a replica of. */
+struct kubernetes_spec {
+	RECORD_HEAD;
+	char *namespace, *workload, *pod, *container;
+};
+
 /* A process, perhaps with its descendants; a control group; or a unit and its group. */
 struct target_spec {
 	RECORD_HEAD;
@@ -13,6 +25,8 @@ struct target_spec {
 	uint64_t start_time; /* clock ticks after boot, against a reused pid */
 	bool has_start_time;
 	bool children;
+	struct container_spec container; /* if the group is one */
+	struct kubernetes_spec kubernetes;
 };
 
 extern const struct record_type target_spec_type;

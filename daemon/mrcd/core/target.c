@@ -88,12 +88,34 @@ int target_resolve(const json_t *spec, struct target *target, struct mrc_error *
 	return ret ? ret : target_of_cgroup(text, NULL, target, err);
 }
 
+static const char *if_known(const char *text)
+{
+	return *text ? text : NULL;
+}
+
+static void describe_container(const struct container *container, struct target_spec *spec)
+{
+	spec->container.present = true;
+	text_set(&spec->container.runtime, if_known(container->runtime));
+	text_set(&spec->container.id, container->id);
+	text_set(&spec->container.name, if_known(container->name));
+	if (!*container->pod)
+		return;
+	spec->kubernetes.present = true;
+	text_set(&spec->kubernetes.namespace, container->namespace);
+	text_set(&spec->kubernetes.workload, container->workload);
+	text_set(&spec->kubernetes.pod, container->pod);
+	text_set(&spec->kubernetes.container, container->name);
+}
+
 void target_describe(const struct target *target, struct target_spec *spec)
 {
 	record_free(&target_spec_type, spec);
 	spec->present = true;
 	text_set(&spec->unit, target->unit);
 	text_set(&spec->cgroup, target->cgroup);
+	if (target->container)
+		describe_container(target->container, spec);
 	if (target->cgroup)
 		return;
 	spec->pid = (uint64_t)target->pid;
@@ -126,5 +148,7 @@ void target_free(struct target *target)
 {
 	free(target->unit);
 	free(target->cgroup);
+	free(target->container);
 	target->unit = target->cgroup = NULL;
+	target->container = NULL;
 }

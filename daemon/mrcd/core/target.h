@@ -5,6 +5,7 @@
 
 #include "base/json.h"
 #include "format/target.h"
+#include "host/container.h"
 #include "host/process.h"
 #include "mrc/curve.h"
 
@@ -22,6 +23,7 @@ struct target {
 	char *unit;   /* or NULL */
 	char *cgroup; /* the group's directory, such as /sys/fs/cgroup/a/b, or NULL */
 	bool cgroup_v1;
+	struct container *container; /* the one whose group this is, or NULL */
 };
 
 /*
