@@ -36,7 +36,7 @@ A second job of the same name is called _NAME_#2.
 *--profile* _NAME_
 	A program in the profile store.
 
-*--pid* _N_, *--cgroup* _PATH_, *--unit* _NAME_
+*--pid* _N_, *--cgroup* _PATH_, *--unit* _NAME_, *--container* _NAME_, *--pod* _PATH_
 	Something running. Its curve is that of its watch, or else its profile if
 	that had settled. Otherwise it is measured now, until it has settled.
 

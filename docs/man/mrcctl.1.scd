@@ -58,6 +58,15 @@ The others have pages of their own. When no daemon answers, *watch*, *forget*,
 *--unit* _NAME_
 	A unit of the system's manager. A name without a suffix is a service.
 
+*--container* _NAME_
+	A running container of Docker or Podman, by its name, or any container by
+	the start of its id. *docker/*_NAME_ or *podman/*_NAME_ chooses between two
+	of one name. A rootless container is measured by *--cgroup*.
+
+*--pod* _NAMESPACE_/_POD_[/_CONTAINER_]
+	A container of a pod on this node. _CONTAINER_ may be left out if the pod
+	runs only one.
+
 # OPTIONS
 
 *--max-duration* _T_

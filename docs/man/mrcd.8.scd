@@ -72,6 +72,10 @@ _watches.json_, in the state directory
 	them. With any other text, load no eBPF at all, which also rules out the
 	source *sampled*.
 
+*MRCD_NODE_NAME*
+	The name of this Kubernetes node, if that is not the host's. A static pod's
+	workload is its name without the node's.
+
 *MRCD_BPF_LOG*
 	If set, print libbpf's messages and the verifier's log.
 

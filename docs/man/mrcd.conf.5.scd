@@ -22,6 +22,13 @@ and the file 1 MiB.
 	star does not match a slash. *exclude* matches either. A match is watched
 	whole, from within a few seconds of its appearing until it goes.
 
+*containers*, *namespaces*
+	Patterns likewise. *namespaces* takes every container of the Kubernetes
+	namespaces that match. *containers* matches a container's name, so that
+	*\** takes all, or _NAMESPACE_/_WORKLOAD_/_CONTAINER_, or *docker/*_NAME_ or
+	*podman/*_NAME_. *exclude* matches those too. Containers below a unit or a
+	cgroup that is watched whole get no watches of their own.
+
 *source*
 	auto (the default), kmod, sampled or procfs. It holds for monitors that start
 	afterwards, unless their client names one.

@@ -130,8 +130,8 @@ struct sentence answer_action(const struct curve *curve)
 			"On this evidence %s needs a limit of %s to be safe. For a firm size, let it be measured for longer.",
 			curve->mrc.name, advised.text);
 	if (curve->processes || !curve->has_processes)
-		setting = sentence_of(" (MemoryHigh=%juM)",
-				      (uintmax_t)((curve->advised_size - 1) / MIB + 1));
+		setting = sentence_of(" (%s)",
+				      advice_memory_setting(curve, curve->advised_size).text);
 	if (limit && limit < curve->advised_size)
 		too_low = sentence_of("; its present %s is too low", size_words(limit).text);
 	return sentence_of("%s needs a limit of %s%s%s.%s", curve->mrc.name, advised.text,

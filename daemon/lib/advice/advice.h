@@ -3,6 +3,7 @@
 #ifndef ADVICE_ADVICE_H
 #define ADVICE_ADVICE_H
 
+#include "base/units.h"
 #include "format/advice_options.h"
 
 /* The curves and the options may come from anybody. *@plan is empty after a failure. */
@@ -21,6 +22,9 @@ int advice_use_host_domains(struct advice_options *options, struct mrc_error *er
 
 /* Sets the curve's advised sizes to those of a memory plan with no options, or to 0. */
 void advice_set_sizes(struct curve *curve);
+
+/* How to give the target of @curve that size, as its owner would write it: "MemoryHigh=528M". */
+struct sentence advice_memory_setting(const struct curve *curve, uint64_t size);
 
 /* The refaults a CPU second that Linux would give the job in @size, if it could swap. */
 double advice_refault_rate(const struct curve *curve, double size);

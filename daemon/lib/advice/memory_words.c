@@ -2,11 +2,22 @@
 /* A memory plan in words. A doubt that could change the action is part of the summary. */
 #include <string.h>
 
+#include "advice/advice.h"
 #include "advice/memory.h"
 
 static struct words bytes(uint64_t size)
 {
 	return format_size((double)size);
+}
+
+struct sentence advice_memory_setting(const struct curve *curve, uint64_t size)
+{
+	uintmax_t mebibytes = (size + MIB - 1) / MIB;
+
+	if (curve->target.kubernetes.present)
+		return sentence_of("memory: %juMi", mebibytes);
+	return sentence_of(curve->target.container.present ? "--memory %jum" : "MemoryHigh=%juM",
+			   mebibytes);
 }
 
 static void explain_unsettled(struct advice *advice, const struct advice_job *job)
@@ -38,8 +49,8 @@ static void explain_live(struct advice *advice, const struct advice_job *job)
 	else if (curve_is_unsettled(job->given))
 		explain_unsettled(advice, job);
 	else
-		advice_summarise(advice, "Give %.64s %s (MemoryHigh=%juM)%s.", job->name,
-				 bytes(size).text, (uintmax_t)((size + MIB - 1) / MIB),
+		advice_summarise(advice, "Give %.64s %s (%s)%s.", job->name, bytes(size).text,
+				 advice_memory_setting(job->given, size).text,
 				 limit && limit < size ? sentence_of("; its limit of %s is too low",
 								     bytes(limit).text)
 								 .text :

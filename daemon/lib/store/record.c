@@ -93,17 +93,18 @@ static int record_one(const struct recording *recording, const struct observatio
 		      const struct curve *seen)
 {
 	struct database *db = recording->store->db;
+	const struct profile_key *key = &observation->key;
 	struct curve latest = { 0 };
 	/* The highest of many short runs would be their noise. */
 	const struct curve *for_history = is_short(&seen->mrc) ? &latest : seen;
 	struct profile profile;
 	int ret = 0;
 
-	profile_init(db, &observation->key, &profile);
+	profile_init(db, key, &profile);
 	if (profile_load(db, &profile)) {
 		ret = curve_load(db, &profile, PERIOD_LATEST, 0, &latest);
 	} else {
-		name_profile(&profile, seen->mrc.name);
+		name_profile(&profile, key->kind == KEY_WORKLOAD ? key->name : seen->mrc.name);
 		profile_create(db, &profile);
 	}
 	profile.updated = recording->now;

@@ -92,7 +92,7 @@ static void salted(struct database *db, const char *text, char hash[IDENTITY_DIG
 
 void profile_init(struct database *db, const struct profile_key *key, struct profile *profile)
 {
-	static const char *const kinds[] = { "program", "unit", "cgroup" };
+	static const char *const kinds[] = { "program", "unit", "cgroup", "container", "workload" };
 	char hash[IDENTITY_DIGEST_SIZE];
 	const char *name = key->name;
 

@@ -38,6 +38,8 @@ enum key_kind {
 	KEY_PROGRAM, /* named by a digest from identity.h */
 	KEY_UNIT,
 	KEY_CGROUP,
+	KEY_CONTAINER, /* RUNTIME/NAME */
+	KEY_WORKLOAD,  /* NAMESPACE/WORKLOAD/CONTAINER, which also names the profile */
 };
 
 /* What a profile is kept by. */

@@ -18,9 +18,11 @@ static const char description[] =
 	"# started, and those hold only processes that they could trace. Root sees all.\n"
 	"interface io.mrcd.Monitor\n"
 	"\n"
-	"# One of pid, unit and cgroup. start_time, field 22 of /proc/PID/stat, guards against\n"
-	"# a reused pid.\n"
-	"type Target (pid: ?int, start_time: ?int, children: ?bool, unit: ?string, cgroup: ?string)\n"
+	"# One of pid, unit, cgroup, container_name (or id) and pod (NAMESPACE/POD[/CONTAINER]).\n"
+	"# start_time, field 22 of /proc/PID/stat, guards against a reused pid. In a reply,\n"
+	"# container and kubernetes say which container a cgroup is.\n"
+	"type Target (pid: ?int, start_time: ?int, children: ?bool, unit: ?string, cgroup: ?string,\n"
+	"  container_name: ?string, pod: ?string, container: ?object, kubernetes: ?object)\n"
 	"\n"
 	"# state is measuring or ended. summary is the last curve document without its points,\n"
 	"# age its age in seconds, and sketch its miss rate at even steps up to its largest size.\n"
@@ -37,8 +39,8 @@ static const char description[] =
 	"method Start(target: Target, source: ?string, level: ?string, duration: ?float,\n"
 	"  budget: ?float, flush_tlb: ?bool, command: ?object) -> (monitor: Monitor)\n"
 	"\n"
-	"# Starts a standing monitor, or gives the one that the caller has. One on a unit or a\n"
-	"# cgroup is taken up again when the daemon restarts.\n"
+	"# Starts a standing monitor, or gives the one that the caller has. One on a unit, a\n"
+	"# cgroup or a container is taken up again when the daemon restarts.\n"
 	"method Watch(target: Target, source: ?string, level: ?string, budget: ?float,\n"
 	"  flush_tlb: ?bool) -> (monitor: Monitor)\n"
 	"\n"
@@ -236,12 +238,20 @@ static int method_watch(struct api_call *call, struct mrc_error *err)
 static bool was_named_by(const struct target *target, const json_t *spec)
 {
 	const char *unit = json_get_text(spec, "unit"), *path = json_get_text(spec, "cgroup");
+	const char *container = json_get_text(spec, "container_name");
+	const char *pod = json_get_text(spec, "pod");
 	size_t length = strlen(unit);
 
 	if (target->kind != TARGET_CGROUP)
 		return json_get_count(spec, "pid") == (uint64_t)target->pid &&
 		       (!json_has(spec, "start_time") ||
 			json_get_count(spec, "start_time") == target->start_time);
+	if (*pod)
+		return strchr(pod, '/') && cgroup_contains(pod, target->name);
+	if (*container)
+		return !strcmp(container, target->name) ||
+		       (target->container && (!strcmp(container, target->container->id) ||
+					      !strcmp(container, target->container->identity)));
 	if (*unit)
 		return target->unit && !strncmp(target->unit, unit, length) &&
 		       (!target->unit[length] || !strcmp(target->unit + length, ".service"));

@@ -122,6 +122,8 @@ static int parse_patterns(const char *text, void *field, struct mrc_error *err)
 static const struct setting settings[] = {
 	{ "watch", "units", parse_patterns, offsetof(struct config, units) },
 	{ "watch", "cgroups", parse_patterns, offsetof(struct config, cgroups) },
+	{ "watch", "containers", parse_patterns, offsetof(struct config, containers) },
+	{ "watch", "namespaces", parse_patterns, offsetof(struct config, namespaces) },
 	{ "watch", "exclude", parse_patterns, offsetof(struct config, exclude) },
 	{ "watch", "source", parse_source, offsetof(struct config, source) },
 	{ "watch", "flush_tlb", parse_switch, offsetof(struct config, flush_tlb) },
@@ -243,5 +245,7 @@ void config_free(struct config *config)
 {
 	free_patterns(&config->units);
 	free_patterns(&config->cgroups);
+	free_patterns(&config->containers);
+	free_patterns(&config->namespaces);
 	free_patterns(&config->exclude);
 }

@@ -23,7 +23,7 @@ struct config {
 	double ageing_period; /* CPU seconds of the target */
 	char source[32];
 	bool flush_tlb;
-	struct patterns units, cgroups, exclude;
+	struct patterns units, cgroups, containers, namespaces, exclude;
 	uint64_t store_size;		      /* bytes; 0 keeps no profiles */
 	char metrics_listen[LISTEN_TEXT_MAX]; /* "" for none */
 };

@@ -17,6 +17,7 @@ struct config daemon_config(struct daemon *daemon)
 	config = daemon->config;
 	pthread_mutex_unlock(&daemon->lock);
 	config.units = config.cgroups = config.exclude = (struct patterns){ 0 };
+	config.containers = config.namespaces = config.exclude;
 	return config;
 }
 

@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "host/cgroup.h"
+#include "host/kfile.h"
 #include "host/unit.h"
 
 static int resolve_process(const json_t *spec, struct target *target, struct mrc_error *err)
@@ -50,20 +51,54 @@ int target_of_cgroup(const char *path, const char *unit, struct target *target,
 	return ret ? ret : target_of_directory(directory, is_v1, unit, target, err);
 }
 
+/* False when out of memory. */
+static bool name_container(struct target *target)
+{
+	struct container_records records = { 0 };
+	struct container container;
+	bool is_container = container_of_cgroup(&records, target->cgroup, &container);
+
+	container_records_free(&records);
+	if (!is_container)
+		return true;
+	snprintf(target->name, sizeof(target->name), "%.255s", container.title);
+	target->container = malloc(sizeof(container));
+	if (target->container)
+		*target->container = container;
+	return target->container;
+}
+
 int target_of_directory(const char *directory, bool is_v1, const char *unit, struct target *target,
 			struct mrc_error *err)
 {
 	*target = (struct target){ .kind = TARGET_CGROUP, .cgroup_v1 = is_v1 };
-	if (strncmp(directory, CGROUP_BASE, strlen(CGROUP_BASE)))
+	if (!cgroup_contains(host_path(CGROUP_BASE).text, directory))
 		return mrc_fail(err, EINVAL, "%s is not in " CGROUP_BASE, directory);
 	snprintf(target->name, sizeof(target->name), "%.255s",
 		 unit ? unit : strrchr(directory, '/') + 1);
 	target->cgroup = strdup(directory);
 	target->unit = unit ? strdup(unit) : NULL;
-	if (target->cgroup && (target->unit || !unit))
+	if (target->cgroup && (target->unit || !unit) && name_container(target))
 		return 0;
 	target_free(target);
 	return mrc_fail_memory(err);
+}
+
+static int resolve_container(const json_t *spec, struct target *target, struct mrc_error *err)
+{
+	bool in_pod = json_has(spec, "pod");
+	const struct running_container *found;
+	struct containers all;
+	const char *text;
+	int ret = json_need_text(spec, in_pod ? "pod" : "container_name", &text, err);
+
+	if (ret || (ret = containers_list(&all, err)))
+		return ret;
+	ret = (in_pod ? containers_find_in_pod : containers_find)(&all, text, &found, err);
+	if (!ret)
+		ret = target_of_cgroup(found->cgroup, NULL, target, err);
+	containers_free(&all);
+	return ret;
 }
 
 int target_resolve(const json_t *spec, struct target *target, struct mrc_error *err)
@@ -81,9 +116,13 @@ int target_resolve(const json_t *spec, struct target *target, struct mrc_error *
 			return ret;
 		return target_of_cgroup(path, unit, target, err);
 	}
+	if (!json_has(spec, "cgroup") &&
+	    (json_has(spec, "container_name") || json_has(spec, "pod")))
+		return resolve_container(spec, target, err);
 	if (!json_has(spec, "cgroup"))
-		return mrc_fail(err, EINVAL,
-				"a target needs a \"pid\", a \"cgroup\" or a \"unit\"");
+		return mrc_fail(
+			err, EINVAL,
+			"a target needs a \"pid\", a \"cgroup\", a \"unit\", a \"container_name\" or a \"pod\"");
 	ret = json_need_text(spec, "cgroup", &text, err);
 	return ret ? ret : target_of_cgroup(text, NULL, target, err);
 }

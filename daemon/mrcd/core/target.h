@@ -12,7 +12,7 @@
 enum target_kind {
 	TARGET_PROCESS,
 	TARGET_TREE,
-	TARGET_CGROUP, /* with the groups below it; a unit is one too */
+	TARGET_CGROUP, /* with the groups below it; a unit is one too, and so is a container */
 };
 
 struct target {
@@ -27,8 +27,8 @@ struct target {
 };
 
 /*
- * Finds the target that @spec names: {"pid", "start_time"?, "children"?}, {"cgroup"} or {"unit"}.
- * A cgroup is its directory, or its path within the hierarchy.
+ * Finds the target that @spec names: {"pid", "start_time"?, "children"?}, {"cgroup"}, {"unit"},
+ * {"container_name"} or {"pod"}. A cgroup is its directory, or its path within the hierarchy.
  */
 int target_resolve(const json_t *spec, struct target *target, struct mrc_error *err);
 /* The group at @path, which is that of @unit unless that is NULL. */

@@ -1,11 +1,15 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Keeps clients' watches on units and control groups in a file, and takes them up after a restart. */
+/*
+ * Keeps clients' watches on units, control groups and containers in a file, and takes them up after
+ * a restart. A watch on a container passes to the next that has its name.
+ */
 #include <limits.h>
 #include <string.h>
 #include <unistd.h>
 
 #include "base/file.h"
 #include "core/plugin.h"
+#include "core/registry.h"
 
 #define FILE_NAME "watches.json"
 #define FORMAT "mrc-watches"
@@ -13,11 +17,14 @@
 /* A source may need a module that is loaded after the daemon has started. */
 #define RETRY_SECONDS 60.0
 #define TRIES_MAX 10
+#define FOLLOW_SECONDS 5.0
 
 struct kept_watch {
 	RECORD_HEAD;
 	uint64_t owner, group;
 	char *unit, *cgroup, *source;
+	char *container,
+		*pod; /* one of them if the group is a container, as a client would name it */
 	bool cgroup_v1, flush_tlb;
 	enum level level;
 	double budget;	/* 0 for that of mrcd.conf */
@@ -37,13 +44,14 @@ RECORD_TYPE(kept_watch, FIELD(kept_watch, owner, .when = REQUIRED), FIELD(kept_w
 	    FIELD(kept_watch, unit), FIELD(kept_watch, cgroup, .when = REQUIRED),
 	    FIELD(kept_watch, cgroup_v1, .when = SPARSE), CHOICE(kept_watch, level, level_names),
 	    FIELD(kept_watch, source), FIELD(kept_watch, budget, .when = SPARSE),
-	    FIELD(kept_watch, flush_tlb, .when = SPARSE));
+	    FIELD(kept_watch, flush_tlb, .when = SPARSE), FIELD(kept_watch, container),
+	    FIELD(kept_watch, pod));
 RECORD_TYPE(kept_file, FIELD(kept_file, format), FIELD(kept_file, version),
 	    NESTED_LIST(kept_file, watches, kept_watch));
 
 static struct {
 	char path[PATH_MAX]; /* "" if nothing is kept */
-	double retry_at;
+	double retry_at, follow_at;
 	pthread_mutex_t lock; /* over the rest, and the file */
 	struct kept_file file;
 	bool unsaved;
@@ -91,6 +99,14 @@ static bool can_be_kept(const struct monitor *monitor)
 	       !monitor->options.configured && !monitor->owner.confined;
 }
 
+static bool keep_container(struct kept_watch *watch, const struct container *container)
+{
+	if (!container)
+		return true;
+	return *container->pod ? text_set(&watch->pod, container->title) :
+				 text_set(&watch->container, container->identity);
+}
+
 static void keep(struct monitor *monitor, const char *source, const struct monitor_options *asked)
 {
 	const struct target *target = &monitor->target;
@@ -109,7 +125,8 @@ static void keep(struct monitor *monitor, const char *source, const struct monit
 					      .level = asked->level,
 					      .budget = asked->own_budget ? asked->budget : 0 };
 		if (text_set(&watch->cgroup, target->cgroup) && text_set(&watch->source, source) &&
-		    text_set(&watch->unit, target->unit))
+		    text_set(&watch->unit, target->unit) &&
+		    keep_container(watch, target->container))
 			save(monitor->daemon);
 		else
 			drop(watch);
@@ -132,10 +149,15 @@ static void forget(struct monitor *monitor)
 	pthread_mutex_unlock(&kept.lock);
 }
 
+static struct peer owner_of(const struct kept_watch *watch)
+{
+	return (struct peer){ .uid = (uid_t)watch->owner, .gid = (gid_t)watch->group };
+}
+
 /* Its group need not be there: a watch waits for its unit to start. */
 static int resume(struct daemon *daemon, const struct kept_watch *watch, struct mrc_error *err)
 {
-	const struct peer owner = { .uid = (uid_t)watch->owner, .gid = (gid_t)watch->group };
+	const struct peer owner = owner_of(watch);
 	struct monitor_options options = monitor_defaults(daemon, true);
 	const struct config config = daemon_config(daemon);
 	const char *usual = watch->level == LEVEL_MEMORY ? config.source : "auto";
@@ -145,6 +167,10 @@ static int resume(struct daemon *daemon, const struct kept_watch *watch, struct 
 
 	if (ret)
 		return ret;
+	/* So that it can be listed and forgotten while its container is away. */
+	if (!target.container && (watch->pod || watch->container))
+		snprintf(target.name, sizeof(target.name), "%s",
+			 watch->pod ?: basename(watch->container));
 	options.unattended = true;
 	options.level = watch->level;
 	options.flush_tlb |= watch->flush_tlb;
@@ -186,11 +212,69 @@ static void resume_nth(struct daemon *daemon, size_t index)
 	record_free(&kept_watch_type, &copy);
 }
 
+/* A reference to the monitor of @watch, if that is on a container that has gone. */
+static struct monitor *deserted_monitor(struct daemon *daemon, const struct kept_watch *watch)
+{
+	const struct target group = { .kind = TARGET_CGROUP, .cgroup = watch->cgroup };
+	const struct peer owner = owner_of(watch);
+	struct monitor *monitor;
+
+	if (!watch->container && !watch->pod)
+		return NULL;
+	monitor = monitor_by_target(daemon, &owner, &group, watch->level);
+	if (!monitor || !monitor->target.container || access(watch->cgroup, F_OK))
+		return monitor;
+	monitor_put(monitor);
+	return NULL;
+}
+
+/* Leaves @watch to be taken up again on @cgroup, unless its owner has done that already. */
+static void hand_over(struct kept_watch *watch, const char *cgroup)
+{
+	const struct kept_watch *other = find((uid_t)watch->owner, cgroup, watch->level);
+
+	watch->tries_left = TRIES_MAX;
+	text_set(&watch->unit, NULL);
+	if ((other && other != watch) || !text_set(&watch->cgroup, cgroup))
+		drop(watch);
+	kept.unsaved = true;
+	kept.retry_at = 0;
+}
+
+static void follow_containers(struct daemon *daemon)
+{
+	struct containers all = { 0 };
+	bool listed = false;
+
+	pthread_mutex_lock(&kept.lock);
+	for (size_t i = kept.file.nr_watches; i--;) {
+		struct kept_watch *watch = &kept.file.watches[i];
+		struct monitor *monitor = deserted_monitor(daemon, watch);
+		const struct running_container *next;
+
+		if (!monitor)
+			continue;
+		listed = listed || !containers_list(&all, NULL);
+		if (watch->pod ? !containers_find_in_pod(&all, watch->pod, &next, NULL) :
+				 !containers_find(&all, watch->container, &next, NULL)) {
+			monitor_stop(monitor);
+			hand_over(watch, next->cgroup);
+		}
+		monitor_put(monitor);
+	}
+	pthread_mutex_unlock(&kept.lock);
+	containers_free(&all);
+}
+
 static void tick(struct daemon *daemon)
 {
 	double now = clock_seconds(CLOCK_MONOTONIC);
 	size_t count;
 
+	if (now >= kept.follow_at) {
+		kept.follow_at = now + FOLLOW_SECONDS;
+		follow_containers(daemon);
+	}
 	if (now < kept.retry_at)
 		return;
 	kept.retry_at = now + RETRY_SECONDS;

@@ -25,7 +25,7 @@ enum {
 	"JOBS is any number of the first five, or nothing for all your watches:\n"             \
 	"  --curve FILE      a saved curve; these need no daemon\n"                            \
 	"  --profile NAME    a remembered program\n"                                           \
-	"  --pid N, --cgroup PATH, --unit NAME\n"                                              \
+	"  --pid N, --cgroup PATH, --unit NAME, --container NAME, --pod PATH\n"                \
 	"                    something running: as watched, as remembered, or else measured\n" \
 	"  --children        take in the descendants of each --pid\n"                          \
 	"  --max-duration T  stop measuring after T if a curve has not settled (2m)\n"         \

@@ -35,6 +35,9 @@ json_t *target_option(int option)
 	if (option == OPTION_CGROUP || option == OPTION_UNIT)
 		return json_pack("{so}", option == OPTION_UNIT ? "unit" : "cgroup",
 				 json_text(optarg));
+	if (option == OPTION_CONTAINER || option == OPTION_POD)
+		return json_pack("{so}", option == OPTION_POD ? "pod" : "container_name",
+				 json_text(optarg));
 	return NULL;
 }
 
@@ -43,7 +46,7 @@ bool single_target_option(int option, json_t **target)
 	json_t *named = target_option(option);
 
 	if (named && *target)
-		cli_usage_error("give only one of --pid, --cgroup and --unit");
+		cli_usage_error("give only one of --pid, --cgroup, --unit, --container and --pod");
 	if (named)
 		*target = named;
 	return named;
@@ -52,7 +55,8 @@ bool single_target_option(int option, json_t **target)
 void single_target_check(json_t *target, bool children)
 {
 	if (!target)
-		cli_usage_error("a target is missing: give --pid, --cgroup or --unit");
+		cli_usage_error(
+			"a target is missing: give --pid, --cgroup, --unit, --container or --pod");
 	if (children && json_has(target, "pid"))
 		json_set_bool(target, "children", true);
 }

@@ -12,6 +12,8 @@ enum {
 	OPTION_PID = 0x1000,
 	OPTION_CGROUP,
 	OPTION_UNIT,
+	OPTION_CONTAINER,
+	OPTION_POD,
 	OPTION_SOURCE,
 	OPTION_LEVEL,
 	OPTION_DURATION,
@@ -25,7 +27,9 @@ enum {
 #define TARGET_OPTIONS \
 	{ "pid", required_argument, NULL, OPTION_PID }, \
 	{ "cgroup", required_argument, NULL, OPTION_CGROUP }, \
-	{ "unit", required_argument, NULL, OPTION_UNIT }
+	{ "unit", required_argument, NULL, OPTION_UNIT }, \
+	{ "container", required_argument, NULL, OPTION_CONTAINER }, \
+	{ "pod", required_argument, NULL, OPTION_POD }
 
 #define SOURCE_OPTIONS \
 	{ "source", required_argument, NULL, OPTION_SOURCE }, \
@@ -39,10 +43,12 @@ enum {
 	{ "state-dir", required_argument, NULL, OPTION_STATE_DIR }
 /* clang-format on */
 
-#define TARGET_HELP                                                 \
-	"  --pid N          a process\n"                            \
-	"  --cgroup PATH    a control group, with those below it\n" \
-	"  --unit NAME      a systemd unit\n"
+#define TARGET_HELP                                                               \
+	"  --pid N          a process\n"                                          \
+	"  --cgroup PATH    a control group, with those below it\n"               \
+	"  --unit NAME      a systemd unit\n"                                     \
+	"  --container NAME a container of Docker or Podman, by its name or id\n" \
+	"  --pod PATH       a container on this node, as NAMESPACE/POD[/CONTAINER]\n"
 
 #define SOURCE_HELP                                                                                        \
 	"  --source S       auto (the best there is), kmod, sampled or procfs; for cache, lines or ways\n" \

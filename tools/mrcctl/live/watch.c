@@ -82,7 +82,11 @@ static int run_forget(int argc, char **argv)
 
 static void add_target_cell(struct table *table, const json_t *target)
 {
-	if (json_has(target, "unit"))
+	if (json_has(target, "kubernetes"))
+		table_cell(table, "pod");
+	else if (json_has(target, "container"))
+		table_cell(table, "container");
+	else if (json_has(target, "unit"))
 		table_cell(table, "unit");
 	else if (json_has(target, "cgroup"))
 		table_cell(table, "cgroup");
@@ -131,7 +135,7 @@ static const struct command watch_command = {
 	.summary = "have the daemon keep measuring something",
 	.help = "Usage: mrcctl watch TARGET [OPTIONS]\n"
 		"Has the running daemon measure a target until it is forgotten.\n"
-		"A watch on a unit or a cgroup outlasts restarts of both it and the daemon.\n"
+		"A watch on anything but a process outlasts restarts of both it and the daemon.\n"
 		"\n" TARGET_HELP "  --children       with --pid, its descendants too\n" SOURCE_HELP
 		"\n"
 		"Examples:\n"

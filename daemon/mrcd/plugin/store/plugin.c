@@ -48,6 +48,9 @@ void key_of_target(const struct target *target, const char *digest, struct profi
 	if (target->kind != TARGET_CGROUP) {
 		key->kind = KEY_PROGRAM;
 		key->name = digest;
+	} else if (target->container) {
+		key->kind = *target->container->pod ? KEY_WORKLOAD : KEY_CONTAINER;
+		key->name = target->container->identity;
 	} else {
 		key->kind = target->unit ? KEY_UNIT : KEY_CGROUP;
 		key->name = target->unit ? target->unit : target->cgroup;
