@@ -68,6 +68,22 @@ struct cgroup_limits cgroup_limits(const char *directory)
 	return limits;
 }
 
+int cgroup_own_limit(const char *directory, uint64_t *limit)
+{
+	struct memory_group group;
+	char *text;
+
+	if (cgroup_memory_group(directory, &group) || group.is_wider ||
+	    kfile_read(group.directory, group.is_v1 ? "memory.limit_in_bytes" : "memory.max",
+		       &text))
+		return -ENOENT;
+	*limit = strtoull(text, NULL, 10); /* "max" gives 0 */
+	if (*limit >= V1_UNLIMITED)
+		*limit = 0;
+	free(text);
+	return 0;
+}
+
 int cgroup_memory(const char *directory, struct cgroup_memory *memory)
 {
 	struct memory_group group;

@@ -15,6 +15,8 @@ struct cgroup_limits {
 
 /* The tightest limits of the group and those above it. */
 struct cgroup_limits cgroup_limits(const char *directory);
+/* The limit that is set on this very group, and kills; 0 for none. */
+int cgroup_own_limit(const char *directory, uint64_t *limit);
 
 struct cgroup_memory {
 	uint64_t charged;	/* all that is in memory */

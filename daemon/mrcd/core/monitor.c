@@ -79,6 +79,7 @@ void monitor_set_summary(struct monitor *monitor, const struct curve *curve)
 	summary->made_at = clock_seconds(CLOCK_MONOTONIC);
 	pthread_mutex_lock(&monitor->daemon->lock);
 	monitor->status.summary = summary;
+	monitor->status.settled_once |= curve->settled && !curve->remembered.present;
 	pthread_mutex_unlock(&monitor->daemon->lock);
 	summary_put(old);
 }

@@ -66,6 +66,7 @@ struct monitor_status {
 	double budget, ended_at;
 	double cost_seconds;	 /* of its source, as of the last summary; or NAN */
 	struct summary *summary; /* NULL until there is a curve */
+	bool settled_once;	 /* a curve of its own has settled, now or earlier */
 };
 
 struct monitor {

@@ -3,11 +3,12 @@
 
 #include <math.h>
 #include <string.h>
-#include <unistd.h>
 
 #include "base/units.h"
 #include "core/registry.h"
 #include "host/cgroup.h"
+#include "plugin/metrics/containers.h"
+#include "plugin/metrics/text.h"
 
 /* A family of series, one for each watch that has the value; NAN means that it has not. */
 struct family {
@@ -88,29 +89,6 @@ static const struct family families[] = {
 	  cost_seconds },
 };
 
-/* Anyone who can reach the port reads these, so other users' watches are not among them. */
-static bool is_exported(const struct monitor_view *view)
-{
-	const struct monitor *monitor = view->monitor;
-
-	return monitor->options.standing && !view->status.ended_at &&
-	       (peer_is_root(&monitor->owner) || monitor->owner.uid == geteuid());
-}
-
-static void write_label(FILE *stream, const char *before, const char *value)
-{
-	json_t *valid = json_text(value);
-
-	fprintf(stream, "%s=\"", before);
-	for (const char *c = valid ? json_string_value(valid) : ""; *c; c++)
-		if (*c == '\n')
-			fputs("\\n", stream);
-		else
-			fprintf(stream, "%s%c", *c == '"' || *c == '\\' ? "\\" : "", *c);
-	fputc('"', stream);
-	json_decref(valid);
-}
-
 /* The name and the labels, left open for one more. No two watches have the same. */
 static void write_series(FILE *stream, const char *name, const struct monitor *monitor)
 {
@@ -120,25 +98,19 @@ static void write_series(FILE *stream, const char *name, const struct monitor *m
 	snprintf(process, sizeof(process), "pid:%d%s", target->pid,
 		 target->kind == TARGET_TREE ? "+" : "");
 	fprintf(stream, "mrcd_target_%s", name);
-	write_label(stream, "{name", target->name);
-	write_label(stream, ",target",
-		    target->cgroup ? target->cgroup + strlen(CGROUP_BASE) : process);
-	write_label(stream, ",level", level_name(monitor->options.level));
-}
-
-static void write_heading(FILE *stream, const char *prefix, const char *name, const char *type,
-			  const char *help)
-{
-	fprintf(stream, "# HELP %s%s %s\n# TYPE %s%s %s\n", prefix, name, help, prefix, name, type);
+	metrics_label(stream, "{name", target->name);
+	metrics_label(stream, ",target",
+		      target->cgroup ? target->cgroup + strlen(CGROUP_BASE) : process);
+	metrics_label(stream, ",level", level_name(monitor->options.level));
 }
 
 static void write_family(FILE *stream, const struct monitor_views *views,
 			 const struct family *family)
 {
-	write_heading(stream, "mrcd_target_", family->name, family->type, family->help);
+	metrics_heading(stream, "mrcd_target_", family->name, family->type, family->help);
 	for (const struct monitor_view *view = views->items; view < views->items + views->count;
 	     view++) {
-		double value = is_exported(view) ? family->value(&view->status) : NAN;
+		double value = metrics_show(view) ? family->value(&view->status) : NAN;
 
 		if (isnan(value))
 			continue;
@@ -149,11 +121,11 @@ static void write_family(FILE *stream, const struct monitor_views *views,
 
 static void write_rates(FILE *stream, const struct monitor_views *views)
 {
-	write_heading(stream, "mrcd_target_", "miss_rate", "gauge",
-		      "Misses a CPU second with size bytes. Absent below the floor.");
+	metrics_heading(stream, "mrcd_target_", "miss_rate", "gauge",
+			"Misses a CPU second with size bytes. Absent below the floor.");
 	for (const struct monitor_view *view = views->items; view < views->items + views->count;
 	     view++) {
-		if (!is_exported(view) || !view->status.summary)
+		if (!metrics_show(view) || !view->status.summary)
 			continue;
 		for (uint64_t size = MIB; size <= 256 * GIB; size *= 4) {
 			if (size < view->status.summary->curve.mrc.floor)
@@ -171,18 +143,19 @@ void metrics_write(FILE *stream, struct daemon *daemon)
 	struct monitor_views views;
 
 	monitors_view(daemon, &root, &views);
-	write_heading(stream, "mrcd_", "build_info", "gauge", "The daemon's version.");
+	metrics_heading(stream, "mrcd_", "build_info", "gauge", "The daemon's version.");
 	fputs("mrcd_build_info{version=\"" MRC_VERSION "\"} 1\n", stream);
-	write_heading(stream, "mrcd_", "monitors", "gauge", "Monitors of all users.");
+	metrics_heading(stream, "mrcd_", "monitors", "gauge", "Monitors of all users.");
 	fprintf(stream, "mrcd_monitors %zu\n", views.count);
-	write_heading(stream, "mrcd_", "budget_ratio", "gauge",
-		      "The share of one core that all watches may take.");
+	metrics_heading(stream, "mrcd_", "budget_ratio", "gauge",
+			"The share of one core that all watches may take.");
 	fprintf(stream, "mrcd_budget_ratio %g\n", daemon_config(daemon).total_budget);
-	write_heading(stream, "mrcd_", "cpu_seconds_total", "counter",
-		      "CPU time of the daemon itself, without the module's.");
+	metrics_heading(stream, "mrcd_", "cpu_seconds_total", "counter",
+			"CPU time of the daemon itself, without the module's.");
 	fprintf(stream, "mrcd_cpu_seconds_total %.6f\n", clock_seconds(CLOCK_PROCESS_CPUTIME_ID));
 	for (size_t i = 0; i < ARRAY_SIZE(families); i++)
 		write_family(stream, &views, &families[i]);
 	write_rates(stream, &views);
+	metrics_write_containers(stream, &views);
 	monitor_views_free(&views);
 }
