@@ -26,7 +26,7 @@ LIBRARY_SRC := $(call layer_sources,$(LAYERS))
 LIBMRC_SRC := $(call sources,daemon/lib/model) daemon/lib/base/error.c
 
 PACKAGES := jansson libsystemd libnl-genl-3.0 libbpf libelf inih libarchive ncursesw sqlite3 \
-	libmicrohttpd libzstd zlib
+	libmicrohttpd libcurl libzstd zlib
 system_headers = $(patsubst -I%,-isystem %,$(shell pkg-config --cflags $(1) 2>/dev/null))
 # pkg-config gives nothing if one package is missing, and only the tests need fuse3.
 PACKAGE_CFLAGS := $(call system_headers,$(PACKAGES)) $(call system_headers,fuse3)

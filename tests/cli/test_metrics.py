@@ -7,7 +7,6 @@ import shutil
 import signal
 import socket
 import subprocess
-import tempfile
 import urllib.error
 import urllib.parse
 from pathlib import Path
@@ -15,6 +14,7 @@ from pathlib import Path
 import pytest
 
 import paced
+import prometheus
 from daemon import fetch, free_port, serving, wait_until
 from support import MIB, ROOT, run
 
@@ -24,18 +24,7 @@ NAME = 'a"b\\c\n=<i>'
 
 @pytest.fixture(scope="module")
 def tools():
-    """Prometheus's programs. Its package is only unpacked: installing would start a service."""
-    cache = Path(os.environ.get("XDG_CACHE_HOME", Path.home() / ".cache")) / "mrcd"
-    home = cache / "prometheus"
-    if not home.exists():
-        cache.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=cache) as work:
-            download = run("apt-get", "download", "prometheus", cwd=work, status=None)
-            if download.returncode:
-                pytest.skip(f"cannot fetch Prometheus: {download.stderr.strip()}")
-            run("dpkg-deb", "-x", next(Path(work).glob("*.deb")), f"{work}/root")
-            os.rename(f"{work}/root", home)
-    return home / "usr/bin"
+    return prometheus.programs()
 
 
 def query(port, expression):

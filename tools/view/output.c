@@ -21,22 +21,33 @@ void output_notes(FILE *stream, const json_t *doc)
 	}
 }
 
-int output_file(const char *path, const json_t *doc, print_fn *print)
+bool output_begin(struct output_buffer *buffer)
+{
+	*buffer = (struct output_buffer){ 0 };
+	buffer->stream = open_memstream(&buffer->text, &buffer->length);
+	return buffer->stream;
+}
+
+int output_end(struct output_buffer *buffer, const char *path)
 {
 	struct mrc_error err;
-	size_t length = 0;
-	char *text = NULL;
-	FILE *stream = open_memstream(&text, &length);
 	int ret;
 
-	if (stream)
-		print(stream, doc);
-	if (!stream || fclose(stream))
+	if (!buffer->stream || fclose(buffer->stream))
 		ret = mrc_fail_memory(&err);
 	else
-		ret = file_replace(path, text, length, 0666, &err);
-	free(text);
+		ret = file_replace(path, buffer->text, buffer->length, 0666, &err);
+	free(buffer->text);
 	return ret ? cli_fail(&err) : EXIT_SUCCESS;
+}
+
+int output_file(const char *path, const json_t *doc, print_fn *print)
+{
+	struct output_buffer buffer;
+
+	if (output_begin(&buffer))
+		print(buffer.stream, doc);
+	return output_end(&buffer, path);
 }
 
 static int deliver(const struct output *output, json_t *doc, const struct curve *curve,

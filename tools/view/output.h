@@ -22,6 +22,16 @@ int output_curve(const struct output *output, json_t *doc, print_fn *more);
 /* Replaces the file at @path by what @print makes of @doc, and returns the exit status. */
 int output_file(const char *path, const json_t *doc, print_fn *print);
 
+/* The same in two steps, between which the caller prints to the stream if the first gave true. */
+struct output_buffer {
+	FILE *stream;
+	char *text;
+	size_t length;
+};
+
+bool output_begin(struct output_buffer *buffer);
+int output_end(struct output_buffer *buffer, const char *path);
+
 void output_notes(FILE *stream, const json_t *doc);
 
 #endif
