@@ -114,6 +114,16 @@ int cgroup_memory(const char *directory, struct cgroup_memory *memory)
 	return 0;
 }
 
+uint64_t cgroup_peak(const char *directory)
+{
+	struct memory_group group;
+
+	if (cgroup_memory_group(directory, &group) || group.is_wider)
+		return 0;
+	return read_or(group.directory, group.is_v1 ? "memory.max_usage_in_bytes" : "memory.peak",
+		       0);
+}
+
 int cgroup_pages_added(const char *directory, uint64_t *pages)
 {
 	struct memory_group group;

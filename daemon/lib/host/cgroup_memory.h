@@ -31,6 +31,8 @@ struct cgroup_memory {
 
 /* -ENOENT if the group has no account of its own. */
 int cgroup_memory(const char *directory, struct cgroup_memory *memory);
+/* The most that it has ever been charged; 0 if that is not known, as before Linux 5.19. */
+uint64_t cgroup_peak(const char *directory);
 /* Its page cache and all that reclaim has taken, in pages. This grows as pages are brought in. */
 int cgroup_pages_added(const char *directory, uint64_t *pages);
 

@@ -122,10 +122,30 @@ static void count_processes(struct monitor *monitor, const struct totals *totals
 	account->resident = account->anonymous - account->swapped + totals->most_files;
 }
 
+/*
+ * A spike between two looks shows in the kernel's peak of all that is charged, if it sets a new
+ * one. What could be reclaimed at either look is taken off. So a file that came and went between
+ * them passes for a spike, which is the safe mistake. Swap is not counted on.
+ */
+static void note_unreclaimable(struct memory_account *account, const struct cgroup_memory *group,
+			       uint64_t peak_charged)
+{
+	uint64_t now = MAX(group->anonymous, group->swappable + group->locked + group->swapped) +
+		       group->kernel;
+	uint64_t reclaimable = less(group->charged + group->swapped, now), spike = 0;
+
+	if (account->peak_charged && peak_charged > account->peak_charged)
+		spike = less(peak_charged, MAX(reclaimable, account->reclaimable));
+	account->peak_unreclaimable = MAX(account->peak_unreclaimable, MAX(now, spike));
+	account->peak_charged = peak_charged;
+	account->reclaimable = reclaimable;
+}
+
 /* A group's own account counts shared pages once, and includes the page cache. */
 static bool count_group(struct monitor *monitor, const struct totals *totals)
 {
 	struct memory_account *account = &monitor->memory;
+	uint64_t peak = monitor->target.container ? cgroup_peak(monitor->target.cgroup) : 0;
 	struct cgroup_memory group;
 
 	/* Pages stay charged to the group in which they were first touched. */
@@ -133,6 +153,8 @@ static bool count_group(struct monitor *monitor, const struct totals *totals)
 	    cgroup_memory(monitor->target.cgroup, &group) ||
 	    matters(less(totals->most_anonymous, group.anonymous), group.anonymous))
 		return false;
+	if (monitor->target.container)
+		note_unreclaimable(account, &group, peak);
 	account->anonymous = group.anonymous;
 	account->swapped = group.swapped;
 	account->locked = group.locked;
@@ -158,6 +180,7 @@ void memory_observe(struct monitor *monitor, bool thorough)
 			     account->anonymous);
 	account->peak_resident = MAX(account->peak_resident, account->resident);
 	account->peak_anonymous = MAX(account->peak_anonymous, account->anonymous + totals.unseen);
+	account->peak_unreclaimable = MAX(account->peak_unreclaimable, account->peak_anonymous);
 	account->peak_mapped_files = MAX(account->peak_mapped_files, totals.most_files);
 	account->peak_locked = MAX(account->peak_locked, account->locked);
 	account->peak_hugetlb = MAX(account->peak_hugetlb, account->hugetlb);

@@ -63,6 +63,7 @@ static void publish(void *data)
 	if (status->resident && status->summary && !monitor->memory.page_cache &&
 	    !status->summary->curve.remembered.present)
 		status->resident += status->summary->curve.memory.page_cache;
+	status->peak_unreclaimable = monitor->memory.peak_unreclaimable;
 	status->ended_at = monitor->ended_at;
 	pthread_mutex_unlock(&monitor->daemon->lock);
 }

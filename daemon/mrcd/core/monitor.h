@@ -62,7 +62,7 @@ struct monitor_options {
 struct monitor_status {
 	size_t nr_members;
 	struct usage usage;
-	uint64_t resident;
+	uint64_t resident, peak_unreclaimable;
 	double budget, ended_at;
 	double cost_seconds;	 /* of its source, as of the last summary; or NAN */
 	struct summary *summary; /* NULL until there is a curve */

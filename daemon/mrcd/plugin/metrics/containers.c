@@ -27,8 +27,9 @@ static bool is_in_pod(const struct monitor_view *view)
 {
 	const struct monitor *monitor = view->monitor;
 
-	return metrics_show(view) && monitor->options.level == LEVEL_MEMORY &&
-	       monitor->target.container && *monitor->target.container->pod;
+	return metrics_show(view) && view->status.nr_members &&
+	       monitor->options.level == LEVEL_MEMORY && monitor->target.container &&
+	       *monitor->target.container->pod;
 }
 
 /* A restarted container has the labels of the one before it, whose watch may linger. */
@@ -83,20 +84,6 @@ static double size_for(const struct curve *curve, double slowdown)
 	return size;
 }
 
-/* Swap is not counted on, since the next replica may start on a node that has none. */
-static double unreclaimable_of(const char *cgroup, const struct curve *curve)
-{
-	struct cgroup_memory now;
-	double peak = NAN;
-
-	if (curve && curve->memory.has_anonymous && !curve->remembered.present)
-		peak = (double)curve->memory.anonymous +
-		       (double)MIN(curve->memory.locked, curve->memory.mapped_files);
-	if (cgroup_memory(cgroup, &now))
-		return peak;
-	return fmax(peak, (double)now.anonymous) + (double)now.kernel;
-}
-
 static struct reading reading_of(const struct monitor_view *view)
 {
 	const struct curve *curve = view->status.summary ? &view->status.summary->curve : NULL;
@@ -108,7 +95,7 @@ static struct reading reading_of(const struct monitor_view *view)
 		.state = state_of(view, curve),
 		.qos = qos_of(target->cgroup),
 		.advised = (double)(sized ? curve->advised_size : view->status.resident),
-		.unreclaimable = unreclaimable_of(target->cgroup, curve),
+		.unreclaimable = (double)view->status.peak_unreclaimable,
 		.resident = (double)view->status.resident,
 		.limit = cgroup_own_limit(target->cgroup, &limit) ? NAN : (double)limit,
 	};
