@@ -36,7 +36,8 @@ def query(port, expression):
 
 
 def test_rules_fire_when_they_should(tools):
-    run(tools / "promtool", "test", "rules", ROOT / "tests/data/rules.test.yml")
+    run(tools / "promtool", "check", "rules", RULES)
+    run(tools / "promtool", "test", "rules", *(ROOT / "tests/data").glob("*rules.test.yml"))
 
 
 def test_prometheus_scrapes_a_fleet(tools, tmp_path):
