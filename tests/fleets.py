@@ -48,8 +48,10 @@ class Container:
             return np.broadcast_to(course(end - times) if callable(course) else course, times.shape)
 
         def gauge(labels: dict[str, str], values: Any, shown: np.ndarray) -> Iterator[Series]:
-            kept = shown | np.concatenate([[False], shown[:-1]])
-            if kept.any():
+            if shown.all():
+                yield labels, times, values
+            elif shown.any():
+                kept = shown | np.concatenate([[False], shown[:-1]])
                 yield labels, times[kept], np.where(shown, values, STALE)[kept]
 
         def ours(name: str, mib: np.ndarray, shown: np.ndarray, **more: str) -> Iterator[Series]:
@@ -60,15 +62,19 @@ class Container:
         seen, state, need = at(self.seen), at(self.state), at(self.need)
         if not seen.any():
             return
-        for name in np.unique(state):
+        for name in set(state[:1]) | set(state[1:][state[1:] != state[:-1]]):
             yield from ours("advised", need, seen & (state == name), state=str(name))
+        started = seen & (state != "starting")
         for slowdown, share in CURVE.items():
-            yield from ours("size", need * share, seen & (state != "starting"), slowdown=slowdown)
+            yield from ours("size", need * share, started, slowdown=slowdown)
         yield from ours("unreclaimable", at(self.unreclaimable), seen)
         yield from ours("resident", at(self.resident), seen)
         yield from ours("limit", at(self.limit), seen, qos=self.qos)
-        # Only the present is asked of kube-state-metrics.
-        for labels, value in self.state_metrics(names) if self.owners else ():
+        if self.was_killed:
+            yield from gauge(self.labels("kube_pod_container_status_last_terminated_reason", **names,
+                                         reason="OOMKilled"), 1, seen)
+        # Of the rest of kube-state-metrics, only the present is asked.
+        for labels, value in self.state_metrics(names) if self.owners and end - times[-1] < HOUR else ():
             yield from gauge(labels, value, seen & (end - times < HOUR))
 
     def state_metrics(self, names: dict[str, str]) -> Iterator[tuple[dict[str, str], int]]:
@@ -85,8 +91,6 @@ class Container:
         for resource, value in ("memory", self.request * MIB), ("cpu", 2):
             if value:
                 yield self.labels(f"kube_pod_{init}container_resource_requests", **names, resource=resource), value
-        if self.was_killed:
-            yield self.labels("kube_pod_container_status_last_terminated_reason", **names, reason="OOMKilled"), 1
 
 
 def deployed(workload: str, suffix: str = "x7k2p", template: str = "6d4f8b7c59", **more: Any) -> Container:

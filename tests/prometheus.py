@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-2.0
 """A real Prometheus on loopback, which is filled through its remote-write receiver."""
 import contextlib
+import functools
 import json
 import os
 import subprocess
@@ -48,17 +49,29 @@ def field(number: int, content: bytes) -> bytes:
     return bytes([number << 3 | 2]) + varint(len(content)) + content
 
 
-def encode(series: Series) -> bytes:
-    """As a TimeSeries of the remote-write protocol. A time in milliseconds takes six bytes."""
-    labels, times, values = series
+@functools.lru_cache(64)
+def blank_samples(packed_times: bytes) -> np.ndarray:
+    """Each has room for its value, and then its time in milliseconds, which takes six bytes."""
+    times = np.frombuffer(packed_times, np.int64)
     samples = np.empty((len(times), 18), np.uint8)
     samples[:, :3] = 0x12, 16, 0x09
-    samples[:, 3:11] = np.ascontiguousarray(values, "<f8").view(np.uint8).reshape(-1, 8)
     samples[:, 11] = 0x10
     samples[:, 12:] = (times * 1000)[:, None] >> np.arange(0, 42, 7) & 127 | 128
     samples[:, 17] &= 127
-    pairs = (field(1, field(1, name.encode()) + field(2, labels[name].encode())) for name in sorted(labels))
-    return field(1, b"".join(pairs) + samples.tobytes())
+    return samples
+
+
+@functools.lru_cache(256)
+def label(name: str, value: str) -> bytes:
+    return field(1, field(1, name.encode()) + field(2, value.encode()))
+
+
+def encode(series: Series) -> bytes:
+    """As a TimeSeries of the remote-write protocol."""
+    labels, times, values = series
+    samples = blank_samples(times.tobytes())
+    samples[:, 3:11].view("<f8")[:, 0] = values
+    return field(1, b"".join(label(name, labels[name]) for name in sorted(labels)) + samples.tobytes())
 
 
 @dataclass

@@ -11,7 +11,7 @@ mrcctl - measure how programs would miss with more or less memory or cache
 *mrcctl run* [_OPTION_...] *--* _COMMAND_...++
 *mrcctl curve*|*watch*|*forget* _TARGET_ [_OPTION_...]++
 *mrcctl list*|*top*|*report*|*doctor* [_OPTION_...]++
-*mrcctl predict*|*advise*|*apply*|*revert*|*profiles*|*diff*|*fleet* ...
+*mrcctl predict*|*advise*|*apply*|*revert*|*profiles*|*diff*|*fleet*|*rdt* ...
 
 # COMMANDS
 
@@ -145,4 +145,5 @@ mrcctl advise memory --curve redis.json
 # SEE ALSO
 
 *mrcctl-advise*(1), *mrcctl-predict*(1), *mrcctl-apply*(1), *mrcctl-revert*(1),
-*mrcctl-profiles*(1), *mrcctl-diff*(1), *mrcctl-fleet*(1), *mrcsim*(1), *mrcd*(8)
+*mrcctl-profiles*(1), *mrcctl-diff*(1), *mrcctl-fleet*(1), *mrcctl-rdt*(1),
+*mrcsim*(1), *mrcd*(8)

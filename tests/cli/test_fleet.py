@@ -13,7 +13,7 @@ import pytest
 
 import prometheus
 from fleets import DAY, HOUR, WEEK, Container, deployed, history
-from support import MIB, ROOT, run, run_json
+from support import MIB, run, run_json
 
 END, UNTIL = 1772366400, "2026-03-01T12:00:00Z"
 ODD = '=1+1,"<i>\'$(touch x)\n\x1b[2J'
@@ -64,7 +64,8 @@ CONTAINERS = [
     doubtful("leak", unreclaimable=lambda ago: 300 - 100 * ago / WEEK),
     doubtful("flood", state=during(600, -1, "growing", "settled")),
     doubtful("blind", state="unmeasured"),
-    doubtful("killed", was_killed=True),
+    doubtful("killed"),
+    doubtful("killed", suffix="bbbbb", was_killed=True, seen=between(5 * DAY, 4 * DAY)),
     doubtful("brim", unreclaimable=1950),
     doubtful("patchy", seen=lambda ago: ago % DAY < 8 * HOUR),
     doubtful("gone", seen=between(WEEK, HOUR)),
@@ -170,6 +171,7 @@ def test_no_doubt_gives_advice(whole, rows):
     for name in found:
         assert sizes(rows[name]) == (None, None, None) and "patch" not in rows[name]
         assert re.search(rf"doubts/{name}/main .*iB\? .*iB\? .*{found[name]}\n", (whole / "table").read_text())
+    assert sizes(rows["killed"], "tentative_limit") == (2500,)
     assert "doubts" not in (whole / "patches").read_text() + (whole / "resize").read_text()
 
 

@@ -31,10 +31,12 @@ bool output_begin(struct output_buffer *buffer)
 int output_end(struct output_buffer *buffer, const char *path)
 {
 	struct mrc_error err;
-	int ret;
+	int ret = 0;
 
 	if (!buffer->stream || fclose(buffer->stream))
 		ret = mrc_fail_memory(&err);
+	else if (!strcmp(path, "-"))
+		fwrite(buffer->text, 1, buffer->length, stdout);
 	else
 		ret = file_replace(path, buffer->text, buffer->length, 0666, &err);
 	free(buffer->text);

@@ -19,7 +19,7 @@ int output_result(const struct output *output, json_t *doc, print_fn *print);
 /* The same for a curve document: the chart, table and sentence, and then @more, if not NULL. */
 int output_curve(const struct output *output, json_t *doc, print_fn *more);
 
-/* Replaces the file at @path by what @print makes of @doc, and returns the exit status. */
+/* Replaces the file at @path ("-" is stdout) by what @print makes of @doc; gives the exit status. */
 int output_file(const char *path, const json_t *doc, print_fn *print);
 
 /* The same in two steps, between which the caller prints to the stream if the first gave true. */

@@ -7,6 +7,7 @@
 #include <string.h>
 
 #include "apply/hysteresis.h"
+#include "apply/partition.h"
 #include "apply/resctrl_settings.h"
 
 /* The longest cache line of any processor that Linux runs on. */
@@ -14,10 +15,9 @@
 /* Sizes typed by hand are rounded: 35.75 MiB becomes 36M. */
 #define SIZE_TOLERANCE 0.03
 
-static int check_resolution(const struct planning *planning, struct mrc_error *err)
+int partition_check_resolution(const struct plan *plan, struct mrc_error *err)
 {
-	if (planning->options->force ||
-	    (!planning->plan->page_resolution && planning->plan->block <= MAX_LINE_BYTES))
+	if (!plan->page_resolution && plan->block <= MAX_LINE_BYTES)
 		return 0;
 	return mrc_fail(
 		err, EINVAL,
@@ -100,7 +100,7 @@ static int check_shape(const struct plan_cache *cache, const struct resctrl_offe
 	return 0;
 }
 
-static const char *mask_fault(uint64_t mask, const struct resctrl_offer *offer)
+const char *partition_mask_fault(uint64_t mask, const struct resctrl_offer *offer)
 {
 	uint64_t lowest_run = mask & ~(mask + (mask & -mask));
 
@@ -117,7 +117,7 @@ static const char *mask_fault(uint64_t mask, const struct resctrl_offer *offer)
 
 static int check_mask(uint64_t mask, const struct resctrl_offer *offer, struct mrc_error *err)
 {
-	const char *fault = mask_fault(mask, offer);
+	const char *fault = partition_mask_fault(mask, offer);
 
 	if (!fault)
 		return 0;
@@ -170,7 +170,7 @@ static int check_groups(const struct planning *planning, const struct resctrl_of
  * is confined too. It gets the ways that the plan leaves over. If there are none it joins the
  * widest group, where it is the smallest part of the load and is not starved.
  */
-static uint64_t choose_root_mask(const struct plan *plan, const struct resctrl_offer *offer)
+uint64_t partition_root_mask(const struct plan *plan, const struct resctrl_offer *offer)
 {
 	uint64_t spare = offer->usable_mask, widest = 0;
 
@@ -229,7 +229,7 @@ static int add_settings(struct planning *planning, const struct resctrl_offer *o
 	}
 	if (!status && all_known)
 		return add_group(planning, RESCTRL_ROOT_GROUP, offer->level,
-				 choose_root_mask(plan, offer), err);
+				 partition_root_mask(plan, offer), err);
 	notes_add(
 		planning->notes,
 		"The root group keeps its ways while jobs of the plan run in it, so nothing is isolated yet.");
@@ -273,7 +273,7 @@ static void note_intruders(const struct planning *planning, const struct resctrl
 			intruders);
 }
 
-static bool divides_nothing(const struct plan *plan, const struct resctrl_offer *offer)
+bool partition_divides_nothing(const struct plan *plan, const struct resctrl_offer *offer)
 {
 	return plan_advises_nothing(plan) ||
 	       (plan->nr_groups == 1 && plan->groups[0].mask == offer->usable_mask &&
@@ -283,7 +283,7 @@ static bool divides_nothing(const struct plan *plan, const struct resctrl_offer 
 int plan_partition(struct planning *planning, struct mrc_error *err)
 {
 	struct resctrl_offer offer = { 0 };
-	int status = check_resolution(planning, err);
+	int status = planning->options->force ? 0 : partition_check_resolution(planning->plan, err);
 
 	if (!status)
 		status = check_no_rival(planning, err);
@@ -295,7 +295,7 @@ int plan_partition(struct planning *planning, struct mrc_error *err)
 		status = bind_jobs(planning, BIND_IF_KNOWN, err);
 	if (status)
 		return status;
-	if (divides_nothing(planning->plan, &offer)) {
+	if (partition_divides_nothing(planning->plan, &offer)) {
 		notes_add(planning->notes, "The plan is to leave the cache undivided.");
 		return hysteresis_partition(planning, &offer);
 	}

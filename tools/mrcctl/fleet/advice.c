@@ -29,7 +29,7 @@ const struct verdict_words verdicts[NR_VERDICTS] = {
 			      "The server warned of its answers, so a peak may be missing. Ask again later." },
 	[VERDICT_STOPPED] = { "stopped", "No replica is seen now." },
 	[VERDICT_AT_LIMIT] = { "at_limit",
-			       "It was killed for memory, or what cannot be reclaimed has come within 5% of its limit, so its true peak is unknown. Raise the limit to at least the size shown." },
+			       "It was killed for memory, or what cannot be reclaimed has come within 5% of its limit, so its true peak is unknown. Try the limit shown, and then ask with a --since that begins after the change." },
 	[VERDICT_GROWING] = { "growing",
 			      "Its memory keeps growing, so no size will last. Wait, or look for a leak." },
 	[VERDICT_UNMEASURED] = { "unmeasured",
@@ -90,10 +90,8 @@ static size_t replicas_in(const struct workload *workload, enum container_state 
 
 static bool has_met_limit(const struct workload *workload)
 {
-	for (size_t i = 0; i < workload->nr_replicas; i++)
-		if (workload->replicas[i]->was_killed)
-			return true;
-	return workload->limit > 0 && workload->unreclaimable >= AT_LIMIT_SHARE * workload->limit;
+	return workload->was_killed ||
+	       (workload->limit > 0 && workload->unreclaimable >= AT_LIMIT_SHARE * workload->limit);
 }
 
 static enum verdict judge(const struct fleet *fleet, const struct workload *workload,
@@ -169,8 +167,10 @@ static bool keeps_request_at_limit(const struct workload *workload)
 
 static void choose_sizes(struct workload *workload, const struct fleet_policy *policy)
 {
-	double request = whole_mib(fmax(request_for(workload, policy), workload->unreclaimable));
-	double margin = fmax(policy->margin * workload->unreclaimable, MARGIN_BYTES_LEAST);
+	/* Nobody saw the spike that killed it, but that reached its limit. */
+	double peak = fmax(workload->unreclaimable, workload->was_killed ? workload->limit : 0);
+	double request = whole_mib(fmax(request_for(workload, policy), peak));
+	double margin = fmax(policy->margin * peak, MARGIN_BYTES_LEAST);
 
 	workload->advised_limit = request ? whole_mib(request + margin) : NAN;
 	workload->advised_request =

@@ -150,6 +150,13 @@ static void read_options(int argc, char **argv, struct request *request)
 	cli_operands(argc, argv, 0, 0, "");
 	if (!request->server.url)
 		cli_usage_error("--prometheus URL is missing");
+	for (size_t i = 0; i < NR_FILES; i++)
+		for (size_t k = 0; request->paths[i] && k <= i; k++) {
+			const char *other = k < i ? request->paths[k] : output->path;
+
+			if (other && !strcmp(other, request->paths[i]))
+				cli_usage_error("'%s' is named for two results", other);
+		}
 	output->json |= output->path && !strcmp(output->path, "-");
 	request->nr_to_stdout = output->json;
 	for (size_t i = 0; i < NR_FILES; i++)
@@ -162,10 +169,6 @@ static int write_file(const char *path, const struct fleet *fleet, fleet_print_f
 {
 	struct output_buffer buffer;
 
-	if (!strcmp(path, "-")) {
-		print(stdout, fleet);
-		return EXIT_SUCCESS;
-	}
 	if (output_begin(&buffer))
 		print(buffer.stream, fleet);
 	return output_end(&buffer, path);

@@ -91,6 +91,26 @@ static int check_cluster(struct reader *reader, const json_t *labels, struct mrc
 		reader->cluster, cluster);
 }
 
+bool reader_is_foreign(const struct reader *reader, const json_t *labels)
+{
+	const char *cluster = json_get_text(labels, "cluster");
+
+	return *cluster && reader->cluster && *reader->cluster && strcmp(cluster, reader->cluster);
+}
+
+static struct sentence key_of(const json_t *labels, const char *name)
+{
+	return sentence_of("%s/%s/%s", series_label(labels, "namespace"), name,
+			   series_label(labels, "container"));
+}
+
+struct workload *reader_find(const struct reader *reader, const json_t *labels, const char *name)
+{
+	const json_t *index = json_object_get(reader->workloads, key_of(labels, name).text);
+
+	return index ? reader->fleet->workloads[json_integer_value(index)] : NULL;
+}
+
 int reader_workload(struct reader *reader, const json_t *labels, struct workload **workload,
 		    struct mrc_error *err)
 {
@@ -98,8 +118,6 @@ int reader_workload(struct reader *reader, const json_t *labels, struct workload
 				series_label(labels, "container") };
 	struct fleet *fleet = reader->fleet;
 	struct workload *new, **place;
-	struct sentence key;
-	const json_t *index;
 	int r = check_cluster(reader, labels, err);
 
 	*workload = NULL;
@@ -110,11 +128,8 @@ int reader_workload(struct reader *reader, const json_t *labels, struct workload
 				"Series without a valid namespace, workload and container are left out.");
 			return r;
 		}
-	key = sentence_of("%s/%s/%s", names[0], names[1], names[2]);
-	index = json_object_get(reader->workloads, key.text);
-	if (index)
-		*workload = fleet->workloads[json_integer_value(index)];
-	if (index || r)
+	*workload = reader_find(reader, labels, names[1]);
+	if (*workload || r)
 		return r;
 	if (fleet->nr_workloads == WORKLOADS_MAX)
 		return mrc_fail(err, EOVERFLOW,
@@ -130,7 +145,7 @@ int reader_workload(struct reader *reader, const json_t *labels, struct workload
 	new->first_seen = fleet->end;
 	if (!text_set(&new->namespace, names[0]) || !text_set(&new->name, names[1]) ||
 	    !text_set(&new->container, names[2]) ||
-	    json_object_set_new_nocheck(reader->workloads, key.text,
+	    json_object_set_new_nocheck(reader->workloads, key_of(labels, names[1]).text,
 					json_integer((json_int_t)fleet->nr_workloads - 1)))
 		return mrc_fail_memory(err);
 	return 0;

@@ -24,7 +24,6 @@ struct replica {
 	double resident;
 	char *owner_kind, *owner_name; /* of its pod, if kube-state-metrics tells */
 	bool is_init;		       /* a sidecar among the pod's initContainers */
-	bool was_killed;	       /* the one before it ran out of memory */
 };
 
 /* The peaks over all replicas, or 0. */
@@ -58,6 +57,7 @@ struct workload {
 	double samples[NR_STATES];  /* how often a replica was found so */
 	double sizes[NR_SLOWDOWNS]; /* their peaks, or 0 */
 	double settled_seconds;	    /* in which some replica was settled */
+	bool was_killed;	    /* a replica ran out of memory, as kube-state-metrics tells */
 	double first_seen;	    /* a Unix time, at the end of a slice or of a part of one */
 
 	struct replica **replicas;

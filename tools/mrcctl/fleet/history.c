@@ -7,6 +7,7 @@
 #include <string.h>
 
 #include "base/term.h"
+#include "host/workload.h"
 #include "mrcctl/fleet/reader.h"
 
 /* Whether a workload is settled is looked up this often in a slice. */
@@ -20,6 +21,7 @@ enum topic {
 	TOPIC_SETTLED,
 	TOPIC_SIZES,
 	TOPIC_UNRECLAIMABLE,
+	TOPIC_KILLED,
 	NR_TOPICS,
 };
 
@@ -34,6 +36,9 @@ static const struct question questions[NR_TOPICS] = {
 			  METRIC_SIZE },
 	[TOPIC_UNRECLAIMABLE] = { "max", "workload,exported_workload", "max_over_time(",
 				  METRIC_UNRECLAIMABLE },
+	[TOPIC_KILLED] = { "max", "", "max_over_time(",
+			   "kube_pod_container_status_last_terminated_reason",
+			   "reason=\"OOMKilled\"", .by_pod = true },
 };
 
 /* A query on a slice, or on a part of one. Times are in whole seconds. */
@@ -86,6 +91,19 @@ static int take(const json_t *labels, double value, void *data, struct mrc_error
 	return 0;
 }
 
+/* The pod may be long gone, so its name has to tell its workload, as it did on its node. */
+static int take_kill(const json_t *labels, double value, void *data, struct mrc_error *err UNUSED)
+{
+	const struct reader *reader = ((const struct part *)data)->reader;
+	const char *pod = series_label(labels, "pod");
+	struct workload *workload = reader_find(
+		reader, labels, sentence_of("%.*s", (int)workload_of_pod(pod), pod).text);
+
+	if (workload && value > 0 && !reader_is_foreign(reader, labels))
+		workload->was_killed = true;
+	return 0;
+}
+
 static int ask(struct part *part, struct mrc_error *err)
 {
 	struct question question = questions[part->topic];
@@ -99,7 +117,8 @@ static int ask(struct part *part, struct mrc_error *err)
 	}
 	question.after = after.text;
 	/* Steps fall on whole seconds, and a server may count one at either end of a range. */
-	return reader_ask(part->reader, &question, part->end + 0.5, take, part, err);
+	return reader_ask(part->reader, &question, part->end + 0.5,
+			  part->topic == TOPIC_KILLED ? take_kill : take, part, err);
 }
 
 /* Reads a slice in 2^@halvings parts. That grows as the server demands, and is kept for the next. */

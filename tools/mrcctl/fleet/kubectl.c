@@ -1,11 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "mrcctl/fleet/kubectl.h"
 
-#include <math.h>
 #include <string.h>
 
-#include "mrcctl/fleet/advice.h"
-#include "mrcctl/fleet/print.h"
+#include "base/units.h"
 
 #define ALPHANUMERIC "abcdefghijklmnopqrstuvwxyz0123456789"
 
@@ -30,75 +28,35 @@ bool is_kubernetes_name(const char *name)
 	       strlen(name) <= 253;
 }
 
-static bool has_valid_names(const struct workload *workload)
+static const struct template *template_of(const char *kind)
 {
-	return is_kubernetes_name(workload->namespace) && is_kubernetes_name(workload->name) &&
-	       is_kubernetes_name(workload->container) &&
-	       (!workload->owner || is_kubernetes_name(workload->owner));
-}
-
-static const struct template *template_of(const struct workload *workload)
-{
-	for (size_t i = 0; workload->kind && i < ARRAY_SIZE(templates); i++)
-		if (!strcmp(templates[i].kind, workload->kind))
+	for (size_t i = 0; kind && i < ARRAY_SIZE(templates); i++)
+		if (!strcmp(templates[i].kind, kind))
 			return &templates[i];
 	return NULL;
 }
 
-static json_t *quantity(double bytes)
+json_t *template_patch(const char *kind, json_t *pod_patch)
 {
-	return json_pack("{so}", "memory", json_textf("%.0fMi", bytes / MIB));
+	const struct template *template = template_of(kind);
+	json_t *patch = json_pack("{s{so}}", "spec", "template", pod_patch);
+
+	if (template)
+		return template->in_job ? json_pack("{s{so}}", "spec", "jobTemplate", patch) :
+					  patch;
+	json_decref(patch);
+	return NULL;
 }
 
-static json_t *pod_patch(const struct workload *workload, bool with_limit)
-{
-	json_t *resources = json_pack("{so}", "requests", quantity(workload->advised_request));
-	bool is_init = false;
-
-	for (size_t i = 0; i < workload->nr_replicas; i++)
-		is_init |= workload->replicas[i]->is_init;
-	if (with_limit)
-		json_object_set_new(resources, "limits", quantity(workload->advised_limit));
-	return json_pack("{s{s[{ssso}]}}", "spec", is_init ? "initContainers" : "containers",
-			 "name", workload->container, "resources", resources);
-}
-
-json_t *workload_patch(const struct workload *workload)
-{
-	const struct template *template = template_of(workload);
-	json_t *patch;
-
-	if (!workload->needs_change || !template || !has_valid_names(workload))
-		return NULL;
-	patch = json_pack("{s{so}}", "spec", "template", pod_patch(workload, true));
-	return template->in_job ? json_pack("{s{so}}", "spec", "jobTemplate", patch) : patch;
-}
-
-static void begin_script(FILE *stream, const struct fleet *fleet, const char *purpose)
+void script_begin(FILE *stream, const char *purpose)
 {
 	fprintf(stream,
-		"#!/bin/sh\n# %s\n# By mrcctl fleet, from the history up to %s.\n"
-		"# Arguments go to kubectl: try --dry-run=server first.\nstatus=0\n",
-		purpose, format_date(fleet->end).text);
+		"#!/bin/sh\n# %s\n# Arguments go to kubectl: try --dry-run=server first.\nstatus=0\n",
+		purpose);
 }
 
-/* False if the names are not fit for a script, even as a comment. */
-static bool begin_workload(FILE *stream, const struct workload *workload)
-{
-	struct fleet_row row = workload_row(workload);
-
-	if (!has_valid_names(workload)) {
-		fputs("\n# Left out: a workload with a name that Kubernetes does not allow.\n",
-		      stream);
-		return false;
-	}
-	fprintf(stream, "\n# %s: request %s to %s, limit %s to %s\n", workload_title(workload).text,
-		row.cells[1].text, row.cells[2].text, row.cells[3].text, row.cells[4].text);
-	return true;
-}
-
-/* Takes @patch. One failure, as for a container that a webhook adds, must not stop the rest. */
-static void print_command(FILE *stream, const char *namespace, const char *object, json_t *patch)
+/* One failure, as for a container that a webhook adds, must not stop the rest. */
+void script_patch(FILE *stream, const char *namespace, const char *object, json_t *patch)
 {
 	char *text = patch ? json_dumps(patch, JSON_COMPACT) : NULL;
 
@@ -111,85 +69,24 @@ static void print_command(FILE *stream, const char *namespace, const char *objec
 	json_decref(patch);
 }
 
-void fleet_print_patches(FILE *stream, const struct fleet *fleet)
+void script_patch_template(FILE *stream, const char *namespace, const char *kind, const char *name,
+			   bool is_kind_guessed, json_t *pod_patch)
 {
-	begin_script(stream, fleet,
-		     "Sets memory in the workloads' templates, which replaces their pods.");
-	for (size_t i = 0; i < fleet->nr_workloads; i++) {
-		const struct workload *workload = fleet->workloads[i];
-		const struct template *template = template_of(workload);
+	const struct template *template = template_of(kind);
 
-		if (!workload->needs_change || !begin_workload(stream, workload))
-			continue;
-		if (!template) {
-			fputs("# Left out: no template of its pods is known that kubectl can patch.\n",
-			      stream);
-			continue;
-		}
-		if (workload->is_kind_guessed)
-			fputs("# Its kind is told from the names of its pods.\n", stream);
-		print_command(stream, workload->namespace,
-			      sentence_of("%s %s", template->resource, workload->owner).text,
-			      workload_patch(workload));
-	}
-	fputs("\nexit $status\n", stream);
-}
-
-/* The kubelet lowers no limit below what a container holds, and counts its page cache in that. */
-static bool holds_too_much(const struct replica *replica)
-{
-	double limit = replica->workload->advised_limit;
-
-	return !(replica->resident < limit) && !(replica->limit > 0 && replica->limit <= limit);
-}
-
-/* Why a pod cannot be resized in place, or NULL. */
-static const char *obstacle(const struct replica *replica)
-{
-	const struct workload *workload = replica->workload;
-
-	if (workload->kind && !strcmp(workload->kind, "Node"))
-		return "it is a static pod";
-	if (replica->qos == QOS_BEST_EFFORT)
-		return "a BestEffort pod cannot be given a request in place";
-	if (holds_too_much(replica) && workload->advised_request == workload->advised_limit)
-		return "it holds more than the new limit, which the kubelet would not set";
-	return NULL;
-}
-
-static void print_resize(FILE *stream, const struct replica *replica)
-{
-	const char *why = obstacle(replica);
-
-	if (!replica_needs_change(replica))
-		return;
-	if (!is_kubernetes_name(replica->pod)) {
-		fputs("# Left out: a pod with a name that Kubernetes does not allow.\n", stream);
-		return;
-	}
-	if (why) {
-		fprintf(stream, "# Left out: %s, since %s.\n", replica->pod, why);
-		return;
-	}
-	if (holds_too_much(replica))
-		fputs("# Only the request: it holds more than the new limit, which the kubelet would not set.\n",
+	if (!template) {
+		fputs("# Left out: no template of its pods is known that kubectl can patch.\n",
 		      stream);
-	print_command(stream, replica->workload->namespace,
-		      sentence_of("pod %s --subresource resize", replica->pod).text,
-		      pod_patch(replica->workload, !holds_too_much(replica)));
+		json_decref(pod_patch);
+		return;
+	}
+	if (is_kind_guessed)
+		fputs("# Its kind is told from the names of its pods.\n", stream);
+	script_patch(stream, namespace, sentence_of("%s %s", template->resource, name).text,
+		     template_patch(kind, pod_patch));
 }
 
-void fleet_print_resizes(FILE *stream, const struct fleet *fleet)
+void script_end(FILE *stream)
 {
-	begin_script(stream, fleet,
-		     "Resizes running pods in place. Their successors get what the template says.");
-	for (size_t i = 0; i < fleet->nr_workloads; i++) {
-		const struct workload *workload = fleet->workloads[i];
-
-		if (!workload->needs_change || !begin_workload(stream, workload))
-			continue;
-		for (size_t k = 0; k < workload->nr_replicas; k++)
-			print_resize(stream, workload->replicas[k]);
-	}
 	fputs("\nexit $status\n", stream);
 }

@@ -24,14 +24,14 @@ static const struct {
 	{ "-+([0-9])", "StatefulSet" },
 };
 
-static const char *kind_by_name(const struct replica *replica)
+const char *kind_by_name(const char *workload, const char *pod)
 {
-	size_t length = strlen(replica->workload->name);
+	size_t length = strlen(workload);
 
-	if (strncmp(replica->pod, replica->workload->name, length))
+	if (strncmp(pod, workload, length))
 		return NULL;
 	for (size_t i = 0; i < ARRAY_SIZE(suffixes); i++)
-		if (!fnmatch(suffixes[i].suffix, replica->pod + length, FNM_EXTMATCH))
+		if (!fnmatch(suffixes[i].suffix, pod + length, FNM_EXTMATCH))
 			return suffixes[i].kind;
 	return NULL;
 }
@@ -46,7 +46,8 @@ int workload_find_owner(struct workload *workload)
 			told = true;
 	for (size_t i = 0; i < workload->nr_replicas; i++) {
 		const struct replica *replica = workload->replicas[i];
-		const char *its_kind = told ? replica->owner_kind : kind_by_name(replica);
+		const char *its_kind =
+			told ? replica->owner_kind : kind_by_name(workload->name, replica->pod);
 		const char *its_owner;
 
 		if (!its_kind)

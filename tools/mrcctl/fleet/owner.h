@@ -5,6 +5,9 @@
 
 #include "mrcctl/fleet/fleet.h"
 
+/* "Deployment", say, going by what the name of @pod adds to that of its @workload; or NULL. */
+const char *kind_by_name(const char *workload, const char *pod);
+
 /*
  * Sets the workload's kind and owner, by what kube-state-metrics tells or else by its pods' names.
  * -EEXIST if they come from several objects, and so are no replicas of each other; or -ENOMEM.

@@ -42,6 +42,11 @@ size_t series_choice(const json_t *labels, const char *name, const char *const *
 int reader_workload(struct reader *reader, const json_t *labels, struct workload **workload,
 		    struct mrc_error *err);
 
+/* The one of that @name in the namespace and with the container of a series, or NULL. */
+struct workload *reader_find(const struct reader *reader, const json_t *labels, const char *name);
+/* Whether a series is of another cluster than mrcd's, which may have pods of the same names. */
+bool reader_is_foreign(const struct reader *reader, const json_t *labels);
+
 int read_history(struct reader *reader, struct mrc_error *err);
 int read_replicas(struct reader *reader, struct mrc_error *err);
 

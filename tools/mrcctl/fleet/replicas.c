@@ -16,7 +16,6 @@ enum topic {
 	TOPIC_REQUEST,
 	TOPIC_INIT,
 	TOPIC_INIT_REQUEST,
-	TOPIC_KILLED,
 	NR_TOPICS,
 };
 
@@ -35,8 +34,6 @@ static const struct {
 	[TOPIC_REQUEST] = { "kube_pod_container_resource_requests", MEMORY },
 	[TOPIC_INIT] = { "kube_pod_init_container_info" },
 	[TOPIC_INIT_REQUEST] = { "kube_pod_init_container_resource_requests", MEMORY },
-	[TOPIC_KILLED] = { "kube_pod_container_status_last_terminated_reason",
-			   "reason=\"OOMKilled\"" },
 };
 
 struct census {
@@ -132,8 +129,6 @@ static void describe(struct census *census, struct replica *replica, const json_
 		replica->qos = (enum qos)series_choice(labels, "qos", qos_names, NR_QOS);
 	} else if (census->topic == TOPIC_INIT) {
 		replica->is_init = true;
-	} else if (census->topic == TOPIC_KILLED) {
-		replica->was_killed |= value > 0;
 	} else {
 		replica->request = value;
 		census->has_requests = true;
@@ -142,14 +137,12 @@ static void describe(struct census *census, struct replica *replica, const json_
 
 static int take(const json_t *labels, double value, void *data, struct mrc_error *err)
 {
-	const char *cluster = json_get_text(labels, "cluster");
 	struct census *census = data;
 	struct replica *replica;
 
 	if (census->topic == TOPIC_STATE)
 		return add_replica(census, labels, err);
-	/* Another cluster, which mrcd is not in, may have pods of the same names. */
-	if (*cluster && *census->reader->cluster && strcmp(cluster, census->reader->cluster))
+	if (reader_is_foreign(census->reader, labels))
 		return 0;
 	switch (census->topic) {
 	case TOPIC_POD_OWNER:
