@@ -24,7 +24,8 @@
 #define STACK_BYTES ((size_t)2 << 20)
 /* The thread that holds a strand may only just have been thawed, with the whole daemon. */
 #define ENTER_LEAST_SECONDS 0.5
-#define IDLE_SECONDS 5.0
+/* A thread hoards the small blocks that it frees, by the hundred KiB, and only its end returns them. */
+#define WORKER_LIFE_SECONDS 10.0
 #define EVENTS_PER_POLL 256
 /* One user can have thousands of ids in namespaces of their own, so all of those count as one. */
 #define CONFINED_USER ((uid_t)-1)
@@ -79,12 +80,11 @@ static struct {
 	.lanes = TAILQ_HEAD_INITIALIZER(pool.lanes),
 };
 
-/* Returns false once it is @deadline. */
-static bool wait_until(pthread_cond_t *condition, double deadline)
+static void wait_until(pthread_cond_t *condition, double deadline)
 {
 	struct timespec until = timespec_of(deadline);
 
-	return !pthread_cond_clockwait(condition, &pool.lock, CLOCK_MONOTONIC, &until);
+	pthread_cond_clockwait(condition, &pool.lock, CLOCK_MONOTONIC, &until);
 }
 
 static struct lane *next_lane(void)
@@ -208,18 +208,18 @@ static void take_turn(struct lane *lane)
 
 static void *work(void *data UNUSED)
 {
-	bool wanted = true;
+	double retire_at = clock_seconds(CLOCK_MONOTONIC) + WORKER_LIFE_SECONDS;
 	struct lane *lane;
 
 	pthread_mutex_lock(&pool.lock);
 	for (;;) {
 		pool.summoned = false;
-		for (; (lane = next_lane()); wanted = true)
+		while ((lane = next_lane()))
 			take_turn(lane);
-		if (!wanted || pool.stopping)
+		if (clock_seconds(CLOCK_MONOTONIC) >= retire_at || pool.stopping)
 			break;
 		pool.idle++;
-		wanted = wait_until(&pool.work, clock_seconds(CLOCK_MONOTONIC) + IDLE_SECONDS);
+		wait_until(&pool.work, retire_at);
 		pool.idle--;
 	}
 	pool.threads--;
