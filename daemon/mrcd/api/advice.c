@@ -36,7 +36,18 @@ static int read_level(const json_t *parameters, enum level *level, struct mrc_er
 struct curve_list {
 	struct curve *items;
 	size_t nr_items;
+	uint64_t monitor_ids[CALL_JOBS_MAX];
 };
+
+/* A watch may be named many times, to ask about copies of it. It is read once. */
+static int read_curve(struct monitor *monitor, const struct curve_list *curves, struct curve *curve,
+		      struct mrc_error *err)
+{
+	for (size_t i = 0; i < curves->nr_items; i++)
+		if (curves->monitor_ids[i] == monitor->id)
+			return curve_copy(curve, &curves->items[i]) ? mrc_fail_memory(err) : 0;
+	return monitor_read(monitor, curve, err);
+}
 
 static int add_curve(struct monitor *monitor, struct curve_list *curves, struct mrc_error *err)
 {
@@ -47,7 +58,7 @@ static int add_curve(struct monitor *monitor, struct curve_list *curves, struct 
 		return mrc_fail(err, E2BIG,
 				"the daemon advises on at most %d jobs; mrcctl takes more",
 				CALL_JOBS_MAX);
-	r = monitor_read(monitor, &curve, err);
+	r = read_curve(monitor, curves, &curve, err);
 	if (r < 0)
 		return r;
 	item = list_append(curves, items);
@@ -56,6 +67,7 @@ static int add_curve(struct monitor *monitor, struct curve_list *curves, struct 
 		return mrc_fail_memory(err);
 	}
 	*item = curve;
+	curves->monitor_ids[curves->nr_items - 1] = monitor->id;
 	return 0;
 }
 

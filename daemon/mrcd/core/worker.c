@@ -15,8 +15,8 @@
 #define LANE_WORKERS_TRUSTED_BULK 4U /* each may take much memory */
 #define LANE_WORKERS 2U
 #define UNTRUSTED_WORKERS_MAX 64U
-/* Enough at once to import a thousand profiles; after that, as much as one target may take. */
-#define BULK_CPU_SECONDS 2.0
+/* Enough at once for some hundreds of plans or imports; after that, as much as one target takes. */
+#define BULK_CPU_SECONDS 0.5
 #define BULK_SHARE 0.01
 /* A call that took this long has left holes in the heap that are worth giving back. */
 #define TRIM_AFTER_SECONDS 0.005
@@ -165,7 +165,7 @@ static void summon(void);
 static void run_task(struct lane *lane, struct strand *strand, const struct task *task)
 {
 	const struct task taken = *task;
-	double cost;
+	double began, cost;
 
 	lane->workers++;
 	pool.untrusted_workers += !lane->trusted;
@@ -174,13 +174,14 @@ static void run_task(struct lane *lane, struct strand *strand, const struct task
 	summon();
 	pthread_mutex_unlock(&pool.lock);
 
-	cost = clock_seconds(CLOCK_THREAD_CPUTIME_ID);
+	began = clock_seconds(CLOCK_THREAD_CPUTIME_ID);
 	taken.run(taken.data);
 	if (strand->epilogue)
 		strand->epilogue(strand->epilogue_data);
-	cost = clock_seconds(CLOCK_THREAD_CPUTIME_ID) - cost;
-	if (lane->kind == WORK_BULK_CALL && cost > TRIM_AFTER_SECONDS)
+	if (lane->kind == WORK_BULK_CALL &&
+	    clock_seconds(CLOCK_THREAD_CPUTIME_ID) - began > TRIM_AFTER_SECONDS)
 		malloc_trim(0);
+	cost = clock_seconds(CLOCK_THREAD_CPUTIME_ID) - began;
 
 	pthread_mutex_lock(&pool.lock);
 	if (taken.is_timer)
