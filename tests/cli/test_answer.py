@@ -112,7 +112,7 @@ def test_a_leak_gets_its_growth_and_no_limit(tmp_path, monkeypatch):
     with holder("leak") as process:
         text, curve = measure(tmp_path, process, "--max-duration", "3s")
     assert curve["memory"]["growth"] == pytest.approx(10 * MIB, rel=0.15) and not curve["settled"]
-    assert re.search(r"grows by .* a second.* fills this host's memory in about (1\.[4-9]\d* min|(9\d|1[01]\d) s)", text)
+    assert re.search(r"grows by .* a second.* fills its host's memory in about (1\.[4-9]\d* min|(9\d|1[01]\d) s)", text)
     assert "needs a limit" not in text
 
 

@@ -33,20 +33,6 @@ static struct sentence cannot_size(const struct curve *curve)
 			   unmeasured_causes[curve->unmeasured]);
 }
 
-static struct sentence grows(const struct curve *curve)
-{
-	const struct curve_memory *memory = &curve->memory;
-	struct sentence end =
-		sentence_of("reaches its limit of %s", size_words(memory->limit).text);
-
-	return sentence_of(
-		"%s holds %s and grows by %s a second, so its size has not settled. At that rate it %s in about %s.",
-		curve->mrc.name, size_words(memory->resident).text,
-		format_size(memory->growth).text,
-		memory->limit ? end.text : "fills this host's memory",
-		format_rough_time((double)memory->room / memory->growth).text);
-}
-
 static struct sentence works_in(const struct curve *curve)
 {
 	const struct need_range *range = &curve->need_range;
@@ -93,16 +79,21 @@ struct sentence answer_verdict(const struct curve *curve)
 	if (curve->unmeasured)
 		return cannot_size(curve);
 	if (curve_is_growing(curve))
-		return grows(curve);
+		return advice_growth(curve->mrc.name, &curve->memory);
 	return sentence_of("%s %s %s and %s in %s (%s).", curve->mrc.name, gone ? "held" : "holds",
 			   holds(&curve->memory).text, gone ? "worked" : "works",
 			   works_in(curve).text, evidence(curve).text);
 }
 
+static bool swap_would_help(const struct curve *curve)
+{
+	return curve->advised_size_with_swap &&
+	       curve->advised_size_with_swap + SAVING_NOTED <= curve->advised_size;
+}
+
 static struct sentence without_swap(const struct curve *curve)
 {
-	if (!curve->advised_size_with_swap ||
-	    curve->advised_size < curve->advised_size_with_swap + SAVING_NOTED)
+	if (!swap_would_help(curve))
 		return sentence_of("%s", "");
 	return sentence_of(
 		" It has %s, so %s of idle memory cannot be taken back; with zram or swap, %s would do.",
@@ -122,9 +113,7 @@ struct sentence answer_action(const struct curve *curve)
 	if (curve->unmeasured)
 		return sentence_of("%s", unmeasured_remedies[curve->unmeasured]);
 	if (curve_is_growing(curve))
-		return sentence_of(
-			"Set no limit by this curve: %s would do only for now. Measure again when it has stopped growing, or look for a leak.",
-			advised.text);
+		return advice_while_growing(curve->advised_size);
 	if (curve_is_unsettled(curve))
 		return sentence_of(
 			"On this evidence %s needs a limit of %s to be safe. For a firm size, let it be measured for longer.",
@@ -176,7 +165,7 @@ size_t answer_rows(const struct curve *curve, struct answer_row rows[ANSWER_ROWS
 			       firm ? "advised" : "the least that is safe so far");
 
 	count = add_row(curve, rows, count, curve->memory.limit, "its limit now");
-	if (firm)
+	if (firm && swap_would_help(curve))
 		count = add_row(curve, rows, count, curve->advised_size_with_swap,
 				"advised with swap");
 	for (uint64_t quarters = 3; quarters > 1; quarters--)
@@ -220,7 +209,7 @@ struct chart_point *answer_chart(struct chart *chart, const struct curve *curve)
 
 void answer_print_evidence(FILE *stream, const struct curve *curve)
 {
-	struct table *table = table_new(">" ANSWER_HEADINGS);
+	struct table *table = table_new(">Limit|>Slower by|>Reads a second|");
 	struct answer_row rows[ANSWER_ROWS_MAX];
 	size_t count = answer_rows(curve, rows);
 	struct chart chart;

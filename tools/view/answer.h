@@ -11,7 +11,6 @@
 /* What swap must save to be worth a word. */
 #define SAVING_NOTED (16 * MIB)
 #define ANSWER_ROWS_MAX 6
-#define ANSWER_HEADINGS "Limit|>Slower by|>Reads a second|"
 
 /* Whether @curve has an advised size, or says why it cannot. */
 bool answer_applies(const struct curve *curve);

@@ -26,6 +26,10 @@ void advice_set_sizes(struct curve *curve);
 /* How to give the target of @curve that size, as its owner would write it: "MemoryHigh=528M". */
 struct sentence advice_memory_setting(const struct curve *curve, uint64_t size);
 
+/* For a curve that is growing: how fast, and until when; and why @size is then no limit to set. */
+struct sentence advice_growth(const char *name, const struct curve_memory *memory);
+struct sentence advice_while_growing(uint64_t size);
+
 /* The refaults a CPU second that Linux would give the job in @size, if it could swap. */
 double advice_refault_rate(const struct curve *curve, double size);
 

@@ -20,6 +20,28 @@ struct sentence advice_memory_setting(const struct curve *curve, uint64_t size)
 			   mebibytes);
 }
 
+struct sentence advice_growth(const char *name, const struct curve_memory *memory)
+{
+	uint64_t room =
+		memory->room ? memory->room : memory->limit - MIN(memory->limit, memory->resident);
+	struct sentence end = sentence_of("reaches its limit of %s", bytes(memory->limit).text);
+	struct sentence until = sentence_of(" At that rate it %s in about %s.",
+					    memory->limit ? end.text : "fills its host's memory",
+					    format_rough_time((double)room / memory->growth).text);
+
+	return sentence_of(
+		"%.64s holds %s and grows by %s a second, so its size has not settled.%s", name,
+		bytes(memory->resident).text, format_size(memory->growth).text,
+		room || memory->limit ? until.text : "");
+}
+
+struct sentence advice_while_growing(uint64_t size)
+{
+	return sentence_of(
+		"Set no limit by this curve: %s would do only for now. Measure again when it has stopped growing, or look for a leak.",
+		bytes(size).text);
+}
+
 static void explain_unsettled(struct advice *advice, const struct advice_job *job)
 {
 	const struct need_range *range = &job->given->need_range;
@@ -42,10 +64,9 @@ static void explain_live(struct advice *advice, const struct advice_job *job)
 	uint64_t size = job->entry->size, limit = job->given->memory.limit;
 
 	if (curve_is_growing(job->given))
-		advice_summarise(
-			advice,
-			"%s Set no limit by this curve: %s would do only for now. Measure again when it has stopped growing, or look for a leak.",
-			advice_growth(job).text, bytes(size).text);
+		advice_summarise(advice, "%s %s",
+				 advice_growth(job->name, &job->given->memory).text,
+				 advice_while_growing(size).text);
 	else if (curve_is_unsettled(job->given))
 		explain_unsettled(advice, job);
 	else

@@ -165,25 +165,6 @@ void advice_summarise(struct advice *advice, const char *format, ...)
 	text_set(summary, *summary ? sentence_of("%s %s", *summary, text).text : text);
 }
 
-struct sentence advice_growth(const struct advice_job *job)
-{
-	const struct curve_memory *memory = &job->given->memory;
-	uint64_t room =
-		memory->room ? memory->room : memory->limit - MIN(memory->limit, memory->resident);
-	struct sentence end = memory->limit ? sentence_of("reaches its limit of %s",
-							  format_size((double)memory->limit).text) :
-					      sentence_of("fills its host's memory");
-
-	return sentence_of(
-		"%.64s holds %s and grows by %s a second.%s", job->name,
-		format_size((double)memory->resident).text, format_size(memory->growth).text,
-		room || memory->limit ?
-			sentence_of(" At that rate it %s in about %s.", end.text,
-				    format_rough_time((double)room / memory->growth).text)
-				.text :
-			"");
-}
-
 void advice_note_unsteady(struct advice *advice)
 {
 	size_t growing = 0;
@@ -200,7 +181,8 @@ void advice_note_unsteady(struct advice *advice)
 			      "much longer");
 	for_each_job(job, advice) {
 		if (curve_is_growing(job->given) && ++growing <= NAMES_SHOWN)
-			notes_add(&advice->plan->notes, "%s", advice_growth(job).text);
+			notes_add(&advice->plan->notes, "%s",
+				  advice_growth(job->name, &job->given->memory).text);
 		else
 			job->marked = curve_is_growing(job->given);
 	}

@@ -28,8 +28,6 @@ void advice_record_gain(struct advice *advice, double gain, enum plan_gain of, b
 /* Adds a sentence to the summary. */
 void advice_summarise(struct advice *advice, const char *format, ...) PRINTF(2, 3);
 
-/* How fast a growing job grows, and when it will have no more room. */
-struct sentence advice_growth(const struct advice_job *job);
 /* Notes which curves have not settled, and which jobs are growing. */
 void advice_note_unsteady(struct advice *advice);
 /* Warns if each job is to be stopped for @pause at a time, and that is long for a service. */

@@ -61,6 +61,15 @@ void single_target_check(json_t *target, bool children)
 		json_set_bool(target, "children", true);
 }
 
+static double duration_argument(void)
+{
+	double seconds = cli_time();
+
+	if (seconds <= 0 || seconds > DURATION_MAX_SECONDS)
+		cli_bad_value("must be more than 0, and at most 30d");
+	return seconds;
+}
+
 bool measure_option(int option, struct measure_options *options)
 {
 	static const char *const sources[] = {
@@ -78,9 +87,7 @@ bool measure_option(int option, struct measure_options *options)
 	case OPTION_DURATION:
 	case OPTION_MAX_DURATION:
 		*(option == OPTION_DURATION ? &options->duration : &options->max_duration) =
-			cli_time();
-		if (cli_time() <= 0 || cli_time() > DURATION_MAX_SECONDS)
-			cli_bad_value("must be more than 0, and at most 30d");
+			duration_argument();
 		if (options->duration && options->max_duration)
 			cli_usage_error("give only one of --duration and --max-duration");
 		return true;
