@@ -11,7 +11,7 @@ SYSCONFDIR ?= $(if $(filter /usr /usr/local,$(PREFIX:/=)),/etc,$(PREFIX)/etc)
 MAN_PAGES := $(patsubst docs/%.scd,$(B)/%,$(wildcard docs/man/*.scd))
 INSTALL_FILES = DESTDIR="$(DESTDIR)" PREFIX="$(PREFIX)" BINDIR="$(BINDIR)" LIBDIR="$(LIBDIR)" \
 	UNITDIR="$(UNITDIR)" SYSCONFDIR="$(SYSCONFDIR)" BUILD="$(B)" VERSION=$(VERSION) \
-	SONAME=$(SONAME) packaging/install-files
+	SONAME=$(SONAME) RECORDER=$(RECORDER) packaging/install-files
 
 .PHONY: installables install install-files uninstall install-dkms uninstall-dkms deb check-packages
 installables: $(PROGRAMS) $(B)/lib/$(SONAME) $(B)/lib/libmrc.a $(MAN_PAGES)
@@ -30,7 +30,7 @@ $(B)/lib/libmrc.a: $(call objects,pic,$(LIBMRC_SRC))
 
 # Works on a fresh machine. Flags come from pkg-config, hence the second make.
 install:
-	@packaging/install-deps build
+	@packaging/install-deps build record
 	@$(MAKE) -s -j$$(nproc) install-files
 
 install-files: installables
@@ -52,7 +52,7 @@ endif
 	@$(INSTALL_FILES) uninstall module
 
 deb:
-	@packaging/install-deps build bench-deb
+	@packaging/install-deps build record bench-deb
 	@packaging/build-deb $(B) $(VERSION) $(KERNEL_RELEASE)
 
 # The packages are built as on the guest: by a user with sudo, on a system that lacks every tool.

@@ -102,7 +102,7 @@ about a trace, and whatever is left out of it, is told in a note.
 
 	Tables are *csv*, *jsonl*, *msr*, *alibaba*, *tencent*, *systor*, *twitter*, *cachelib*
 	and *ibm*. Logs are *access-log*, *squid*, *redis*, *blkparse*, *fio* and *fio-latency*.
-	Memory references are *lackey*, *din*, *perf* and *champsim*. The others are *keys*,
+	Memory references are *recording*, *lackey*, *din*, *perf* and *champsim*. The others are *keys*,
 	*arc*, *lcs*, *oracle-general*, *vscsi*, *u64*, *u32*, *u64be*, *u32be* and *compact*.
 
 *--block* _B_

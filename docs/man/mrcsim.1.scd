@@ -15,6 +15,9 @@ mrcsim - miss-ratio curves and cache simulations from traces
 *mrcsim-curve*(1)
 	The exact or sampled curve of a trace.
 
+*mrcsim-record*(1)
+	The cache curve of a whole program, which it runs under valgrind.
+
 *mrcsim-mix*(1)
 	Several traces sharing a cache: at once, in turns, or under a plan.
 

@@ -45,7 +45,7 @@ _mrcd() {
 	help=$("${command[@]}" --help 2>/dev/null) || return 0
 	for ((index = 1; index < COMP_CWORD; index++)); do
 		word=${COMP_WORDS[index]}
-		if [[ $word == -- && ${command[-1]} == run ]]; then
+		if [[ $word == -- && ${command[-1]} =~ ^(run|record)$ ]]; then
 			! declare -F _command_offset >/dev/null || _command_offset $((index + 1))
 			return
 		fi

@@ -51,6 +51,11 @@ def test_measures_with_the_checkout_gone(prefix, tmp_path):
     assert 60 * MIB < curve["footprint"] < 80 * MIB
 
 
+@pytest.mark.skipif(not (BUILD / "libexec").exists(), reason="the recorder was not built")
+def test_records_with_the_checkout_gone(prefix):
+    assert run_json(prefix / "bin/mrcsim", "record", "--json", "--", "true")["references"] > 0
+
+
 @pytest.mark.parametrize("static", [False, True])
 def test_a_program_builds_against_the_library(prefix, tmp_path, static):
     flags = run("pkg-config", "--cflags", "--libs", *["--static"] * static, "libmrc",

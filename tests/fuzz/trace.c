@@ -45,6 +45,7 @@ static struct trace_options choose_options(uint8_t format, uint8_t bits, uint8_t
 		"systor",
 		"cachelib",
 		"ibm",
+		"recording",
 	};
 	static const uint64_t blocks[] = { 0, 0, 64, 1000 };
 

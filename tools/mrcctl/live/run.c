@@ -1,11 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
-#include <fcntl.h>
 #include <math.h>
 #include <string.h>
 #include <unistd.h>
 
 #include "base/term.h"
-#include "mrcctl/live/child.h"
+#include "host/child.h"
 #include "mrcctl/live/live.h"
 #include "store/identity.h"
 
@@ -85,14 +84,6 @@ static void end_command(struct child *child, bool timed_out)
 		child->status = 0;
 }
 
-/* Keeps a socket from becoming a standard stream. The command finds them closed, as they were. */
-static void fill_closed_streams(void)
-{
-	for (int fd = STDIN_FILENO; fd <= STDERR_FILENO; fd++)
-		if (fcntl(fd, F_GETFD) < 0)
-			open("/dev/null", O_RDWR | O_CLOEXEC);
-}
-
 static int measure_command(struct run *run)
 {
 	struct mrc_error err;
@@ -149,7 +140,7 @@ static int run_command(int argc, char **argv)
 	run.child_options.stdout_to_stderr =
 		output->json || (output->path && !strcmp(output->path, "-"));
 	run.child_options.adopt_orphans = run.options.measure.duration && !let_finish;
-	fill_closed_streams();
+	child_fill_closed_streams();
 	if (client_open(run.options.measure.state_dir, run.options.resctrl_root, &run.client, &err))
 		return cli_fail(&err);
 	status = measure_command(&run);

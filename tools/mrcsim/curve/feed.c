@@ -6,6 +6,7 @@
 #include "base/term.h"
 #include "mrcsim/curve/feed.h"
 #include "mrcsim/curve/pipeline.h"
+#include "mrcsim/trace/compaction.h"
 #include "mrcsim/sim/policy/recorder.h"
 
 #define MAX_BYTES (UINT64_C(1) << 62)
@@ -69,14 +70,18 @@ void feed_free(struct feed *feed)
 int feed_progress(const struct trace *trace, uint64_t *entries, ssize_t count)
 {
 	const struct trace_info *info = trace_info(trace);
+	uint64_t references;
 
 	if (count <= 0)
 		return count ? (int)count : PIPELINE_END;
 	*entries += (uint64_t)count;
+	references = trace_compaction_is_recording(info->compaction) ?
+			     info->compaction->references :
+			     *entries;
 	progress_show(info->file_bytes ?
 			      (double)trace_position_bytes(trace) / (double)info->file_bytes :
 			      -1,
-		      "%s: %" PRIu64 " million references", info->name, *entries / 1000000);
+		      "%s: %" PRIu64 " million references", info->name, references / 1000000);
 	return 0;
 }
 

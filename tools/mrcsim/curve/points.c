@@ -12,6 +12,10 @@
 #define COMPACTED_ERROR 0.2
 #define COMPACTED_SMALL_BLOCK_ERROR 1.0
 
+/* From this many times its filter's size up, a recording is as near to the truth as this. */
+#define RECORDED_FLOOR_FILTERS 8
+#define RECORDED_ERROR 0.03
+
 #define MAX_SIZE 0x1p62
 
 /* Thinning leaves 0.0001 of its promise unused. */
@@ -27,7 +31,9 @@ struct mrc_point study_point(const struct study *study, uint64_t size, double mi
 	double references = (double)study_references(study);
 	struct mrc_point point = { .size = size };
 
-	if (study->compaction) {
+	if (trace_compaction_is_recording(study->compaction)) {
+		error += misses * RECORDED_ERROR;
+	} else if (study->compaction) {
 		double scale = trace_compaction_miss_scale(study->compaction, study->block);
 
 		misses *= scale;
@@ -47,6 +53,15 @@ static uint64_t size_of_depth(const struct study *study, double depth)
 	return (uint64_t)MIN(ceil(depth) * (double)study->simulated_block, MAX_SIZE);
 }
 
+static uint64_t filter_floor(const struct study *study)
+{
+	double bytes = (double)study->compaction->filter_sets * (double)study->simulated_block;
+
+	if (trace_compaction_is_recording(study->compaction))
+		bytes *= RECORDED_FLOOR_FILTERS;
+	return (uint64_t)MIN(bytes, MAX_SIZE);
+}
+
 void study_describe(const struct study *study, struct mrc_curve *curve)
 {
 	const struct stack *stack = &study->stack;
@@ -61,10 +76,7 @@ void study_describe(const struct study *study, struct mrc_curve *curve)
 	curve->footprint = size_of_depth(study, sample.footprint);
 	curve->floor = size_of_depth(study, sample.floor);
 	if (study->compaction)
-		curve->floor =
-			MAX(curve->floor, (uint64_t)MIN((double)study->compaction->filter_sets *
-								(double)study->simulated_block,
-							MAX_SIZE));
+		curve->floor = MAX(curve->floor, filter_floor(study));
 	curve->first_touch_rate =
 		study_point(study, 0, (double)first_touches + sample.first_touches, 0).miss_rate;
 }

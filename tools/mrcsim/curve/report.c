@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "format/curve.h"
 #include "mrcsim/curve/report.h"
+#include "mrcsim/trace/compaction.h"
 #include "mrcsim/trace/options.h"
 
 /* With fewer sampled keys, the error of the error bars is itself large. */
@@ -120,7 +121,7 @@ static void note_limits(json_t *doc, const struct result *result)
 			"The footprint did not fit in memory and was sampled; the misses are exact.");
 	if (result->exact && result->pass->request->sample_rate < 1)
 		json_add_note(doc, "The trace has too few keys to sample, so the result is exact.");
-	if (study->compaction)
+	if (study->compaction && !trace_compaction_is_recording(study->compaction))
 		json_add_note(
 			doc,
 			"The trace is compacted, so the misses are scaled estimates, and their error is nominal%s.",
@@ -130,7 +131,9 @@ static void note_limits(json_t *doc, const struct result *result)
 	if (result->series->points[0].size < about->floor && !result->exact)
 		json_add_note(doc, "Sizes below %s are beyond what this %s resolves.",
 			      format_amount((double)about->floor, about->unit).text,
-			      study->compaction ? "compacted trace" : "sample");
+			      trace_compaction_is_recording(study->compaction) ? "recording" :
+			      study->compaction				       ? "compacted trace" :
+										 "sample");
 }
 
 static void note_meaning(json_t *doc, const struct result *result)

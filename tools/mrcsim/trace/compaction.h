@@ -10,6 +10,7 @@
 #ifndef MRCSIM_TRACE_COMPACTION_H
 #define MRCSIM_TRACE_COMPACTION_H
 
+#include <stdbool.h>
 #include <stdint.h>
 #include <stdio.h>
 
@@ -22,7 +23,7 @@ struct trace_compaction {
 	uint64_t references;	 /* before either filter */
 	uint64_t word_bytes;	 /* a power of two */
 	uint64_t filter_sets;	 /* of the cache filter; 0 if there was none */
-	uint64_t window;	 /* of the block filter */
+	uint64_t window;	 /* of the block filter; 0 in a recording, which has none */
 	uint64_t blocking_words; /* a power of two, below 2^TRACE_COMPACTION_LEVELS */
 	/*
 	 * [0] is what passed the cache filter, and [i] what the block filter would emit with a
@@ -30,6 +31,11 @@ struct trace_compaction {
 	 */
 	uint64_t emitted[TRACE_COMPACTION_LEVELS];
 };
+
+static inline bool trace_compaction_is_recording(const struct trace_compaction *compaction)
+{
+	return compaction && !compaction->window;
+}
 
 void trace_compaction_write_header(const struct trace_compaction *compaction, FILE *file);
 int trace_compaction_parse_header(const char *line, struct trace_compaction *compaction,

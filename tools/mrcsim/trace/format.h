@@ -111,7 +111,7 @@ struct trace {
 
 extern const struct trace_format trace_u64, trace_u32, trace_u64be, trace_u32be;
 extern const struct trace_format trace_oracle_general, trace_lcs, trace_vscsi;
-extern const struct trace_format trace_champsim;
+extern const struct trace_format trace_champsim, trace_recording;
 extern const struct trace_format trace_keys, trace_arc, trace_compact;
 extern const struct trace_format trace_lackey, trace_din, trace_perf;
 extern const struct trace_format trace_csv, trace_jsonl, trace_msr, trace_twitter, trace_cachelib;

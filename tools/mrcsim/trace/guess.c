@@ -7,12 +7,12 @@
 
 /* In the order of guessing: the more a format's content must satisfy, the earlier. */
 static const struct trace_format *const formats[] = {
-	&trace_compact,	 &trace_fio,	  &trace_jsonl,	  &trace_redis,		 &trace_access_log,
-	&trace_squid,	 &trace_blkparse, &trace_ibm,	  &trace_lackey,	 &trace_msr,
-	&trace_twitter,	 &trace_alibaba,  &trace_tencent, &trace_systor,	 &trace_fio_latency,
-	&trace_cachelib, &trace_arc,	  &trace_din,	  &trace_perf,		 &trace_keys,
-	&trace_csv,	 &trace_lcs,	  &trace_vscsi,	  &trace_oracle_general, &trace_champsim,
-	&trace_u32,	 &trace_u32be,	  &trace_u64,	  &trace_u64be,
+	&trace_compact,	 &trace_fio,	   &trace_jsonl,   &trace_redis,  &trace_access_log,
+	&trace_squid,	 &trace_blkparse,  &trace_ibm,	   &trace_lackey, &trace_msr,
+	&trace_twitter,	 &trace_alibaba,   &trace_tencent, &trace_systor, &trace_fio_latency,
+	&trace_cachelib, &trace_arc,	   &trace_din,	   &trace_perf,	  &trace_keys,
+	&trace_csv,	 &trace_recording, &trace_lcs,	   &trace_vscsi,  &trace_oracle_general,
+	&trace_champsim, &trace_u32,	   &trace_u32be,   &trace_u64,	  &trace_u64be,
 };
 
 struct span trace_sample(const struct trace *trace)

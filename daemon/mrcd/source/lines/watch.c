@@ -275,7 +275,7 @@ int lines_watch_self_test(double *ret_trap_seconds, struct mrc_error *err)
 	if (least < 0)
 		return mrc_fail(
 			err, ENOTSUP,
-			"hardware watchpoints open but do not fire here, as under some hypervisors; measure the job on another machine, or trace it for mrcsim curve");
+			"hardware watchpoints open but do not fire here, as under some hypervisors; 'mrcsim record -- COMMAND' needs none, and takes some 15 times as long");
 	*ret_trap_seconds = least;
 	return 0;
 }

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The command of `mrcctl run`, held back until its monitor is ready. */
-#ifndef MRCCTL_LIVE_CHILD_H
-#define MRCCTL_LIVE_CHILD_H
+/* A command that the user asked to have measured. It is held back until all is ready. */
+#ifndef HOST_CHILD_H
+#define HOST_CHILD_H
 
 #include <signal.h>
 #include <stdbool.h>
@@ -11,7 +11,7 @@
 
 struct child_options {
 	bool no_huge_pages;
-	bool stdout_to_stderr;
+	bool stdout_to_stderr, no_stdout;
 	bool adopt_orphans; /* so that child_end() finds those that have left their parents */
 };
 
@@ -20,10 +20,14 @@ struct child {
 	int gate;   /* a byte sent here lets it go; a failed exec sends back its errno */
 	int status; /* as a shell gives it, once `ended` */
 	bool ended;
+	bool stopped;		 /* a signal has asked this program to stop */
 	bool interrupted;	 /* this program has had a SIGINT */
 	struct id_list siblings; /* the children that this program had before */
 	sigset_t old_mask;
 };
+
+/* Keeps other files from becoming standard streams. The command finds them closed, as they were. */
+void child_fill_closed_streams(void);
 
 /* From here on, signals that would end this program are only taken by child_wait(). */
 int child_start(char **argv, const struct child_options *options, struct child *child,

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "mrcctl/live/child.h"
+#include "host/child.h"
 
+#include <fcntl.h>
 #include <math.h>
 #include <stdio.h>
 #include <string.h>
@@ -36,6 +37,20 @@ static sigset_t awaited_signals(void)
 	return set;
 }
 
+void child_fill_closed_streams(void)
+{
+	for (int fd = STDIN_FILENO; fd <= STDERR_FILENO; fd++)
+		if (fcntl(fd, F_GETFD) < 0)
+			open("/dev/null", O_RDWR | O_CLOEXEC);
+}
+
+static bool redirect_stdout(const struct child_options *options)
+{
+	if (options->no_stdout)
+		return dup2(open("/dev/null", O_WRONLY | O_CLOEXEC), STDOUT_FILENO) >= 0;
+	return !options->stdout_to_stderr || dup2(STDERR_FILENO, STDOUT_FILENO) >= 0;
+}
+
 static _Noreturn void become(char **argv, const struct child_options *options,
 			     const struct child *child, int gate)
 {
@@ -46,7 +61,7 @@ static _Noreturn void become(char **argv, const struct child_options *options,
 	if (TEMP_FAILURE_RETRY(read(gate, &go, 1)) != 1)
 		_exit(STATUS_CANNOT_RUN);
 	if ((!options->no_huge_pages || !prctl(PR_SET_THP_DISABLE, 1L, 0L, 0L, 0L)) &&
-	    (!options->stdout_to_stderr || dup2(STDERR_FILENO, STDOUT_FILENO) >= 0))
+	    redirect_stdout(options))
 		execvp(argv[0], argv);
 	cause = errno;
 	send(gate, &cause, sizeof(cause), MSG_NOSIGNAL);
@@ -143,6 +158,7 @@ bool child_wait(struct child *child, double seconds)
 	/* What comes from the terminal has already gone to the whole process group. */
 	if (stop && info.si_code != SI_KERNEL && !child->ended)
 		kill(child->pid, taken);
+	child->stopped |= stop;
 	child->interrupted |= taken == SIGINT;
 	reap(child);
 	return stop;
