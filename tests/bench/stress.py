@@ -122,7 +122,8 @@ def stress(stack: contextlib.ExitStack, public: Path, seconds: float) -> bool:
             print(file=storm.stdin, flush=True)
             listers = [daemon.connect(LISTER) for _ in range(100)]
             for client in listers:
-                client.send("io.mrcd.Profiles.List")
+                with contextlib.suppress(ConnectionError):  # a user may have only so many
+                    client.send("io.mrcd.Profiles.List")
         if turn % (8 * REQUESTS_A_SECOND) == 0:
             slow = [loads.slow_http_client(port) for _ in range(200)]
         if turn == int(seconds * REQUESTS_A_SECOND / 2):
