@@ -73,10 +73,10 @@ CONTAINERS = [
     Container("twin", "twin-0", namespace="doubts", owners=[("StatefulSet", "twin")]),
 
     unknown("api", "api-6d4f8b7c59-x7k2p"),
-    unknown("agent", "agent-x7k2p"),
+    unknown("agent", "agent-x7k2p", resident=300),
     unknown("queue", "queue-12", qos="Guaranteed"),
     unknown("sync", "sync-29539440-x7k2p"),
-    unknown("etcd", "etcd-node1"),
+    unknown("etcd", "etcd-node1", resident=290, limit=300),
     unknown("l" * 52, "l" * 52 + "-6d4f8x7k2p"),
     Container(ODD, ODD + "-0", namespace="odd", name=ODD),
     Container("fine", "fine-$(touch x)", namespace="odd"),
@@ -158,7 +158,7 @@ def test_largest_first_and_the_sums(whole, rows):
     document = json.loads((whole / "json").read_text())
     saved = [row["saved"] for row in rows.values() if row["verdict"] == "firm"]
     assert saved == sorted(saved, reverse=True) and list(rows)[0] == "db"
-    assert document["added"] == 525 * MIB
+    assert document["added"] == (525 + 100) * MIB
     assert document["saved_requests"] + document["saved_resident"] - document["added"] == sum(saved)
     assert (rows["free"]["saved_from"], sizes(rows["free"])) == ("resident", (400, 425, 500))
 
@@ -190,6 +190,7 @@ def test_without_kube_state_metrics(server):
         "l" * 52: "Deployment"}
     assert sizes(found["api"], "request", "limit", "advised_request", "saved") == (None, 2000, 400, 500)
     assert sizes(found["queue"], "request", "advised_request", "saved") == (2000, 425, 1575)
+    assert sizes(found["agent"], "saved") + sizes(found["etcd"], "saved") == (0, -100)
     assert "Without kube-state-metrics" in document["notes"][0]
 
 
@@ -257,8 +258,8 @@ def test_table_and_page_keep_names_as_text(whole, rows):
     parser = html.parser.HTMLParser()
     parser.handle_starttag = lambda tag, attributes: tags.append(tag)
     parser.feed(page)
-    assert "i" not in tags and tags.count("svg") == 11
-    assert page.count('<td class="words">') == len(rows) + 11
+    assert "i" not in tags and tags.count("svg") == 12
+    assert page.count('<td class="words">') == len(rows) + 12
 
 
 def test_a_query_that_is_too_large_is_split(tmp_path):

@@ -130,7 +130,7 @@ def test_a_server_that_never_answers_or_is_not_there():
         address = f"127.0.0.1:{silent.getsockname()[1]}"
         assert f"cannot read the fleet from http://{address}" in failure(address, "--timeout", "0.1")
         silent.listen()
-        assert "--timeout waits longer" in failure(address, "--timeout", "0.1")
+        assert "--timeout waits longer" in failure(address, "--timeout", "1")
 
 
 def success(result):

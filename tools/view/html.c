@@ -21,7 +21,7 @@ static const char style[] =
 	"th,td{padding:.3rem .8rem;text-align:right;border-bottom:1px solid var(--rule)}\n"
 	"th:first-child,.words{text-align:left}footer{margin-top:3rem}\n"
 	".fleet{font-size:.9rem}.fleet th,.fleet td{padding:.3rem .5rem;white-space:nowrap}"
-	".fleet .words{white-space:normal;width:100%}a{color:inherit}\n"
+	".fleet .words{white-space:normal;overflow-wrap:anywhere;width:100%;min-width:9rem}a{color:inherit}\n"
 	".slider{background:var(--card);border-radius:.5rem;padding:.7rem 1rem}\n"
 	".slider input{width:100%;margin:.4rem 0}.slider output{display:block;font-weight:600}\n";
 

@@ -206,12 +206,20 @@ bool replica_needs_change(const struct replica *replica)
 	       (!isnan(replica->request) && !is_near(replica->request, workload->advised_request));
 }
 
+/* One that holds less than its peak just now lacks nothing, unless its limit is too low. */
+static double replica_holds(const struct replica *replica)
+{
+	double allowed = replica->limit > 0 ? replica->limit : INFINITY;
+
+	return fmax(replica->resident, fmin(allowed, replica->workload->advised_request));
+}
+
 static void count_savings(struct fleet *fleet, struct workload *workload)
 {
 	workload->saved = 0;
 	for (size_t i = 0; i < workload->nr_replicas; i++) {
 		const struct replica *replica = workload->replicas[i];
-		double now = workload->saves_request ? replica->request : replica->resident;
+		double now = workload->saves_request ? replica->request : replica_holds(replica);
 
 		workload->needs_change |= replica_needs_change(replica);
 		if (!isnan(now))

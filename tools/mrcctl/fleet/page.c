@@ -46,6 +46,14 @@ static struct words format_hours(double hours)
 	return words;
 }
 
+static struct words format_days(double days)
+{
+	struct words words;
+
+	snprintf(words.text, sizeof(words.text), "day %g", days);
+	return words;
+}
+
 /* svg_chart() knows sizes only on the x axis, so these are in a unit that has round steps. */
 static struct words format_mib(double mib)
 {
@@ -60,10 +68,11 @@ static void draw_history(FILE *stream, const struct fleet *fleet, const struct w
 	struct chart_point advised[FLEET_SLICES], unreclaimable[FLEET_SLICES], request[2];
 	struct sentence title = sentence_of("Peaks since %s; a gap is drawn as zero",
 					    format_date(fleet->start).text);
-	double hours = fleet_slice_seconds(fleet) / 3600;
+	bool in_days = fleet->end - fleet->start > 3 * 86400;
+	double step = fleet_slice_seconds(fleet) / (in_days ? 86400 : 3600);
 	struct chart chart = {
 		.y_title = title.text,
-		.format_x = format_hours,
+		.format_x = in_days ? format_days : format_hours,
 		.format_y = format_mib,
 		.series = { { "needs", advised, FLEET_SLICES },
 			    { "cannot be reclaimed", unreclaimable, FLEET_SLICES },
@@ -73,14 +82,14 @@ static void draw_history(FILE *stream, const struct fleet *fleet, const struct w
 	double now = workload->saves_request ? workload->request : workload->resident;
 
 	for (size_t i = 0; i < FLEET_SLICES; i++) {
-		double x = ((double)i + 0.5) * hours;
+		double x = ((double)i + 0.5) * step;
 
 		advised[i] = (struct chart_point){ x, workload->slices[i].advised / MIB, 0 };
 		unreclaimable[i] =
 			(struct chart_point){ x, workload->slices[i].unreclaimable / MIB, 0 };
 	}
 	request[0] = (struct chart_point){ 0, now / MIB, 0 };
-	request[1] = (struct chart_point){ FLEET_SLICES * hours, now / MIB, 0 };
+	request[1] = (struct chart_point){ FLEET_SLICES * step, now / MIB, 0 };
 	chart.nr_series -= isnan(now) ? 1 : 0;
 	svg_chart(stream, &chart, 0, false);
 }

@@ -202,10 +202,16 @@ static int explain_transport(const struct prometheus *server, CURLcode code,
 			     const struct body *body, struct mrc_error *err)
 {
 	const char *cause = *server->failure ? server->failure : curl_easy_strerror(code);
+	curl_off_t connected_at;
 
 	if (body->received > ANSWER_BYTES_MAX)
 		return mrc_fail(err, E2BIG, "its answer is larger than the limit of %s",
 				format_size(ANSWER_BYTES_MAX).text);
+	/* A host that takes no connection would not take a smaller query. */
+	if (code == CURLE_OPERATION_TIMEDOUT &&
+	    !curl_easy_getinfo(server->curl, CURLINFO_PRETRANSFER_TIME_T, &connected_at) &&
+	    !connected_at)
+		code = CURLE_COULDNT_CONNECT;
 	switch (code) {
 	case CURLE_OPERATION_TIMEDOUT:
 		return mrc_fail(err, E2BIG,
