@@ -63,3 +63,17 @@ check-packages:
 	lintian --fail-on error $(B)/deb/*.deb
 	@tests/packages/run $(B)
 	@tests/packages/newcomer 'sudo apt-get -qq update; sudo apt-get -qq install make >/dev/null; make demo'
+
+# The container image, and the Helm chart that runs it. See docs/guide/kubernetes.md.
+IMAGE ?= localhost/mrcd
+
+.PHONY: image check-cluster
+image: deb
+	@packaging/install-deps bench-image
+	@packaging/image/build-image $(B)/deb/mrcd_*.deb $(IMAGE) $(B)/mrcd-image.tar
+
+check-cluster:
+	@packaging/install-deps build check guest module bench-cluster
+	@$(MAKE) -s -j$$(nproc) all $(B)/tests/paced
+	@$(MAKE) -s image IMAGE=localhost/mrcd
+	@$(PYTHON) -m pytest -v -rP --tb=short -p no:cacheprovider tests/cluster $(ARGS)

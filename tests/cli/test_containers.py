@@ -234,7 +234,7 @@ def test_profiles_outlive_a_rollout_and_are_kept_apart(host, daemon):
         groups = [host.pod("shop/web-7c5ddbdf54-x2x9z/app", job.pid), host.docker("db", id_of("1"), pid=job.pid)]
         for target in (("--pod", "shop/web-7c5ddbdf54-x2x9z"), ("--container", "db")):
             watch(daemon, *target)
-            wait_until(lambda: daemon.ctl("curve", "--max-duration", "1s", *target, status=None).returncode == 0, "a curve")
+            wait_until(lambda: "need" in daemon.monitors()[0], "a curve")
             daemon.ctl("forget", *target)
     for group in groups:
         shutil.rmtree(group)
