@@ -137,7 +137,9 @@ def test_sizes_hold_the_peaks_of_all_replicas_but_not_their_start(rows):
     assert sizes(rows["web/proxy"]) == (40, 56, 88)
 
 
-def test_a_burst_counts_though_it_never_settled(rows):
+def test_a_burst_counts_though_it_never_settled(whole, rows):
+    assert sizes(rows["burst"], "settled_size") == (400,)
+    assert "request of shop/burst covers a time" in (whole / "table").read_text()
     assert sizes(rows["burst"]) == (700, 725, 300)
 
 

@@ -282,6 +282,31 @@ static void note_gaps(struct fleet *fleet)
 			format_time((double)empty * seconds).text);
 }
 
+/* Such a size is safe, but may be far more than is needed. */
+static void note_unsettled_peaks(struct fleet *fleet)
+{
+	const struct workload *first = NULL;
+	size_t count = 0;
+
+	for (size_t i = 0; i < fleet->nr_firm; i++) {
+		const struct workload *workload = fleet->workloads[i];
+		const double *peaks = workload->peaks;
+
+		if (fmax(peaks[STATE_UNSETTLED], peaks[STATE_UNMEASURED]) >
+			    (1 + SPARE_SHARE) * peaks[STATE_SETTLED] &&
+		    !count++)
+			first = workload;
+	}
+	if (first)
+		notes_add(
+			&fleet->notes,
+			"The request of %s/%s%s covers a time when a replica was not settled, and may be generous. If curves are slow to settle, give mrcd a larger budget.",
+			first->namespace, first->name,
+			count > 1 ?
+				sentence_of(" and of %s more", format_count(count - 1).text).text :
+				"");
+}
+
 int fleet_advise(struct fleet *fleet, const struct fleet_policy *policy, struct mrc_error *err)
 {
 	bool runs = false;
@@ -305,6 +330,7 @@ int fleet_advise(struct fleet *fleet, const struct fleet_policy *policy, struct 
 	}
 	qsort(fleet->workloads, fleet->nr_workloads, sizeof(*fleet->workloads), compare_workloads);
 	note_gaps(fleet);
+	note_unsettled_peaks(fleet);
 	if (runs && !fleet->has_state_metrics)
 		notes_add(
 			&fleet->notes,

@@ -43,6 +43,7 @@ static json_t *plain_fields(const struct workload *workload)
 	set_whole(object, "tentative_limit", firm ? NAN : workload->advised_limit);
 	set_whole(object, "resident", workload->resident);
 	set_whole(object, "unreclaimable", workload->unreclaimable ? workload->unreclaimable : NAN);
+	set_whole(object, "settled_size", workload->peaks[STATE_SETTLED] ?: NAN);
 	set_whole(object, "settled_seconds", workload->settled_seconds);
 	return object;
 }
