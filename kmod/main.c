@@ -4,11 +4,15 @@
 #include "member.h"
 #include "monitor.h"
 #include "netlink.h"
+#include "proof.h"
 
 static int __init mrc_init(void)
 {
-	int error = mrc_monitors_init();
+	int error = mrc_prove();
 
+	if (error)
+		return error;
+	error = mrc_monitors_init();
 	if (error)
 		return error;
 	error = mrc_members_init();

@@ -2,15 +2,17 @@
 #include <linux/cgroup.h>
 #include <linux/cred.h>
 #include <linux/hashtable.h>
-#include <linux/sched/coredump.h>
 #include <linux/sched/mm.h>
 #include <linux/sched/signal.h>
 #include <linux/sched/task.h>
 #include <linux/slab.h>
 #include <linux/tracepoint.h>
 #include <linux/user_namespace.h>
+#include <trace/events/sched.h>
 
+#include "compat.h"
 #include "member.h"
+#include "sample.h"
 #include "uapi/mrc.h"
 
 /* A thread that exits while the clock is summed is counted twice or not at all: sum again. */
@@ -231,6 +233,7 @@ static bool owner_may_trace(const struct mrc_group *group, struct task_struct *t
 			    struct mm_struct *mm)
 {
 	const struct cred *cred = __task_cred(thread);
+	const struct user_namespace *guard;
 	kuid_t uid = group->rules.owner_uid;
 	kgid_t gid = group->rules.owner_gid;
 	bool same = uid_eq(cred->uid, uid) && uid_eq(cred->euid, uid) && uid_eq(cred->suid, uid) &&
@@ -240,11 +243,12 @@ static bool owner_may_trace(const struct mrc_group *group, struct task_struct *t
 	if (!same && !owns(group, cred->user_ns))
 		return false;
 	smp_rmb(); /* pairs with commit_creds(), which ends dumpability first */
-	return get_dumpable(mm) == SUID_DUMP_USER || owns(group, mm->user_ns);
+	guard = mrc_guarding_namespace(thread, mm);
+	return !guard || owns(group, guard);
 }
 
 /* The leader may have exited, so any thread will do. */
-static struct mm_struct *get_mm(const struct mrc_member *member)
+static struct mm_struct *get_mm(const struct mrc_member *member, u64 *ret_id)
 {
 	const struct mrc_group *group = member->group;
 	struct task_struct *thread;
@@ -255,6 +259,10 @@ static struct mm_struct *get_mm(const struct mrc_member *member)
 	for_each_thread(member->task, thread) {
 		mm = get_task_mm(thread);
 		if (mm) {
+			/* A later address space can have the same address, but not the same count. */
+			*ret_id = mrc_hash(mrc_hash((unsigned long)mm, thread->tgid),
+					   READ_ONCE(thread->self_exec_id)) |
+				  1;
 			allowed = !uid_valid(group->rules.owner_uid) ||
 				  owner_may_trace(group, thread, mm);
 			break;
@@ -286,7 +294,7 @@ static bool is_in_cgroup(const struct mrc_member *member, u64 id)
 }
 
 /* An exec installs the new address space before the new credentials, under this lock. */
-struct mm_struct *mrc_member_get_mm(const struct mrc_member *member)
+struct mm_struct *mrc_member_get_mm(const struct mrc_member *member, u64 *ret_id)
 {
 	struct rw_semaphore *exec_lock = &member->task->signal->exec_update_lock;
 	u64 cgroup = member->group->rules.cgroup_id;
@@ -296,7 +304,7 @@ struct mm_struct *mrc_member_get_mm(const struct mrc_member *member)
 		return ERR_PTR(-EXDEV);
 	if (!down_read_trylock(exec_lock))
 		return ERR_PTR(-EAGAIN);
-	mm = get_mm(member);
+	mm = get_mm(member, ret_id);
 	up_read(exec_lock);
 	return mm;
 }
@@ -309,6 +317,8 @@ static void match_tracepoint(struct tracepoint *tracepoint, void *unused)
 
 int mrc_members_init(void)
 {
+	/* Registering by name checks no types. This fails to compile if the arguments change. */
+	check_trace_callback_type_sched_process_fork(on_fork);
 	for_each_kernel_tracepoint(match_tracepoint, NULL);
 	if (!fork_tracepoint)
 		return -EOPNOTSUPP;

@@ -129,7 +129,8 @@ u16 mrc_member_other_seats(const struct mrc_member *member);
 /*
  * The address space, to be released with mmput_async(). Fails with ESRCH if there is none,
  * EACCES or EXDEV if the rules on owner or cgroup are broken, and EAGAIN during an exec.
+ * *@ret_id is never 0, and changes when an exec replaces the address space.
  */
-struct mm_struct *mrc_member_get_mm(const struct mrc_member *member);
+struct mm_struct *mrc_member_get_mm(const struct mrc_member *member, u64 *ret_id);
 
 #endif

@@ -1,19 +1,21 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * Locks, outermost first: the monitor's mutex; a member's exec lock or mmap lock, only ever
- * tried; RCU; a page-table lock or the lock of member.c. No address space is held between ticks.
+ * tried; RCU; a hugetlb file's i_mmap_rwsem, only ever tried; a page-table lock or the lock of
+ * member.c. No address space is held between ticks.
  */
 #include <linux/hrtimer.h>
 #include <linux/mm.h>
 #include <linux/random.h>
 #include <linux/sched/clock.h>
 #include <linux/sched/mm.h>
-#include <linux/vmalloc.h>
+#include <linux/slab.h>
 
+#include "arch.h"
 #include "monitor.h"
 #include "pace.h"
+#include "room.h"
 #include "scan.h"
-#include "x86.h"
 
 /* A member is read once it has run for this share of a tick, or at all and MAX_UNREAD_NS pass. */
 #define MIN_TICK_SHARE 16
@@ -71,13 +73,15 @@ struct mrc_monitor {
 	struct mrc_samples samples;
 };
 
-#define MEMBER_BYTES 128 /* its slab */
-#define MONITOR_BYTES(members, slots)                                                \
-	(PAGE_ALIGN(sizeof(struct mrc_monitor)) + MEMBER_BYTES * (size_t)(members) + \
-	 sizeof(struct mrc_slot) * (slots))
+#define MEMBER_BYTES 128   /* its slab */
+#define MONITOR_BYTES 4096 /* likewise, at most */
+#define GROUP_BYTES(members, slots) \
+	(MEMBER_BYTES * (size_t)(members) + sizeof(struct mrc_slot) * (slots))
 
 static_assert(sizeof(struct mrc_member) <= MEMBER_BYTES);
-static_assert(MONITOR_BYTES(MRC_MAX_MEMBERS, MRC_MAX_SLOTS) <= MRC_MAX_MONITOR_BYTES);
+static_assert(sizeof(struct mrc_monitor) <= MONITOR_BYTES);
+static_assert(MONITOR_BYTES + MRC_MAX_SAMPLES_BYTES + GROUP_BYTES(MRC_MAX_MEMBERS, MRC_MAX_SLOTS) <=
+	      MRC_MAX_MONITOR_BYTES);
 
 static struct workqueue_struct *workqueue;
 
@@ -106,35 +110,39 @@ static void raise_level(struct mrc_monitor *monitor, unsigned int level)
 }
 
 /* Note whether exec has replaced the address space, and make room for its samples. */
-static void inspect(struct mrc_monitor *monitor, struct mrc_member *member, struct mm_struct *mm)
+static void inspect(struct mrc_monitor *monitor, struct mrc_member *member, struct mm_struct *mm,
+		    u64 space_id)
 {
-	u64 pages = get_mm_rss(mm) + get_mm_counter(mm, MM_SWAPENTS);
+	u64 pages = get_mm_rss(mm) + get_mm_counter(mm, MM_SWAPENTS), hugetlb_pages = 0;
+	bool starting = !monitor->samples.count;
 
-	if (member->space_id != mrc_space_id(mm)) {
+	if (member->space_id != space_id) {
 		if (member->space_id)
 			member->finding = MRC_FIND_NEW;
-		member->space_id = mrc_space_id(mm);
+		member->space_id = space_id;
 		member->incomplete = true;
 	}
-	raise_level(monitor, mrc_pace_least_level(pages, !monitor->samples.count));
 #ifdef CONFIG_HUGETLB_PAGE
-	monitor->status.hugetlb_pages =
-		max_t(s64, monitor->status.hugetlb_pages, atomic_long_read(&mm->hugetlb_usage));
+	hugetlb_pages = max(atomic_long_read(&mm->hugetlb_usage), 0L);
 #endif
+	monitor->status.hugetlb_pages = max(monitor->status.hugetlb_pages, hugetlb_pages);
+	/* Not every size of hugetlb page is sampled, so they only say where to start. */
+	raise_level(monitor,
+		    mrc_pace_least_level(pages + (starting ? hugetlb_pages : 0), starting));
 }
 
 /* Returns 0 if the member was read, or an error of mrc_member_get_mm(). */
 static int read_member(struct mrc_monitor *monitor, struct mrc_member *member, u64 faults)
 {
-	struct mm_struct *mm = mrc_member_get_mm(member);
+	u64 space_id;
+	struct mm_struct *mm = mrc_member_get_mm(member, &space_id);
 	bool done;
 
 	if (IS_ERR(mm))
 		return PTR_ERR(mm);
-	inspect(monitor, member, mm);
+	inspect(monitor, member, mm, space_id);
 	done = mrc_scan(&monitor->scanner, member, mm, faults);
-	/* A CPU sets a bit only when it loads a translation. Expire them, then see who runs. */
-	mrc_tlb_expire(mm);
+	mrc_tlb_expire(mm, &monitor->cpus);
 	mrc_member_add_cpus(member, &monitor->cpus);
 	/* The last user tears the address space down, which is not for a tick to do. */
 	mmput_async(mm);
@@ -209,7 +217,8 @@ static void age(struct mrc_monitor *monitor)
 	u64 periods, delta = MRC_DELTA_ONE;
 
 	/* Without ageing, the sums for a terabyte would wrap within an hour. Halving keeps rates. */
-	if (max(monitor->status.stride_sum, monitor->status.touches) > MAX_SUM)
+	if (max3(monitor->status.stride_sum, monitor->status.touches,
+		 monitor->status.large_pages_sum) > MAX_SUM)
 		mrc_stack_age(&monitor->samples.stack, &monitor->status, MRC_DELTA_ONE / 2);
 	if (!monitor->ageing_ns)
 		return;
@@ -322,7 +331,8 @@ static void run_tick(struct mrc_monitor *monitor, u64 now_ns)
 	if (tick.read_any) {
 		monitor->scanner.work +=
 			SAMPLE_COMMIT_WORK * samples->touched_count + samples->stack.in_use;
-		mrc_samples_commit(samples, &monitor->status, tick.cpu_ns);
+		if (!mrc_samples_commit(samples, &monitor->status, tick.cpu_ns))
+			monitor->status.unseen_ns += tick.cpu_ns;
 		age(monitor);
 		mrc_pace_note_cpu(&monitor->pace, tick.cpu_ns);
 		adjust_level(monitor, !tick.incomplete);
@@ -378,13 +388,17 @@ static void wake(struct mrc_group *group)
 
 struct mrc_monitor *mrc_monitor_new(const struct mrc_rules *rules)
 {
-	struct mrc_monitor *monitor = vzalloc(sizeof(*monitor));
+	struct mrc_monitor *monitor = kzalloc(sizeof(*monitor), GFP_KERNEL);
 
 	if (!monitor)
 		return NULL;
+	if (!mrc_samples_init(&monitor->samples)) {
+		mrc_samples_free(&monitor->samples);
+		kfree(monitor);
+		return NULL;
+	}
 	mutex_init(&monitor->mutex);
-	hrtimer_init(&monitor->timer, CLOCK_MONOTONIC, HRTIMER_MODE_ABS);
-	monitor->timer.function = on_timer;
+	hrtimer_setup(&monitor->timer, on_timer, CLOCK_MONOTONIC, HRTIMER_MODE_ABS);
 	INIT_WORK(&monitor->work, work);
 	INIT_LIST_HEAD(&monitor->group.members);
 	INIT_LIST_HEAD(&monitor->group.joining);
@@ -406,7 +420,8 @@ void mrc_monitor_free(struct mrc_monitor *monitor)
 	hrtimer_cancel(&monitor->timer);
 	cancel_work_sync(&monitor->work);
 	mutex_destroy(&monitor->mutex);
-	vfree(monitor);
+	mrc_samples_free(&monitor->samples);
+	kfree(monitor);
 }
 
 void mrc_monitor_set_budget(struct mrc_monitor *monitor, u32 budget_ppm)
@@ -498,7 +513,9 @@ static int read_locked(struct mrc_monitor *monitor, struct mrc_reader *reader)
 	status->members = READ_ONCE(monitor->group.count);
 	status->samples = monitor->samples.count;
 	status->stride_pages = BIT(monitor->samples.level);
-	status->memory_bytes = MONITOR_BYTES(status->members, monitor->scanner.slot_room);
+	status->memory_bytes = mrc_room_bytes(sizeof(*monitor)) +
+			       mrc_samples_bytes(&monitor->samples) +
+			       GROUP_BYTES(status->members, monitor->scanner.slot_room);
 	for (unsigned int index = 0; index < MRC_BINS; index++)
 		bin_count += mrc_stack_read(stack, index, &bin);
 	error = reader->status(reader, status, bin_count);

@@ -28,6 +28,8 @@ struct handle {
 static DEFINE_SPINLOCK(handles_lock);
 static LIST_HEAD(handles);
 static atomic_t handle_count;
+module_param_named(monitors, handle_count.counter, int, 0444);
+MODULE_PARM_DESC(monitors, "How many monitors there are now");
 /* Starts at random, so that an id from before a reload names nothing. */
 static atomic64_t last_id;
 static struct genl_family family;

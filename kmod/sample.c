@@ -1,7 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <linux/minmax.h>
+#include <linux/mm.h>
 
+#include "room.h"
 #include "sample.h"
+#include "walk.h"
+
+#define FIRST_ROOM 112 /* 4 KiB */
 
 /* Long enough for a job to come back to its files; short enough for months of watching. */
 #define UNMAPPED_SECONDS 600
@@ -51,7 +56,91 @@ static u8 highest_level(const struct mrc_page *page, unsigned int level)
 
 static u16 *chain_of(struct mrc_samples *samples, u64 key)
 {
-	return &samples->chains[key >> (64 - MRC_SAMPLE_HASH_BITS)];
+	return &samples->chains[reciprocal_scale(key >> 32, samples->room)];
+}
+
+bool mrc_samples_grow(struct mrc_samples *samples)
+{
+	size_t room =
+		mrc_room_after(samples->room, FIRST_ROOM, 1 + MRC_MAX_SAMPLES, MRC_SAMPLE_BYTES);
+	struct mrc_sample *all = NULL;
+	u16 *touched;
+
+	if (room > samples->room)
+		all = mrc_room_copy(samples->all, samples->room * sizeof(*all),
+				    room * MRC_SAMPLE_BYTES);
+	if (!all)
+		return false;
+	touched = (u16 *)(all + room);
+	for (u16 n = 0; n < samples->touched_count; n++)
+		touched[n] = samples->touched[n];
+	kvfree(samples->all);
+	samples->all = all;
+	samples->touched = touched;
+	samples->chains = touched + room;
+	samples->room = room;
+	for (u16 index = 1; index <= samples->made; index++) {
+		u16 *chain = chain_of(samples, all[index].key);
+
+		if (all[index].kind != MRC_UNUSED) {
+			all[index].next = *chain;
+			*chain = index;
+		}
+	}
+	return true;
+}
+
+/* Returns @array with room for @least entries, moved if need be, or NULL and leaves it as it is. */
+static void *with_room(void *array, u16 *room, size_t least, size_t most, size_t entry_bytes)
+{
+	size_t larger = mrc_room_after(*room, least, most, entry_bytes);
+	void *copy;
+
+	if (least <= *room)
+		return array;
+	copy = mrc_room_copy(array, *room * entry_bytes, larger * entry_bytes);
+	if (copy) {
+		kvfree(array);
+		*room = larger;
+	}
+	return copy;
+}
+
+/* For a tick that touches @pages. */
+static bool make_stack_room(struct mrc_stack *stack, u64 pages)
+{
+	struct mrc_tier *tiers =
+		with_room(stack->tiers, &stack->tier_room, mrc_stack_tiers_needed(stack),
+			  MRC_MAX_TIERS, sizeof(*tiers));
+	struct mrc_bin *bins;
+
+	if (!tiers)
+		return false;
+	stack->tiers = tiers;
+	bins = with_room(stack->bins, &stack->bin_room, mrc_stack_bins_needed(stack, pages),
+			 MRC_BINS, sizeof(*bins));
+	if (bins)
+		stack->bins = bins;
+	return bins;
+}
+
+bool mrc_samples_init(struct mrc_samples *samples)
+{
+	return mrc_samples_grow(samples) && make_stack_room(&samples->stack, 0);
+}
+
+void mrc_samples_free(struct mrc_samples *samples)
+{
+	kvfree(samples->all);
+	kvfree(samples->stack.tiers);
+	kvfree(samples->stack.bins);
+}
+
+size_t mrc_samples_bytes(const struct mrc_samples *samples)
+{
+	return mrc_room_bytes(samples->room * MRC_SAMPLE_BYTES) +
+	       mrc_room_bytes(samples->stack.tier_room * sizeof(struct mrc_tier)) +
+	       mrc_room_bytes(samples->stack.bin_room * sizeof(struct mrc_bin));
 }
 
 static u32 pages_of(const struct mrc_sample *sample)
@@ -105,7 +194,7 @@ u16 mrc_sample_make(struct mrc_samples *samples, const struct mrc_page *page, u1
 	u16 *chain = chain_of(samples, key);
 	u16 index = samples->free;
 
-	if (samples->count == MRC_MAX_SAMPLES)
+	if (samples->count + 1 == samples->room)
 		return 0;
 	if (index)
 		samples->free = samples->all[index].next;
@@ -140,14 +229,13 @@ void mrc_sample_put(struct mrc_samples *samples, u16 index)
 		samples->dying++;
 }
 
-void mrc_sample_touch(struct mrc_samples *samples, u16 index, bool huge)
+void mrc_sample_touch(struct mrc_samples *samples, u16 index)
 {
 	struct mrc_sample *sample = &samples->all[index];
 
 	if (sample->touched)
 		return;
 	sample->touched = true;
-	sample->huge = huge;
 	samples->touched[samples->touched_count++] = index;
 }
 
@@ -185,12 +273,11 @@ void mrc_samples_reap(struct mrc_samples *samples)
 /*
  * Each run of MRC_SUBSAMPLES strata is dealt one to a subsample, from a random start. They are
  * then equal in size, so that only real differences between pages show as variance. The samples
- * of one huge page share a bit, and stay together.
+ * of one large folio are touched together, and stay together.
  */
 static u8 subsample_of(const struct mrc_sample *sample)
 {
-	u32 stratum = sample->offset >>
-		      max_t(unsigned int, sample->weight, sample->huge ? MRC_HUGE_PAGE_LEVEL : 0);
+	u32 stratum = sample->offset >> max(sample->weight, sample->order);
 
 	return (u8)((stratum + mrc_hash(0, stratum / MRC_SUBSAMPLES)) % MRC_SUBSAMPLES);
 }
@@ -200,10 +287,15 @@ static u8 subsample_of(const struct mrc_sample *sample)
  * beside it have no tier until theirs. So the stack is right throughout, with no history for
  * the new ones.
  */
-void mrc_samples_commit(struct mrc_samples *samples, struct mrc_status *status, u64 cpu_ns)
+bool mrc_samples_commit(struct mrc_samples *samples, struct mrc_status *status, u64 cpu_ns)
 {
 	struct mrc_stack *stack = &samples->stack;
+	u64 pages = 0;
 
+	for (u16 n = 0; n < samples->touched_count; n++)
+		pages += pages_of(&samples->all[samples->touched[n]]);
+	if (!make_stack_room(stack, pages))
+		return false;
 	for (u16 n = 0; n < samples->touched_count; n++) {
 		const struct mrc_sample *sample = &samples->all[samples->touched[n]];
 
@@ -215,8 +307,9 @@ void mrc_samples_commit(struct mrc_samples *samples, struct mrc_status *status, 
 		struct mrc_touch touch = {
 			.tier = sample->tier,
 			.sub = subsample_of(sample),
-			.huge = sample->huge,
+			.huge = sample->order == MRC_PMD_ORDER,
 			.pages = pages_of(sample),
+			.folio_pages = BIT(sample->order),
 		};
 
 		mrc_stack_count(stack, status, &touch);
@@ -227,6 +320,7 @@ void mrc_samples_commit(struct mrc_samples *samples, struct mrc_status *status, 
 	}
 	samples->touched_count = 0;
 	mrc_stack_end_tick(stack, status, cpu_ns);
+	return true;
 }
 
 void mrc_samples_thin(struct mrc_samples *samples)

@@ -10,8 +10,6 @@
 
 /* One page in 2^18 keeps every sum of pages within 32 bits, and reaches 6 TiB. */
 #define MRC_MAX_LEVEL 18
-#define MRC_HUGE_PAGE_LEVEL 9U
-#define MRC_SAMPLE_HASH_BITS 13
 
 enum mrc_kind {
 	MRC_UNUSED,
@@ -51,8 +49,8 @@ struct mrc_page {
  * @kind: an enum mrc_kind
  * @level: the highest level at which it is still sampled
  * @weight: it stands for 2^@weight pages
+ * @order: its folio had 2^@order pages when it was last read
  * @touched: in this tick
- * @huge: as part of a huge page
  */
 struct mrc_sample {
 	u64 key;
@@ -68,11 +66,18 @@ struct mrc_sample {
 	u8 kind;
 	u8 level;
 	u8 weight;
+	u8 order;
 	bool touched;
-	bool huge;
 };
 
-/* All zeroes is an empty table. Samples are numbered from 1, so that 0 can mean none. */
+/* A sample, with its place in the list of those touched and the head of one hash chain. */
+#define MRC_SAMPLE_BYTES (sizeof(struct mrc_sample) + 2 * sizeof(u16))
+#define MRC_MAX_SAMPLES_BYTES                                   \
+	(PAGE_ALIGN((1 + MRC_MAX_SAMPLES) * MRC_SAMPLE_BYTES) + \
+	 PAGE_ALIGN(MRC_MAX_TIERS * sizeof(struct mrc_tier)) +  \
+	 PAGE_ALIGN(MRC_BINS * sizeof(struct mrc_bin)))
+
+/* Samples are numbered from 1, so that 0 can mean none. The tables grow as they fill. */
 struct mrc_samples {
 	unsigned int level; /* one page in 2^level is sampled */
 	u16 now_seconds;
@@ -81,9 +86,10 @@ struct mrc_samples {
 	u16 count;
 	u16 dying; /* samples that lost their last mapping, and die with it */
 	u16 touched_count;
-	u16 touched[MRC_MAX_SAMPLES];
-	u16 chains[1 << MRC_SAMPLE_HASH_BITS];
-	struct mrc_sample all[1 + MRC_MAX_SAMPLES];
+	u16 room; /* of each of the next three, which are one allocation */
+	struct mrc_sample *all;
+	u16 *touched;
+	u16 *chains;
 	struct mrc_stack stack;
 };
 
@@ -100,17 +106,27 @@ static __always_inline u64 mrc_hash(u64 seed, u64 value)
 /* Which of the 2^level pages of the stratum that holds @offset is sampled, from 0. */
 u64 mrc_sample_choose(u64 seed, u64 offset, unsigned int level);
 
+/* On zeroes. These three may sleep, and the first two return false without memory. */
+bool mrc_samples_init(struct mrc_samples *samples);
+/* Also false at MRC_MAX_SAMPLES. Samples keep their numbers, but not their addresses. */
+bool mrc_samples_grow(struct mrc_samples *samples);
+void mrc_samples_free(struct mrc_samples *samples);
+size_t mrc_samples_bytes(const struct mrc_samples *samples);
+
 /* These two return the sample with one more slot, or 0 if there is none, or no room. */
 u16 mrc_sample_find(struct mrc_samples *samples, const struct mrc_page *page);
 u16 mrc_sample_make(struct mrc_samples *samples, const struct mrc_page *page, u16 tier);
 void mrc_sample_put(struct mrc_samples *samples, u16 index);
-void mrc_sample_touch(struct mrc_samples *samples, u16 index, bool huge);
+void mrc_sample_touch(struct mrc_samples *samples, u16 index);
 
 /* Drop the samples of freed pages, and those of files that have long been unmapped. */
 void mrc_samples_reap(struct mrc_samples *samples);
 
-/* Count this tick's touches, and lift their pages to the top of the stack. */
-void mrc_samples_commit(struct mrc_samples *samples, struct mrc_status *status, u64 cpu_ns);
+/*
+ * Count this tick's touches, and lift their pages to the top of the stack. May sleep. Without
+ * memory it returns false, and they wait for the next tick.
+ */
+bool mrc_samples_commit(struct mrc_samples *samples, struct mrc_status *status, u64 cpu_ns);
 
 /* Between ticks: drop the samples below the level, which was raised. No slot may lead to them. */
 void mrc_samples_thin(struct mrc_samples *samples);

@@ -7,14 +7,15 @@
  */
 #include <linux/delay.h>
 #include <linux/mm.h>
+#include <linux/moduleparam.h>
+#include <linux/pagemap.h>
 #include <linux/rmap.h>
 #include <linux/sched/clock.h>
 #include <linux/slab.h>
 
-#include "compat.h"
 #include "relay.h"
 #include "scan.h"
-#include "x86.h"
+#include "walk.h"
 
 /* Work done under the mmap lock before giving way to a writer: some tens of microseconds. */
 #define BATCH_WORK 2048
@@ -34,6 +35,11 @@
 #define WAIT_US 250
 #define MIN_SLOT_ROOM 8
 
+/* Whoever finds a task waiting for an mmap lock can tell from this whether the module had it. */
+static unsigned long longest_hold_us;
+module_param(longest_hold_us, ulong, 0444);
+MODULE_PARM_DESC(longest_hold_us, "The longest that a process's mmap lock has been held so far");
+
 struct scan {
 	struct mrc_scanner *scanner;
 	struct mrc_member *member;
@@ -41,12 +47,14 @@ struct scan {
 	u16 other_seats;
 	u64 work;
 	u64 batch_end;
-	unsigned long addr;	 /* where to go on after the lock was dropped */
-	u32 slot;		 /* likewise, for a revisit */
-	u32 spare_slots;	 /* how many more empty slots a search may make */
-	unsigned long huge_base; /* the last huge page read, plus one, */
-	bool huge_touched;	 /* and what its bit was */
-	bool gave_way;		 /* the lock was dropped on the way */
+	unsigned long addr; /* where to go on after the lock was dropped */
+	u32 slot;	    /* likewise, for a revisit */
+	u32 spare_slots;    /* how many more empty slots a search may make */
+	u64 locked_at_ns;
+	unsigned long unit_start; /* the last large folio read, */
+	unsigned long unit_bytes;
+	bool unit_touched; /* and what its bits said */
+	bool gave_way;	   /* the lock was dropped on the way */
 };
 
 enum progress {
@@ -54,6 +62,7 @@ enum progress {
 	PAUSED, /* drop the lock, then go on */
 	NO_SLOT,
 	NO_SAMPLE,
+	BUSY, /* a lock could not be had */
 };
 
 static unsigned long address_of(struct mrc_slot slot)
@@ -84,21 +93,35 @@ static __always_inline bool should_pause(struct scan *scan)
 	return need_resched() || mmap_lock_is_contended(scan->walk.mm);
 }
 
+static bool wait_a_little(struct mrc_scanner *scanner)
+{
+	u64 start_ns = local_clock();
+
+	if (scanner->waits == MAX_WAITS)
+		return false;
+	scanner->waits++;
+	usleep_range(WAIT_US / 2, WAIT_US);
+	scanner->waited_ns += local_clock() - start_ns;
+	return true;
+}
+
 /* Never blocks: a process can hold its lock for as long as it likes, through FUSE for one. */
 static bool lock_space(struct scan *scan)
 {
-	struct mrc_scanner *scanner = scan->scanner;
-
-	while (!mmap_read_trylock(scan->walk.mm)) {
-		u64 start_ns = local_clock();
-
-		if (scanner->waits == MAX_WAITS)
+	while (!mmap_read_trylock(scan->walk.mm))
+		if (!wait_a_little(scan->scanner))
 			return false;
-		scanner->waits++;
-		usleep_range(WAIT_US / 2, WAIT_US);
-		scanner->waited_ns += local_clock() - start_ns;
-	}
+	scan->locked_at_ns = local_clock();
 	return true;
+}
+
+static void note_hold(s64 held_ns)
+{
+	unsigned long held_us = div_u64(max_t(s64, held_ns, 0), NSEC_PER_USEC);
+	unsigned long longest = READ_ONCE(longest_hold_us);
+
+	while (held_us > longest && !try_cmpxchg(&longest_hold_us, &longest, held_us))
+		;
 }
 
 /* Run @step, then drop the mmap lock. */
@@ -115,53 +138,58 @@ static enum progress run_batch(struct scan *scan, enum progress (*step)(struct s
 	rcu_read_unlock();
 	mmap_read_unlock(scan->walk.mm);
 	start_ns = local_clock();
+	note_hold(start_ns - scan->locked_at_ns);
 	if (cond_resched())
 		scan->scanner->waited_ns += local_clock() - start_ns;
 	return progress;
 }
 
-/* Device memory and hugetlbfs are never reclaimed, and their tables follow other rules. */
-static bool is_sampled(struct vm_area_struct *vma)
+static bool is_in_last_unit(const struct scan *scan, unsigned long addr)
 {
-	if (vma->vm_flags & (VM_IO | VM_PFNMAP | VM_MIXEDMAP | VM_HUGETLB))
-		return false;
-	return vma_is_anonymous(vma) || (vma->vm_file && !vma_is_dax(vma));
+	return addr - scan->unit_start < scan->unit_bytes;
 }
 
-static __always_inline bool clear_bit_at(struct scan *scan, unsigned long addr, bool reused)
-{
-	unsigned long pfn;
-
-	if (mrc_walk_lock(&scan->walk, addr, &pfn) != MRC_PRESENT ||
-	    !mrc_walk_clear(&scan->walk, addr))
-		return false;
-	if (pfn_valid(pfn))
-		mrc_keep_reference(page_folio(pfn_to_page(pfn)), reused);
-	return true;
-}
-
-/* Whether the page was touched since it was last asked about. A huge page is read once. */
-static __always_inline bool take_reference(struct scan *scan, unsigned long addr, bool reused)
+/* The bits of a unit, and what other monitors have taken from them. */
+static __always_inline bool read_unit(struct scan *scan, const struct mrc_unit *unit, bool reused)
 {
 	const struct mrc_member *member = scan->member;
-	struct mrc_walk *walk = &scan->walk;
-	unsigned long unit;
-	bool touched;
+	bool touched = mrc_walk_clear(&scan->walk, unit);
 
-	if (mrc_walk_is_huge(walk) && scan->huge_base == walk->base + 1)
-		return scan->huge_touched;
-	touched = clear_bit_at(scan, addr, reused);
-	unit = mrc_walk_is_huge(walk) ? walk->base + 1 : addr;
-	if (scan->other_seats) {
-		if (touched)
-			mrc_relay_post(member->space_id, unit, scan->other_seats);
-		touched |= mrc_relay_take(member->space_id, unit, member->seat);
+	if (touched && !folio_test_hugetlb(unit->folio))
+		mrc_keep_reference(unit->folio, reused);
+	if (!scan->other_seats)
+		return touched;
+	if (touched)
+		mrc_relay_post(member->space_id, unit->base, scan->other_seats);
+	return mrc_relay_take(member->space_id, unit->base, member->seat) || touched;
+}
+
+/* The unit of sample @index, whose frame in the locked table is @pfn. */
+static __always_inline struct mrc_unit unit_of(struct scan *scan, unsigned long addr,
+					       unsigned long pfn, u16 index)
+{
+	struct mrc_unit unit = mrc_walk_unit(&scan->walk, addr, pfn);
+
+	scan->scanner->samples->all[index].order =
+		min_t(unsigned int, folio_order(unit.folio), MRC_PMD_ORDER);
+	return unit;
+}
+
+/* Whether it was touched since it was last asked about. It is read once for all of its samples. */
+static __always_inline bool take_reference(struct scan *scan, const struct mrc_unit *unit,
+					   bool reused)
+{
+	if (scan->unit_start != unit->base || !scan->unit_bytes) {
+		scan->unit_touched = read_unit(scan, unit, reused);
+		scan->unit_start = unit->base;
+		scan->unit_bytes = unit->pages > 1 ? unit->pages * PAGE_SIZE : 0;
 	}
-	if (mrc_walk_is_huge(walk)) {
-		scan->huge_base = unit;
-		scan->huge_touched = touched;
-	}
-	return touched;
+	return scan->unit_touched;
+}
+
+static bool may_have_large_folios(struct vm_area_struct *vma)
+{
+	return !vma_is_anonymous(vma) && mapping_large_folio_support(vma->vm_file->f_mapping);
 }
 
 /* Numbers, not pointers, name a file: its inode can be freed and read in again. */
@@ -187,18 +215,20 @@ static struct mrc_page describe_vma(const struct scan *scan, struct vm_area_stru
  * anon_vma and their offset, which both survive fork and mremap.
  */
 static enum mrc_presence identify(struct scan *scan, struct vm_area_struct *vma, unsigned long addr,
-				  struct mrc_page *page)
+				  struct mrc_page *page, unsigned long *ret_pfn)
 {
 	struct anon_vma *family = READ_ONCE(vma->anon_vma);
-	unsigned long pfn;
-	enum mrc_presence presence = mrc_walk_lock(&scan->walk, addr, &pfn);
+	enum mrc_presence presence = mrc_walk_lock(&scan->walk, addr, ret_pfn);
 	bool anonymous = family && presence != MRC_ABSENT;
 
+	if (presence == MRC_ABSENT && may_have_large_folios(vma) &&
+	    mrc_walk_beside(&scan->walk, vma, addr, ret_pfn))
+		presence = MRC_PRESENT;
 	if (presence == MRC_PRESENT) {
-		page->frame = frame_of(pfn);
+		page->frame = frame_of(*ret_pfn);
 		/* A private file mapping has both kinds, and the huge zero page is neither. */
 		if (family && (page->kind != MRC_ANONYMOUS || mrc_walk_is_huge(&scan->walk)))
-			anonymous = pfn_valid(pfn) && PageAnon(pfn_to_page(pfn));
+			anonymous = folio_test_anon(page_folio(pfn_to_page(*ret_pfn)));
 		if (!anonymous && page->kind == MRC_ANONYMOUS)
 			return MRC_ABSENT;
 	}
@@ -222,17 +252,18 @@ static u16 first_tier(const struct mrc_member *member, enum mrc_presence presenc
  * After the level has fallen: whether this bit was being read before. If not, it may have been
  * set at any time, in the tables of every member that maps the page.
  */
-static bool bit_was_watched(const struct scan *scan, u16 index, bool known)
+static bool bit_was_watched(const struct mrc_samples *samples, const struct mrc_unit *unit,
+			    u16 index, bool known)
 {
-	const struct mrc_samples *samples = scan->scanner->samples;
-
-	if (mrc_walk_is_huge(&scan->walk) && samples->level < MRC_HUGE_PAGE_LEVEL)
-		return true;
-	return known && samples->all[index].level > samples->level;
+	return unit->pages > BIT(samples->level) ||
+	       (known && samples->all[index].level > samples->level);
 }
 
-/* A page that is new was touched, whatever reclaim or fork has done to its bit. */
-static void read_sample(struct scan *scan, unsigned long addr, u16 index, bool known)
+/*
+ * Read a sample that has just been found, and has a @unit if it is present. A page that is new was
+ * touched, whatever reclaim or fork has done to its bit.
+ */
+static void read_sample(struct scan *scan, const struct mrc_unit *unit, u16 index, bool known)
 {
 	struct mrc_samples *samples = scan->scanner->samples;
 	enum mrc_finding finding = scan->member->finding;
@@ -240,11 +271,11 @@ static void read_sample(struct scan *scan, unsigned long addr, u16 index, bool k
 	bool touched;
 
 	/* Outside a tick nothing is counted, so a bit that tells of a touch is left for the next. */
-	if (finding == MRC_FIND_FINER && bit_was_watched(scan, index, known))
+	if (unit && finding == MRC_FIND_FINER && bit_was_watched(samples, unit, index, known))
 		return;
-	touched = take_reference(scan, addr, !is_new);
+	touched = unit && take_reference(scan, unit, !is_new);
 	if (finding == MRC_FIND_NEW && (touched || is_new))
-		mrc_sample_touch(samples, index, mrc_walk_is_huge(&scan->walk));
+		mrc_sample_touch(samples, index);
 }
 
 /* Find or make the sample that is at @slot's address, where the cursor is, and read it. */
@@ -252,8 +283,9 @@ static __always_inline enum progress fill_slot(struct scan *scan, struct vm_area
 					       struct mrc_page page, struct mrc_slot *slot)
 {
 	struct mrc_samples *samples = scan->scanner->samples;
-	unsigned long addr = address_of(*slot);
-	enum mrc_presence presence = identify(scan, vma, addr, &page);
+	unsigned long addr = address_of(*slot), pfn = 0;
+	enum mrc_presence presence = identify(scan, vma, addr, &page, &pfn);
+	struct mrc_unit unit;
 	u16 index;
 	bool known;
 
@@ -272,7 +304,9 @@ static __always_inline enum progress fill_slot(struct scan *scan, struct vm_area
 		return NO_SAMPLE;
 	slot->sample = index;
 	scan->member->filled_slots++;
-	read_sample(scan, addr, index, known);
+	if (presence == MRC_PRESENT)
+		unit = unit_of(scan, addr, pfn, index);
+	read_sample(scan, presence == MRC_PRESENT ? &unit : NULL, index, known);
 	return DONE;
 }
 
@@ -291,17 +325,24 @@ static __always_inline enum progress revisit_slot(struct scan *scan, struct vm_a
 {
 	struct mrc_samples *samples = scan->scanner->samples;
 	unsigned long addr = address_of(*slot), pfn = 0;
-	enum mrc_glance glance = mrc_walk_glance(&scan->walk, addr, &pfn);
 	u16 index = slot->sample;
+	const struct mrc_sample *sample = &samples->all[index];
+	bool was_read = is_in_last_unit(scan, addr);
+	enum mrc_glance glance =
+		mrc_walk_glance(&scan->walk, addr, was_read ? 0 : sample->order, &pfn);
 
-	if (!index ? glance == MRC_EMPTY :
-		     glance == MRC_QUIET && !scan->other_seats &&
-			     scan->huge_base != scan->walk.base + 1)
+	if (!index ? glance == MRC_EMPTY : glance == MRC_QUIET && !scan->other_seats && !was_read)
 		return DONE;
-	if (index && (glance == MRC_QUIET || samples->all[index].frame == frame_of(pfn))) {
-		if (take_reference(scan, addr, true))
-			mrc_sample_touch(samples, index, mrc_walk_is_huge(&scan->walk));
-		return DONE;
+	if (index && glance != MRC_EMPTY) {
+		if (mrc_walk_lock(&scan->walk, addr, &pfn) != MRC_PRESENT)
+			return DONE;
+		if (sample->frame == frame_of(pfn)) {
+			struct mrc_unit unit = unit_of(scan, addr, pfn, index);
+
+			if (take_reference(scan, &unit, true))
+				mrc_sample_touch(samples, index);
+			return DONE;
+		}
 	}
 	empty_slot(samples, scan->member, slot);
 	return fill_slot(scan, vma, describe_vma(scan, vma), slot);
@@ -315,8 +356,7 @@ static enum progress revisit_table(struct scan *scan, struct vm_area_struct *vma
 
 	for (; stop < last && address_of(*stop) < end; stop++)
 		mrc_walk_preload(&scan->walk, address_of(*stop));
-	scan->slot = stop - slots;
-	for (; slot < stop; slot++)
+	for (; slot < stop; slot++, scan->slot++)
 		if (revisit_slot(scan, vma, slot) != DONE)
 			return NO_SAMPLE;
 	return DONE;
@@ -336,7 +376,9 @@ static enum progress revisit(struct scan *scan)
 		if (!vma || addr >= vma->vm_end) {
 			scan->work += VMA_WORK;
 			vma = vma_lookup(scan->walk.mm, addr);
-			vma = vma && is_sampled(vma) ? vma : NULL;
+			vma = vma && mrc_walk_knows(vma) ? vma : NULL;
+			if (vma && !mrc_walk_enter(&scan->walk, vma))
+				return BUSY;
 		}
 		if (vma && mrc_walk_to(&scan->walk, addr)) {
 			progress = revisit_table(scan, vma,
@@ -370,7 +412,7 @@ static enum progress search_page(struct scan *scan, struct vm_area_struct *vma, 
 		}
 		member->has_all_slots = false;
 	}
-	if (!has_table || page->kind != MRC_UNLINKED)
+	if (!has_table || (page->kind != MRC_UNLINKED && !may_have_large_folios(vma)))
 		*next = max(*next, mrc_walk_skip(&scan->walk, addr, vma->vm_end,
 						 PAGE_SIZE << scan->scanner->samples->level));
 	return DONE;
@@ -412,8 +454,8 @@ static enum progress search(struct scan *scan)
 
 		scan->work += VMA_WORK;
 		scan->addr = max(scan->addr, vma->vm_start);
-		if (is_sampled(vma))
-			progress = search_vma(scan, vma);
+		if (mrc_walk_knows(vma))
+			progress = mrc_walk_enter(&scan->walk, vma) ? search_vma(scan, vma) : BUSY;
 		if (progress != DONE)
 			return progress;
 		scan->addr = vma->vm_end;
@@ -462,10 +504,12 @@ static bool run(struct scan *scan, enum progress (*step)(struct scan *scan))
 
 		if (progress == DONE)
 			return true;
-		if (progress == NO_SAMPLE) {
+		if (progress == NO_SAMPLE && !mrc_samples_grow(scan->scanner->samples)) {
 			scan->scanner->crowded = true;
 			return false;
 		}
+		if (progress == BUSY && !wait_a_little(scan->scanner))
+			return false;
 		if (progress == NO_SLOT &&
 		    !resize_slots(scan->scanner, member,
 				  max_t(u32, 2 * member->slot_room, MIN_SLOT_ROOM)))

@@ -6,8 +6,11 @@
 #include "member.h"
 #include "sample.h"
 
-/* Slots of all the members of a monitor. A sample's count of them fits a u16. */
-#define MRC_MAX_SLOTS 40960
+/*
+ * Slots of all the members of a monitor. A sample's count of them fits a u16. Larger pages leave
+ * fewer within MRC_MAX_MONITOR_BYTES, since the other tables are rounded up to them.
+ */
+#define MRC_MAX_SLOTS (PAGE_SHIFT == 12 ? 40960 : 24576)
 
 /**
  * struct mrc_scanner - what the scans of one monitor share

@@ -22,11 +22,33 @@ static u16 bin_of(u64 depth_pages)
 	return (u16)(shift * BINS_PER_DOUBLING + (above >> shift));
 }
 
+/* The room is enough. This is so that a slip in the arithmetic cannot write past it. */
+static u16 bin_within(const struct mrc_stack *stack, u64 depth_pages)
+{
+	return (u16)min_t(unsigned int, bin_of(depth_pages), stack->bin_room - 1U);
+}
+
+/* After prune() there are no more tiers than samples, and one more is pushed. */
+unsigned int mrc_stack_tiers_needed(const struct mrc_stack *stack)
+{
+	return MRC_FIRST_TIER + min_t(u32, stack->in_use, stack->samples) + 1;
+}
+
+/* No hit lies deeper than all that is in the stack and all that is lifted past it. */
+unsigned int mrc_stack_bins_needed(const struct mrc_stack *stack, u64 pages)
+{
+	for (u16 index = stack->top; index; index = stack->tiers[index].older)
+		pages += (u64)stack->tiers[index].pages + stack->tiers[index].holes;
+	return bin_of(pages + 1) + 1U;
+}
+
 bool mrc_stack_read(const struct mrc_stack *stack, unsigned int index, struct mrc_bin *ret_bin)
 {
 	unsigned int shift = index < BINS_PER_DOUBLING ? 0 : index / BINS_PER_DOUBLING - 1;
 	u64 any;
 
+	if (index >= stack->bin_room)
+		return false;
 	*ret_bin = stack->bins[index];
 	ret_bin->from_pages = (index - shift * BINS_PER_DOUBLING) << shift;
 	ret_bin->width_pages = 1U << shift;
@@ -100,7 +122,6 @@ static struct lifted prune(struct mrc_stack *stack)
 	return all;
 }
 
-/* After prune() there are no more tiers than samples, so one is always left. */
 static void push_tier(struct mrc_stack *stack)
 {
 	u16 index = stack->free;
@@ -133,8 +154,9 @@ void mrc_stack_resolve(struct mrc_stack *stack)
 			filled -= left;
 			below.pages -= tier->lifted;
 			below.before_pages -= share_before(tier->lifted, tier);
-			tier->bin = bin_of(above + own_share(stack, tier) + below.before_pages -
-					   min(filled / 2, below.before_pages));
+			tier->bin = bin_within(stack, above + own_share(stack, tier) +
+							      below.before_pages -
+							      min(filled / 2, below.before_pages));
 			tier->lifted = 0;
 		}
 		above += (u64)tier->pages + tier->holes;
@@ -143,7 +165,7 @@ void mrc_stack_resolve(struct mrc_stack *stack)
 		tier->holes -= (u32)taken;
 		add_holes(tier, left);
 	}
-	stack->tiers[MRC_TIER_DEEPER].bin = bin_of(above + below.before_pages + 1);
+	stack->tiers[MRC_TIER_DEEPER].bin = bin_within(stack, above + below.before_pages + 1);
 	stack->depth_pages = above + below.pages - filled;
 	stack->tick_pages = 0;
 	stack->tick_deeper = 0;
@@ -172,6 +194,10 @@ void mrc_stack_count(struct mrc_stack *stack, struct mrc_status *status,
 	status->touches += count;
 	status->huge_touches += touch->huge ? count : 0;
 	status->stride_sum += (u64)touch->pages * touch->pages;
+	if (!touch->huge && touch->folio_pages > 1) {
+		status->large_touches += count;
+		status->large_pages_sum += (u64)touch->pages * touch->folio_pages;
+	}
 }
 
 static u64 scale(u64 value, u32 delta)
@@ -184,7 +210,7 @@ void mrc_stack_end_tick(struct mrc_stack *stack, struct mrc_status *status, u64 
 	u64 fade_ns = cpu_ns * RECENT_POWER;
 	u32 delta = 0;
 
-	stack->bins[bin_of(stack->tick_pages)].span_ns += cpu_ns;
+	stack->bins[bin_within(stack, stack->tick_pages)].span_ns += cpu_ns;
 	status->peak_pages = max(status->peak_pages, stack->depth_pages);
 	status->clock_ns += cpu_ns;
 	status->seen_ns += cpu_ns;
@@ -232,7 +258,7 @@ static void age_subsamples(u64 *counts, u32 delta)
 
 void mrc_stack_age(struct mrc_stack *stack, struct mrc_status *status, u32 delta)
 {
-	for (struct mrc_bin *bin = stack->bins; bin < stack->bins + MRC_BINS; bin++) {
+	for (struct mrc_bin *bin = stack->bins; bin < stack->bins + stack->bin_room; bin++) {
 		age_subsamples(bin->hits, delta);
 		bin->deeper = scale(bin->deeper, delta);
 		bin->span_ns = scale(bin->span_ns, delta);
@@ -242,5 +268,7 @@ void mrc_stack_age(struct mrc_stack *stack, struct mrc_status *status, u32 delta
 	status->touches = scale(status->touches, delta);
 	status->huge_touches = scale(status->huge_touches, delta);
 	status->stride_sum = scale(status->stride_sum, delta);
+	status->large_touches = scale(status->large_touches, delta);
+	status->large_pages_sum = scale(status->large_pages_sum, delta);
 	status->peak_pages = max(scale(status->peak_pages, delta), stack->depth_pages);
 }

@@ -3,8 +3,9 @@
  * An LRU stack known only to the tick, and its hit counters. Arithmetic alone: no locks, no
  * memory of its own.
  *
- * A tick calls mrc_stack_lift() for each touched sample, mrc_stack_resolve() once, then
- * mrc_stack_count(), mrc_stack_leave() and mrc_stack_enter() for each, and mrc_stack_end_tick().
+ * A tick sees to the room that is needed, and calls mrc_stack_lift() for each touched sample,
+ * mrc_stack_resolve() once, then mrc_stack_count(), mrc_stack_leave() and mrc_stack_enter() for
+ * each, and mrc_stack_end_tick().
  */
 #ifndef MRC_STACK_H
 #define MRC_STACK_H
@@ -25,6 +26,8 @@ enum {
 	MRC_FIRST_TIER,
 };
 
+#define MRC_MAX_TIERS (MRC_FIRST_TIER + MRC_MAX_SAMPLES + 1)
+
 /**
  * struct mrc_tier - the pages whose last touch fell in one tick
  * @pages: how many, scaled up from the samples
@@ -44,7 +47,7 @@ struct mrc_tier {
 	u16 bin;
 };
 
-/* All zeroes is an empty stack. */
+/* All zeroes is an empty stack. Its owner supplies the two arrays, and extends them with zeroes. */
 struct mrc_stack {
 	u16 top;
 	u16 free;
@@ -54,8 +57,10 @@ struct mrc_stack {
 	u64 depth_pages;
 	u64 tick_pages;
 	u64 tick_deeper;
-	struct mrc_tier tiers[MRC_FIRST_TIER + MRC_MAX_SAMPLES + 1];
-	struct mrc_bin bins[MRC_BINS];
+	u16 tier_room;
+	u16 bin_room;
+	struct mrc_tier *tiers;
+	struct mrc_bin *bins;
 };
 
 struct mrc_touch {
@@ -63,7 +68,12 @@ struct mrc_touch {
 	u8 sub;
 	bool huge;
 	u32 pages;
+	u32 folio_pages;
 };
+
+/* The room that the next tick needs, if it touches @pages. */
+unsigned int mrc_stack_tiers_needed(const struct mrc_stack *stack);
+unsigned int mrc_stack_bins_needed(const struct mrc_stack *stack, u64 pages);
 
 void mrc_stack_lift(struct mrc_stack *stack, u16 tier, u32 pages);
 void mrc_stack_resolve(struct mrc_stack *stack);

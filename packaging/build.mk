@@ -8,6 +8,7 @@ UNITDIR ?= $(PREFIX)/lib/systemd/system
 # Only the system's own prefixes may write outside themselves.
 SYSCONFDIR ?= $(if $(filter /usr /usr/local,$(PREFIX:/=)),/etc,$(PREFIX)/etc)
 
+OBJCOPY ?= objcopy
 MAN_PAGES := $(patsubst docs/%.scd,$(B)/%,$(wildcard docs/man/*.scd))
 INSTALL_FILES = DESTDIR="$(DESTDIR)" PREFIX="$(PREFIX)" BINDIR="$(BINDIR)" LIBDIR="$(LIBDIR)" \
 	UNITDIR="$(UNITDIR)" SYSCONFDIR="$(SYSCONFDIR)" BUILD="$(B)" VERSION=$(VERSION) \
@@ -25,7 +26,7 @@ $(B)/lib/libmrc.a: $(call objects,pic,$(LIBMRC_SRC))
 	@mkdir -p $(@D)
 	@rm -f $@
 	@$(CC) -r -nostdlib -o $(@:.a=.o) $^
-	@objcopy --localize-hidden $(@:.a=.o)
+	@$(OBJCOPY) --localize-hidden $(@:.a=.o)
 	@$(AR) qcsD $@ $(@:.a=.o)
 
 # Works on a fresh machine. Flags come from pkg-config, hence the second make.

@@ -6,7 +6,7 @@
  * hits by depth. Every request needs CAP_SYS_ADMIN in the initial user namespace. A monitor is
  * visible only to the socket that made it, and dies with that socket or with the module.
  * A refusal carries an extended ack. Later versions only add commands and attributes, and
- * fields at the end of the structures: read the part that you know.
+ * fields at the end of the structures: read the part that you know. Pages have the kernel's size.
  *
  * MRC_CMD_NEW		Make a monitor with no members.
  *   takes		[BUDGET_PPM] [AGEING_NS AGEING_DELTA] [FLAGS] [OWNER_UID OWNER_GID] [CGROUP_ID]
@@ -144,7 +144,8 @@ struct mrc_bin {
  * @peak_pages: the greatest depth of the stack; ageing lets it fall to the present depth
  * @seen_ns: as @clock_ns, but not aged
  * @unseen_ns: CPU time that members used between their last tick and their leaving
- * @hugetlb_pages: the most hugetlbfs memory of any member; it is not sampled
+ * @hugetlb_pages: the most hugetlbfs memory of any member; it is sampled if its pages have
+ *	the size of a transparent huge page
  * @tick_ns: the present time from one tick to the next, while members run
  * @busy_ns: time spent on ticks
  * @ticks: ticks that read a member
@@ -157,6 +158,9 @@ struct mrc_bin {
  * @samples: sampled pages now
  * @stride_pages: one page in this many is sampled
  * @memory_bytes: kernel memory held, at most MRC_MAX_MONITOR_BYTES
+ * @large_touches: the touches in large folios that are smaller than a huge page; aged. A touch of
+ *	any page of a folio counts for all of them.
+ * @large_pages_sum: for each such touch, in whole pages, the pages of its folio; aged
  */
 struct mrc_status {
 	__u64 clock_ns;
@@ -182,6 +186,8 @@ struct mrc_status {
 	__u32 samples;
 	__u32 stride_pages;
 	__u32 memory_bytes;
+	__u64 large_touches;
+	__u64 large_pages_sum;
 };
 
 #endif

@@ -1,55 +1,89 @@
 # SPDX-License-Identifier: GPL-2.0
-"""The module on both kernels: the suites of tests/kmod/, and mrcctl through it. One boot each."""
+"""The suites of tests/kmod/, and mrcctl through the module. One boot for each kernel.
+
+`make check` runs each part on one kernel, or on two where they differ in it. `make check-kernels`
+sets MRC_GUESTS, and runs every part on each.
+"""
+import functools
 import json
+import os
 import re
 
 import pytest
 
+import guests
 import paced
 from support import MIB, ROOT, run
 
-SUITES = sorted((ROOT / "tests/kmod").glob("test_*.c"))
-CASES = [name for suite in SUITES for name in re.findall(r"START_TEST\((\w+)\)", suite.read_text())]
 ZIPF = paced.Workload("zipf", 64 * MIB)
+SUITES = ("folios", "members", "memory", "protocol")
 
 # Each step prints its name, a tab, and its output on one line.
-SCRIPT = f"""
-step() {{ name=$1; shift; printf '%s\\t%s\\n' "$name" "$("$@" 2>/tmp/errors | tr '\\n' ' ')"; }}
-curve_of() {{
-    "$@" | {{ read -r _ pid _; mrcctl curve --json --duration $seconds --pid ${{pid#pid=}}
-             kill ${{pid#pid=}}; }}
-}}
-unload_while_measuring() {{
+FUNCTIONS = """
+step() { name=$1; shift; printf '%s\\t%s\\n' "$name" "$("$@" 2>/tmp/errors | tr '\\n' ' ')"; }
+curve_of() {
+    "$@" | { read -r _ pid _; mrcctl curve --json --duration 10s --pid ${pid#pid=}
+             kill ${pid#pid=}; }
+}
+unload_while_measuring() {
     mrcctl run --source kmod -- sh -c 'sleep 0.5; rmmod mrc; echo unloaded=$?' 2>&1
-}}
-
-for suite in {" ".join(suite.stem for suite in SUITES)}; do
-    CK_VERBOSITY=silent CK_TAP_LOG_FILE_NAME=- build/tests/kmod/$suite
-done
-step brief mrcctl run --json -- build/tests/paced --size=64M --seconds=1 --huge
-seconds=10s step zipf curve_of {" ".join(ZIPF.command())}
-step abuse sh -c 'tests/kmod/abuse 3 10 2>&1; echo status=$?'
-step unload unload_while_measuring
-step fallback mrcctl run --json -- build/tests/paced --size=8M --seconds=1
+}
 """
+PARTS = {
+    **{suite: guests.run_suites([suite]) for suite in SUITES},
+    "brief": "step brief mrcctl run --json -- build/tests/paced --size=64M --seconds=1 --huge",
+    "zipf": f"step zipf curve_of {' '.join(ZIPF.command())}",
+    "abuse": "step abuse sh -c 'tests/kmod/abuse 3 10 2>&1; echo status=$?'",
+    "unload": "step unload unload_while_measuring\n"
+              "step fallback mrcctl run --json -- build/tests/paced --size=8M --seconds=1",
+}
+USUAL = {
+    "6.1": ("members", "memory", "protocol", "zipf", "unload"),
+    "6.12": ("folios", "memory", "abuse"),
+    "7.3": ("folios", "brief"),
+}
+PLAN = {guest: tuple(PARTS) if os.environ.get("MRC_GUESTS") else USUAL[guest]
+        for guest in guests.chosen(list(USUAL), guests.WITH_SMALL_PAGES)}
 
 
-@pytest.fixture(scope="module", params=["6.1", "6.12"])
-def output(request):
-    return run(ROOT / "tests/vm/run", "--kernel", request.param, "--swap", "256M", "--timeout",
-               "15m", "--", "bash", "-c", SCRIPT, cwd=ROOT, timeout=1200).stdout
+def having(part):
+    return [guest for guest, parts in PLAN.items() if part in parts]
+
+
+@functools.cache
+def boot(guest):
+    """Returns how it ended, or why there is no such guest here."""
+    if guest not in ("6.1", "6.12", "debug"):
+        fetched = run(ROOT / "tests/vm/kernel", *guests.options(guest), status=None, timeout=3000)
+        if fetched.returncode:
+            return f"Linux {guest} cannot be had: {fetched.stderr.strip().splitlines()[-1:]}"
+    script = "\n".join([FUNCTIONS, *(PARTS[part] for part in PLAN[guest])])
+    return run(*guests.command(guest), "--swap", "256M", "--timeout", "30m", "--", "bash", "-c",
+               script + "\ntrue", cwd=ROOT, status=None, timeout=3 * 3600)
+
+
+@pytest.fixture
+def output(guest):
+    done = boot(guest)
+    if isinstance(done, str):
+        pytest.skip(done)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
 
 
 def step(output, name):
     return re.search(rf"^{name}\t(.*)$", output, re.MULTILINE)[1]
 
 
-@pytest.mark.parametrize("case", CASES)
-def test_module(output, case):
-    result = re.search(rf"^(not )?ok .*:{case}:.*$", output, re.MULTILINE)
-    assert result and result[0].startswith("ok"), result and result[0]
+@pytest.mark.parametrize("guest, case", [(guest, case) for suite in SUITES for guest in having(suite)
+                                         for case in guests.cases_of(suite)])
+def test_module(guest, output, case):
+    if case == "multi_size_huge_pages_count_whole" and guest.partition("/")[0] == "6.1":
+        pytest.skip("Linux 6.1 has huge pages of only one size")
+    guests.assert_passed(output, case)
 
 
+@pytest.mark.parametrize("guest", having("abuse"))
 def test_a_little_abuse_does_no_harm(output):
     """`make bench-module_abuse` is the long form."""
     said = step(output, "abuse")
@@ -60,6 +94,7 @@ def test_a_little_abuse_does_no_harm(output):
         assert counts[name] > 0, said
 
 
+@pytest.mark.parametrize("guest", having("brief"))
 def test_a_brief_program_in_huge_pages(output):
     curve = json.loads(step(output, "brief"))
     assert curve["source"] == "kmod"
@@ -69,6 +104,7 @@ def test_a_brief_program_in_huge_pages(output):
     assert any("huge pages" in note for note in curve["notes"])
 
 
+@pytest.mark.parametrize("guest", having("zipf"))
 def test_a_running_program_has_its_true_curve(output):
     """To the 2% that the manual claims for a measurement of 10 s."""
     curve = json.loads(step(output, "zipf"))
@@ -79,6 +115,7 @@ def test_a_running_program_has_its_true_curve(output):
     assert curve["sampler"]["kernel_memory"] <= MIB
 
 
+@pytest.mark.parametrize("guest", having("unload"))
 def test_unloading_while_measuring_is_safe_and_explained(output):
     assert "unloaded=0" in step(output, "unload")
     assert "module was unloaded" in step(output, "unload")

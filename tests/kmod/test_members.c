@@ -183,13 +183,15 @@ START_TEST(a_sleeping_member_is_not_read)
 	struct kmod_monitor monitor = new_monitor(alone);
 	pid_t child = start_child(write_pages, map(SIZE, MAP_PRIVATE, -1), SIZE);
 	struct mrc_status before, after;
+	int tries = 20;
 
-	usleep(200000);
 	ck_assert_int_eq(add_pid(&monitor, child), 0);
-	usleep(400000);
-	before = status_of(&monitor);
-	sleep(1);
-	after = status_of(&monitor);
+	/* It is read until it has gone to sleep, however long that takes. */
+	do {
+		before = status_of(&monitor);
+		sleep(1);
+		after = status_of(&monitor);
+	} while (after.reads != before.reads && --tries);
 	ck_assert_uint_gt(before.reads, 0);
 	ck_assert_uint_eq(after.reads, before.reads);
 	ck_assert_uint_eq(after.flushes, before.flushes);

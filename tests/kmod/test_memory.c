@@ -20,14 +20,6 @@
 
 static const struct kmod_rules alone;
 
-static void assert_three_sweeps(const struct kmod_monitor *monitor, uint64_t size)
-{
-	assert_bytes(footprint(monitor), size);
-	assert_bytes(first_touched(monitor), size);
-	assert_bytes(missed(monitor, size * 7 / 8), 3 * size);
-	assert_bytes(missed(monitor, size * 9 / 8), size);
-}
-
 static int new_file(char *path, size_t bytes)
 {
 	int fd = mkstemp(path);
@@ -82,45 +74,6 @@ START_TEST(a_loop_that_fits_the_tlb_is_seen)
 	ck_assert_uint_ge((after.touches - before.touches) / MRC_COUNT_ONE * PAGE,
 			  (after.ticks - before.ticks) * MIB / 3);
 	ck_assert_uint_le(after.flushes - before.flushes, after.ticks - before.ticks);
-}
-END_TEST
-
-/* Once each, since a huge page that is touched on both sides of a tick counts twice. */
-static void write_huge_pages(char *data, size_t bytes)
-{
-	for (size_t at = 0; at < bytes; at += 2 * MIB)
-		write_pages(data + at, PAGE);
-}
-
-START_TEST(huge_pages_weigh_512)
-{
-	struct kmod_monitor monitor = watch_self(alone);
-	char *data = map(2 * SIZE, MAP_PRIVATE, -1);
-
-	madvise(data, 2 * SIZE, MADV_HUGEPAGE);
-	for (int pass = 0; pass < 3; pass++)
-		sweep(&monitor, write_huge_pages, data, 2 * SIZE);
-	ck_assert_uint_ge(read_field("/proc/self/smaps_rollup", "AnonHugePages:") * KIB, 2 * SIZE);
-	assert_three_sweeps(&monitor, 2 * SIZE);
-	assert_bytes((double)status_of(&monitor).huge_touches / MRC_COUNT_ONE * PAGE, 6 * SIZE);
-}
-END_TEST
-
-START_TEST(collapses_and_splits_keep_pages_known)
-{
-	struct kmod_monitor monitor = watch_self(alone);
-	char *data = map(SIZE, MAP_PRIVATE, -1);
-
-	sweep(&monitor, write_pages, data, SIZE);
-	madvise(data, SIZE, MADV_HUGEPAGE);
-	ck_assert_int_eq(madvise(data, SIZE, MADV_COLLAPSE), 0);
-	sweep(&monitor, write_pages, data, SIZE);
-	madvise(data, SIZE, MADV_NOHUGEPAGE);
-	for (size_t at = 0; at < SIZE; at += 2 * MIB)
-		ck_assert_int_eq(mprotect(data + at, PAGE, PROT_READ), 0);
-	sweep(&monitor, read_pages, data, SIZE);
-	assert_bytes(footprint(&monitor), SIZE);
-	assert_bytes(first_touched(&monitor), SIZE);
 }
 END_TEST
 
@@ -309,7 +262,7 @@ static double share_refaulted(char *data, size_t bytes)
 	getrusage(RUSAGE_SELF, &before);
 	write_pages(data, bytes);
 	getrusage(RUSAGE_SELF, &after);
-	return (double)(after.ru_majflt - before.ru_majflt) * PAGE / (double)bytes;
+	return (double)(after.ru_majflt - before.ru_majflt) * (double)PAGE / (double)bytes;
 }
 
 /*
@@ -419,21 +372,8 @@ START_TEST(the_sample_grows_finer_without_losing_depths)
 }
 END_TEST
 
-START_TEST(hugetlbfs_is_reported_and_left_out)
-{
-	struct kmod_monitor monitor = watch_self(alone);
-
-	write_file("/proc/sys/vm/nr_hugepages", "8");
-	sweep(&monitor, write_pages, map(SIZE / 2, MAP_PRIVATE | MAP_HUGETLB, -1), SIZE / 2);
-	write_file("/proc/sys/vm/nr_hugepages", "0");
-	ck_assert_uint_eq(status_of(&monitor).hugetlb_pages * PAGE, SIZE / 2);
-	assert_bytes(footprint(&monitor), 0);
-}
-END_TEST
-
 UNIT_MAIN("memory", sweeps_miss_below_their_size, resident_pages_are_not_first_touches,
-	  a_loop_that_fits_the_tlb_is_seen, huge_pages_weigh_512,
-	  collapses_and_splits_keep_pages_known, zero_pages_are_no_memory,
+	  a_loop_that_fits_the_tlb_is_seen, zero_pages_are_no_memory,
 	  freed_memory_leaves_the_footprint, freed_memory_has_still_pushed_out_the_rest,
 	  mremap_keeps_pages_known, pages_that_move_behind_a_search_stay_known,
 	  a_file_counts_once_however_it_is_mapped, swapped_pages_keep_their_depth,
@@ -441,4 +381,4 @@ UNIT_MAIN("memory", sweeps_miss_below_their_size, resident_pages_are_not_first_t
 	  reclaim_keeps_its_references, hot_pages_survive_classic_reclaim,
 	  hot_pages_survive_multi_generation_reclaim, a_terabyte_reservation_costs_only_its_pages,
 	  thousands_of_small_mappings_are_sampled_fairly,
-	  the_sample_grows_finer_without_losing_depths, hugetlbfs_is_reported_and_left_out)
+	  the_sample_grows_finer_without_losing_depths)

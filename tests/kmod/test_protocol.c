@@ -89,7 +89,7 @@ END_TEST
 
 START_TEST(five_hundred_monitors_each_take_what_they_report)
 {
-	uint64_t before_kib = read_field("/proc/meminfo", "VmallocUsed:"), reported = 0;
+	uint64_t before_kib = read_field("/proc/meminfo", "VmallocUsed:"), reported = 0, mapped;
 	pid_t child = 0;
 
 	for (int i = 0; i < 500; i++) {
@@ -102,15 +102,18 @@ START_TEST(five_hundred_monitors_each_take_what_they_report)
 		ck_assert_int_eq(add_pid(&monitor, child), 0);
 		reported += status_of(&monitor).memory_bytes;
 	}
-	ck_assert_uint_le(reported, 500 * (uint64_t)MRC_MAX_MONITOR_BYTES);
-	assert_bytes((read_field("/proc/meminfo", "VmallocUsed:") - before_kib) * KIB, reported);
+	/* Each child has a few hundred pages. Tables of a page or less come from the slab. */
+	ck_assert_uint_le(reported, 500 * 48 * KIB);
+	mapped = (read_field("/proc/meminfo", "VmallocUsed:") - before_kib) * KIB;
+	ck_assert_uint_le(mapped, reported);
+	ck_assert_uint_ge(mapped + 500 * 3 * PAGE, reported);
 }
 END_TEST
 
 static int sleep_forever(void *unused UNUSED)
 {
 	for (;;)
-		syscall(SYS_pause);
+		syscall(SYS_ppoll, NULL, 0, NULL, NULL);
 	return 0;
 }
 

@@ -13,7 +13,6 @@
 #include <unistd.h>
 
 #define SWEEP_STEPS 16
-#define HUGE_PAGE (2 * MIB)
 
 const struct kmod_tuning quick_ticks = { .budget = 0.25 };
 
@@ -38,9 +37,14 @@ struct kmod_monitor new_monitor(struct kmod_rules rules)
 struct kmod_monitor watch_self(struct kmod_rules rules)
 {
 	struct kmod_monitor monitor = new_monitor(rules);
+	struct mrc_status status;
 
 	ck_assert_int_eq(add_pid(&monitor, getpid()), 0);
-	settle(&monitor);
+	/* There is no curve until a tick has found both a touch and CPU time, which lags. */
+	do {
+		settle(&monitor);
+		status = status_of(&monitor);
+	} while (!status.clock_ns || !status.peak_pages);
 	/* Met late, the code that reads a curve would be extrapolated as pages still to be found. */
 	footprint(&monitor);
 	settle(&monitor);
@@ -115,7 +119,7 @@ double missed(const struct kmod_monitor *monitor, uint64_t size)
 
 	ck_assert_uint_le(curve.floor, size);
 	mrc_curve_free(&curve);
-	return rate * curve.elapsed * PAGE;
+	return rate * curve.elapsed * (double)PAGE;
 }
 
 double first_touched(const struct kmod_monitor *monitor)
@@ -123,7 +127,7 @@ double first_touched(const struct kmod_monitor *monitor)
 	struct mrc_curve curve = curve_of(monitor);
 
 	mrc_curve_free(&curve);
-	return curve.first_touch_rate * curve.elapsed * PAGE;
+	return curve.first_touch_rate * curve.elapsed * (double)PAGE;
 }
 
 double footprint(const struct kmod_monitor *monitor)
@@ -132,6 +136,14 @@ double footprint(const struct kmod_monitor *monitor)
 
 	mrc_curve_free(&curve);
 	return (double)curve.footprint;
+}
+
+void assert_three_sweeps(const struct kmod_monitor *monitor, uint64_t size)
+{
+	assert_bytes(footprint(monitor), size);
+	assert_bytes(first_touched(monitor), size);
+	assert_bytes(missed(monitor, size * 7 / 8), 3 * size);
+	assert_bytes(missed(monitor, size * 9 / 8), size);
 }
 
 char *map(size_t bytes, int flags, int fd)

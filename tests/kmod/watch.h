@@ -7,12 +7,14 @@
 #define TESTS_KMOD_WATCH_H
 
 #include <math.h>
+#include <unistd.h>
 
 #include "base/units.h"
 #include "source/kmod/curve.h"
 #include "tests/unit/unit.h"
 
-#define PAGE 4096
+#define PAGE ((size_t)(unsigned int)getpagesize())
+#define HUGE_PAGE (PAGE * PAGE / sizeof(uint64_t))
 #define NOBODY 65534
 /* What a test touches besides its data: code, stack and the heap. */
 #define OWN_BYTES (3 * MIB)
@@ -40,6 +42,9 @@ void wait_for_members(const struct kmod_monitor *monitor, unsigned int count);
 double missed(const struct kmod_monitor *monitor, uint64_t size);
 double first_touched(const struct kmod_monitor *monitor);
 double footprint(const struct kmod_monitor *monitor);
+
+/* What three sweeps over @size bytes of new memory give. */
+void assert_three_sweeps(const struct kmod_monitor *monitor, uint64_t size);
 
 /* Aligned to a huge page. Anonymous if @fd is negative; without huge pages. */
 char *map(size_t bytes, int flags, int fd);

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Counters small enough to turn into curves on paper. Sizes are in pages; the clock is 10 s. */
+#include <math.h>
 #include <string.h>
 
 #include "source/kmod/curve.h"
@@ -182,10 +183,25 @@ START_TEST(what_was_not_seen_is_said)
 }
 END_TEST
 
+/* With one page in 16 sampled, every folio of 16 is read, and 1,000 are a Poisson count. */
+START_TEST(large_folios_are_the_unit_of_resolution_and_of_error)
+{
+	begin();
+	add_bin(4096, 16000);
+	counters.status.touches = counters.status.large_touches = 16000 * MRC_COUNT_ONE;
+	counters.status.stride_sum = counters.status.large_pages_sum = 16000 * 16;
+	make_curve();
+	ck_assert_uint_eq(curve.resolution, 16 * PAGE);
+	ck_assert(has_note("large folios, of 64 KiB"));
+	ck_assert_double_eq_tol(curve.mrc.points[10].error, 1.96 * sqrt(1000) * 16 / 10, 1);
+}
+END_TEST
+
 UNIT_MAIN("kmod_curve", hits_miss_below_their_depth_and_first_touches_everywhere,
 	  touches_of_unknown_depth_go_to_the_deeper_hits,
 	  a_sweep_over_resident_pages_needs_all_that_is_held,
 	  a_loop_that_has_only_just_come_round_needs_its_footprint,
 	  one_cold_sample_does_not_make_everything_needed,
 	  the_floor_ignores_a_tenth_of_the_time_and_no_more,
-	  the_interval_is_poisson_for_a_census_and_students_for_a_sample, what_was_not_seen_is_said)
+	  the_interval_is_poisson_for_a_census_and_students_for_a_sample, what_was_not_seen_is_said,
+	  large_folios_are_the_unit_of_resolution_and_of_error)

@@ -2,6 +2,7 @@
 /* The module's stack, which knows time only to the tick, against exact stacks and theory. */
 #include "tests/unit/kernel.h"
 
+#include <stdlib.h>
 #include <string.h>
 
 #include "base/util.h"
@@ -16,20 +17,40 @@ static u16 tiers[2 * PAGES];
 
 static void start(u16 tier)
 {
-	memset(&stack, 0, sizeof(stack));
+	free(stack.tiers);
+	free(stack.bins);
+	stack = (struct mrc_stack){ 0 };
 	status = (struct mrc_status){ 0 };
 	for (size_t page = 0; page < ARRAY_SIZE(tiers); page++)
 		tiers[page] = tier;
 }
 
+/* No more room than is asked for, so that the sanitizer sees any use beyond it. */
+static void *with_room(void *array, u16 *room, unsigned int needed, size_t entry_bytes)
+{
+	if (needed <= *room)
+		return array;
+	array = realloc(array, needed * entry_bytes);
+	ck_assert_ptr_nonnull(array);
+	memset((char *)array + *room * entry_bytes, 0, (needed - *room) * entry_bytes);
+	*room = (u16)needed;
+	return array;
+}
+
 /* A millisecond in which these distinct samples were touched, each standing for @stride pages. */
 static void tick(const u32 *touched, u32 count, u32 stride)
 {
+	stack.tiers = with_room(stack.tiers, &stack.tier_room, mrc_stack_tiers_needed(&stack),
+				sizeof(*stack.tiers));
+	stack.bins =
+		with_room(stack.bins, &stack.bin_room,
+			  mrc_stack_bins_needed(&stack, (u64)count * stride), sizeof(*stack.bins));
 	for (u32 i = 0; i < count; i++)
 		mrc_stack_lift(&stack, tiers[touched[i]], stride);
 	mrc_stack_resolve(&stack);
 	for (u32 i = 0; i < count; i++) {
-		struct mrc_touch touch = { tiers[touched[i]], i % MRC_SUBSAMPLES, false, stride };
+		struct mrc_touch touch = { tiers[touched[i]], i % MRC_SUBSAMPLES, false, stride,
+					   1 };
 
 		mrc_stack_count(&stack, &status, &touch);
 		mrc_stack_leave(&stack, touch.tier, stride);

@@ -6,8 +6,10 @@
  * pages and checks that each still holds what was last written. Exits with 1 if one does not.
  */
 #include <err.h>
+#include <fcntl.h>
 #include <linux/mman.h>
 #include <pthread.h>
+#include <stdbool.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/mman.h>
@@ -16,6 +18,7 @@
 
 #include "base/util.h"
 
+#define GIGABYTE ((size_t)1 << 30)
 #define PAGE ((size_t)4096)
 #define HUGE_PAGE ((size_t)2 << 20)
 #define BYTES (4 * HUGE_PAGE)
@@ -69,19 +72,25 @@ static void move(struct region *region)
 		err(2, "mremap");
 }
 
+static void await(pid_t child)
+{
+	int status = 0;
+
+	if (child > 0 && waitpid(child, &status, 0) == child && WIFEXITED(status) &&
+	    WEXITSTATUS(status))
+		exit(1);
+}
+
 static void check_in_child(struct region *region)
 {
 	pid_t child = fork();
-	int status = 0;
 
 	if (!child) {
 		check_and_write(region);
 		execl("/bin/true", "true", NULL);
 		_exit(0);
 	}
-	if (child > 0 && waitpid(child, &status, 0) == child && WIFEXITED(status) &&
-	    WEXITSTATUS(status))
-		exit(1);
+	await(child);
 }
 
 static void *run_check(void *region)
@@ -99,6 +108,42 @@ static void page_out_under_thread(struct region *region, char *part)
 	madvise(part + PAGE, HUGE_PAGE / 8, MADV_PAGEOUT);
 	if (!failed)
 		pthread_join(thread, NULL);
+}
+
+/*
+ * Processes that map a whole gigabyte of one hugetlb file share its table. Here a child, by
+ * punching a hole, takes that table from its parent with none of the parent's locks, and frees it.
+ * Returns false if there are no hugetlb pages to be had.
+ */
+static bool lose_shared_table(void)
+{
+	static char *data;
+	static int fd = -1;
+	pid_t child;
+
+	if (fd < 0) {
+		fd = memfd_create("churn", MFD_HUGETLB);
+		data = mmap(NULL, 2 * GIGABYTE, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_NORESERVE,
+			    fd, 0);
+	}
+	if (data == MAP_FAILED || ftruncate(fd, 2 * GIGABYTE) || fallocate(fd, 0, 0, HUGE_PAGE))
+		return false;
+	/* Addresses and offsets must agree within a gigabyte. */
+	if ((uintptr_t)data % GIGABYTE)
+		data = mmap(data + -(uintptr_t)data % GIGABYTE, GIGABYTE, PROT_READ | PROT_WRITE,
+			    MAP_SHARED | MAP_NORESERVE | MAP_FIXED, fd, 0);
+	if (data == MAP_FAILED)
+		err(2, "mmap");
+	*(volatile char *)data = 1;
+	child = fork();
+	if (!child) {
+		if (*(volatile char *)data != 1)
+			_exit(1);
+		fallocate(fd, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, 0, HUGE_PAGE);
+		_exit(0);
+	}
+	await(child);
+	return true;
 }
 
 /* Returns whether a huge page was made. Collapsing a shared one frees a table under RCU alone. */
@@ -129,7 +174,7 @@ static int disturb(struct region *region, struct region *own)
 int main(int argc, char **argv)
 {
 	static struct region regions[2];
-	unsigned long rounds = 0, collapses = 0;
+	unsigned long rounds = 0, collapses = 0, unshares = 0;
 	double end;
 
 	if (argc != 2)
@@ -140,7 +185,9 @@ int main(int argc, char **argv)
 	for (; clock_seconds(CLOCK_MONOTONIC) < end; rounds++) {
 		check_and_write(&regions[rounds % 2]);
 		collapses += (unsigned long)disturb(&regions[rounds % 2], &regions[0]);
+		if (rounds % 8 == 0)
+			unshares += lose_shared_table();
 	}
-	printf("rounds=%lu collapses=%lu\n", rounds, collapses);
+	printf("rounds=%lu collapses=%lu unshares=%lu\n", rounds, collapses, unshares);
 	return 0;
 }

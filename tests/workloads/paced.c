@@ -46,6 +46,7 @@ static const char usage[] =
 	"  --memory M      anon (default), file (mapped), pread, mixed (half anon, half pread)\n"
 	"  --dir DIR       where the unnamed file is made ($TMPDIR, or /var/tmp)\n"
 	"  --huge          ask for transparent huge pages; otherwise they are refused\n"
+	"  --unit S        for anon: touch only the first page of each S, which counts as a page (4K)\n"
 	"  --exponent A    of zipf (0.9)\n"
 	"  --change-at T   CPU seconds from ready to the phase change (5)\n"
 	"  --seconds T     stop this long after ready, by the wall clock (60), or at SIGTERM\n"
@@ -85,6 +86,7 @@ struct workload {
 	enum pattern pattern;
 	enum memory memory;
 	uint64_t pages;
+	uint64_t unit_bytes;
 	double rate;
 	unsigned int workers;
 	bool processes;
@@ -167,7 +169,7 @@ static void touch(const struct workload *w, uint64_t page)
 		(void)w->map[page * PAGE_BYTES];
 	} else {
 		/* A load from fresh anonymous memory would only map the shared zero page. */
-		w->map[page * PAGE_BYTES] = 1;
+		w->map[page * w->unit_bytes] = 1;
 	}
 }
 
@@ -264,7 +266,7 @@ static void make_memory(struct workload *w)
 	w->mapped_pages = w->memory == PREAD ? 0 : w->memory == MIXED ? w->pages / 2 : w->pages;
 	if (w->memory != ANON)
 		w->fd = make_file(w->dir, w->pages - (w->memory == MIXED ? w->mapped_pages : 0));
-	bytes = w->mapped_pages * PAGE_BYTES;
+	bytes = w->mapped_pages * w->unit_bytes;
 	if (!bytes)
 		return;
 
@@ -394,6 +396,11 @@ static void set_option(struct workload *w, int option, const char *value)
 	case 'H':
 		w->huge = true;
 		break;
+	case 'u':
+		if (parse_size(value, &w->unit_bytes, NULL) || !w->unit_bytes ||
+		    w->unit_bytes % PAGE_BYTES)
+			errx(2, "'%s' is not a multiple of 4K", value);
+		break;
 	case 'e':
 		w->exponent = number_within(value, 0, 4);
 		break;
@@ -423,6 +430,7 @@ static void parse_options(struct workload *w, int argc, char **argv)
 		{ "processes", required_argument, NULL, 'P' },
 		{ "dir", required_argument, NULL, 'd' },
 		{ "huge", no_argument, NULL, 'H' },
+		{ "unit", required_argument, NULL, 'u' },
 		{ "exponent", required_argument, NULL, 'e' },
 		{ "change-at", required_argument, NULL, 'c' },
 		{ "seconds", required_argument, NULL, 'T' },
@@ -436,6 +444,9 @@ static void parse_options(struct workload *w, int argc, char **argv)
 		set_option(w, option, optarg);
 	if (optind < argc)
 		errx(2, "unexpected argument '%s'; see --help", argv[optind]);
+	w->pages /= w->unit_bytes / PAGE_BYTES;
+	if (w->unit_bytes != PAGE_BYTES && (w->memory != ANON || w->pages < 8))
+		errx(2, "--unit needs anonymous memory of at least 8 units");
 }
 
 int main(int argc, char **argv)
@@ -443,6 +454,7 @@ int main(int argc, char **argv)
 	const char *tmpdir = getenv("TMPDIR");
 	struct workload w = {
 		.pages = ((uint64_t)64 << 20) / PAGE_BYTES,
+		.unit_bytes = PAGE_BYTES,
 		.workers = 1,
 		.dir = tmpdir ? tmpdir : "/var/tmp",
 		.exponent = 0.9,

@@ -25,7 +25,7 @@
 #define YOUNG_SECONDS 10
 #define GROWTH_SLACK_BYTES ((double)MIB)
 #define FAULT_PROBE_PAGES ((size_t)256)
-#define PAGE_BYTES 4096
+#define PAGE_BYTES ((size_t)getpagesize())
 
 /* For each monitor that has a profile. */
 struct tracked {

@@ -4,13 +4,15 @@
 
 #include <math.h>
 #include <stdlib.h>
+#include <unistd.h>
 
 #include "base/units.h"
 #include "model/held.h"
 #include "model/stats.h"
 
-#define PAGE_BYTES 4096
-#define HUGE_PAGE_PAGES 512
+#define PAGE_BYTES ((uint64_t)getpagesize())
+/* A huge page stands for a table, which is one page of 64-bit entries. */
+#define HUGE_PAGE_PAGES (PAGE_BYTES / sizeof(uint64_t))
 #define POINTS_PER_DOUBLING 32
 /* The floor is the span of all ticks but those in this share of the CPU time. */
 #define LONG_TICK_SHARE 0.1
@@ -39,6 +41,8 @@ struct estimate {
 	double tail_unit;     /* how much one sampled touch adds to that */
 	double stride;	      /* pages that a sample stands for */
 	double huge_share;    /* of the touches */
+	double large_share;   /* likewise, in smaller large folios */
+	double large_pages;   /* the mean size of those */
 	double unit;	      /* pages that one accessed bit stands for */
 	double unsampled;     /* the share of accessed bits that is not read */
 	struct beyond *edges; /* two to a bin */
@@ -64,6 +68,13 @@ static double end_of(const struct mrc_bin *bin)
 	return (double)bin->from_pages + bin->width_pages;
 }
 
+/* A @share of the touches was in folios of @folio_pages, whose accessed bits count as one. */
+static void add_folios(struct estimate *e, double share, double folio_pages)
+{
+	e->unit += share * fmax(folio_pages, e->stride);
+	e->unsampled += share * fmax(1 - folio_pages / e->stride, 0);
+}
+
 static void estimate_totals(struct estimate *e)
 {
 	const struct mrc_status *status = e->status;
@@ -75,9 +86,13 @@ static void estimate_totals(struct estimate *e)
 	e->stride = touches > 0 ? fmax((double)status->stride_sum / touches, 1) :
 				  fmax(status->stride_pages, 1);
 	e->huge_share = touches > 0 ? fmin(pages(status->huge_touches) / touches, 1) : 0;
-	e->unit = e->stride + e->huge_share * fmax(HUGE_PAGE_PAGES - e->stride, 0);
-	e->unsampled = (1 - e->huge_share) * (1 - 1 / e->stride) +
-		       e->huge_share * fmax(1 - HUGE_PAGE_PAGES / e->stride, 0);
+	if (touches > 0 && status->large_touches) {
+		e->large_share = fmin(pages(status->large_touches) / touches, 1 - e->huge_share);
+		e->large_pages = (double)status->large_pages_sum / pages(status->large_touches);
+	}
+	add_folios(e, e->huge_share, (double)HUGE_PAGE_PAGES);
+	add_folios(e, e->large_share, e->large_pages);
+	add_folios(e, 1 - e->huge_share - e->large_share, 1);
 	e->tail = pages(status->recent_deeper) * lateness;
 	e->tail_unit = e->unit * lateness;
 }
@@ -283,8 +298,16 @@ static void add_size_notes(const struct estimate *e, struct curve *curve)
 	if (e->huge_share > NOTABLE_SHARE)
 		notes_add(
 			&curve->details,
-			"%s of the touches were in huge pages, which have one accessed bit for 2 MiB. The curve is only that fine, and a miss of one counts as 512 pages. For finer, turn huge pages off: mrcctl run --no-thp.",
-			format_percent(e->huge_share).text);
+			"%s of the touches were in huge pages, which have one accessed bit for %s. The curve is only that fine, and a miss of one counts as %s pages. For finer, turn huge pages off: mrcctl run --no-thp.",
+			format_percent(e->huge_share).text,
+			format_size((double)(HUGE_PAGE_PAGES * PAGE_BYTES)).text,
+			format_count(HUGE_PAGE_PAGES).text);
+	if (e->large_share > NOTABLE_SHARE)
+		notes_add(
+			&curve->details,
+			"%s of the touches were in large folios, of %s on average. The kernel keeps or evicts each of them whole, so a touch of one counts for all of its pages.",
+			format_percent(e->large_share).text,
+			format_size(e->large_pages * (double)PAGE_BYTES).text);
 	if (e->floor > (1 - NOTABLE_SHARE) * e->footprint)
 		notes_add(
 			&curve->notes,
@@ -311,14 +334,22 @@ static void add_member_notes(const struct mrc_status *status, struct curve *curv
 			  "Processes that gained privileges were left out from then on.");
 }
 
+static uint64_t resolution_pages(const struct estimate *e)
+{
+	if (e->huge_share > NOTABLE_SHARE)
+		return HUGE_PAGE_PAGES;
+	if (e->large_share > NOTABLE_SHARE)
+		return (uint64_t)exp2(round(log2(fmax(e->large_pages, 1))));
+	return 1;
+}
+
 static void add_fields(const struct estimate *e, struct curve *curve)
 {
 	const struct mrc_status *status = e->status;
 
 	curve->huge_page_share = e->huge_share;
 	curve->has_huge_page_share = true;
-	curve->resolution =
-		e->huge_share > NOTABLE_SHARE ? HUGE_PAGE_PAGES * PAGE_BYTES : PAGE_BYTES;
+	curve->resolution = resolution_pages(e) * PAGE_BYTES;
 	curve->sampler = (struct curve_sampler){
 		.present = true,
 		.samples = status->samples,
@@ -354,7 +385,7 @@ int kmod_curve(const struct kmod_counters *counters, uint64_t held_bytes, struct
 
 	curve->mrc.unit = MRC_UNIT_BYTES;
 	curve->mrc.clock = MRC_CLOCK_CPU_SECONDS;
-	curve->mrc.block = PAGE_BYTES;
+	curve->mrc.block = (uint32_t)PAGE_BYTES;
 	curve->mrc.elapsed = e.seconds;
 	curve->mrc.floor = (uint64_t)e.floor * PAGE_BYTES;
 	curve->mrc.footprint = (uint64_t)e.footprint * PAGE_BYTES;

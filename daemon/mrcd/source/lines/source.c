@@ -3,6 +3,7 @@
 #include "core/source.h"
 
 #include <math.h>
+#include <unistd.h>
 
 #include "base/units.h"
 #include "source/lines/sampler.h"
@@ -20,6 +21,8 @@ static int lines_probe(UNUSED struct daemon *daemon, struct mrc_error *why)
 {
 	double trap_seconds;
 
+	if (getpagesize() != LINES_PAGE_BYTES)
+		return mrc_fail(why, ENOTSUP, "it needs a kernel with pages of 4 KiB");
 	return lines_watch_self_test(&trap_seconds, why);
 }
 

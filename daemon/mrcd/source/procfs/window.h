@@ -7,11 +7,13 @@
 #ifndef SOURCE_PROCFS_WINDOW_H
 #define SOURCE_PROCFS_WINDOW_H
 
+#include <unistd.h>
+
 #include "format/curve.h"
 
 #define WINDOW_READINGS_MAX 48
 #define WINDOWS_MAX 16
-#define WINDOW_PAGE 4096.0
+#define WINDOW_PAGE ((double)getpagesize())
 
 /* All since the window began. */
 struct reading {
