@@ -94,6 +94,7 @@ def measure(
     if kernel:
         timeout = 300 + len(workloads) * round(args.duration + 60)
         guest = [str(ROOT / "tests/vm/run"), "--kernel", kernel, "--timeout", str(timeout)]
+        guest += ["--swap", args.swap] if args.swap else []
         command = [*guest, *([] if source in ("kmod", "auto") else ["--no-module"]), "--", *command]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as shell:
         assert shell.stdout
@@ -177,6 +178,7 @@ def parse_arguments() -> argparse.Namespace:
     )
     add = parser.add_argument
     add("--kernel", type=words, default=[None], help="guests to run in, instead of this host")
+    add("--swap", metavar="SIZE", help="for the guests; with it, sampled prefers the idle bitmap")
     add("--source", help="default: kmod in a guest, sampled on this host")
     add("--pattern", type=words, default=paced.PATTERNS, help=",".join(paced.PATTERNS))
     add("--size", type=numbers, default=[16, 128, 512], help="in MiB (16,128,512)")

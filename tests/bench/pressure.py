@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-2.0
-"""Usage: make bench-pressure [ARGS=SECONDS]
+"""Usage: make bench-pressure [ARGS='SECONDS [KERNEL]']
 Does watching a job that is under a memory limit make it refault more? In a guest, a Zipf workload
 of 96 MiB gets 64 MiB and swap, and is left alone and measured by each source in turn, twice.
 """
@@ -30,7 +30,8 @@ done
 
 def main() -> None:
     seconds = sys.argv[1] if len(sys.argv) > 1 else "15"
-    lines = run(ROOT / "tests/vm/run", "--kernel", "6.12", "--no-module", "--swap", "256M", "--", "sh", "-c",
+    kernel = sys.argv[2] if len(sys.argv) > 2 else "6.12"
+    lines = run(ROOT / "tests/vm/run", "--kernel", kernel, "--no-module", "--swap", "256M", "--", "sh", "-c",
                 SCRIPT, "sh", BUILD / "tests/paced", seconds, " ".join(SOURCES), timeout=900).stdout
     rates: dict[str, list[float]] = {source: [] for source in SOURCES}
     for source, *counts in map(str.split, lines.splitlines()):

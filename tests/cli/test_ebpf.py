@@ -106,8 +106,8 @@ def test_mapped_and_read_data_make_one_curve(disk, tmp_path):
         text = daemon.ctl("curve", "--verbose", "--pid", job.pid).stdout
     mapped, cached = (curve["parts"][name]["footprint"] for name in ("mapped", "cached"))
     assert near(cached, 64 * MIB, 0.05)
-    assert curve["footprint"] == mapped + cached
-    # The guests hold the module to 3%; here the mapped half has the error of procfs.
+    assert near(curve["footprint"], mapped + cached, 0.02)
+    # The guests hold the module to 3%; here the source may be procfs.
     assert paced.score(workload, curve).error <= 0.08
     assert "through the page cache" in text and "Switches:" in text and "Faults:" in text
 

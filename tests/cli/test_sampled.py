@@ -10,7 +10,11 @@ from pathlib import Path
 
 import pytest
 
+import paced
+from ebpf_checks import rate_at
 from support import BUILD, MIB, run, run_json
+
+KINDS = "anonymous", "mapped_file", "cached"
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -21,6 +25,7 @@ def available():
         # A program that a capable kernel refuses is our fault, and no reason to skip.
         assert "refused its BPF" not in source["reason"] or not Path("/sys/kernel/btf").exists()
         pytest.skip(source["reason"])
+    assert ("through the idle bitmap" in source["method"]) == os.access("/sys/kernel/mm/page_idle/bitmap", os.W_OK)
 
 
 @contextlib.contextmanager
@@ -69,13 +74,34 @@ def test_huge_pages_are_measured_and_stay_whole():
     assert curve["huge_page_share"] > 0.9 and curve["resolution"] == 2 * MIB
 
 
-def test_a_command_has_its_first_touches_counted_and_a_warning_about_its_need():
-    done = run("mrcctl", "run", "--source", "sampled", "--json", "--", "sh", "-c",
-               f"ulimit -St 3; ulimit -c 0; {BUILD}/tests/hot_set private 400 40 >/dev/null; true")
-    curve = json.loads(done.stdout)
-    assert curve["need"] > 37 * MIB and any("start-up" in note for note in curve["notes"])
-    assert curve["footprint"] / MIB == pytest.approx(400, rel=0.03)
-    assert curve["first_touch_rate"] * curve["elapsed"] == pytest.approx(400 * 256, rel=0.03)
+def test_a_command_has_its_first_touches_counted_and_its_start_up_left_out():
+    job = ("import mmap, time\ndata = mmap.mmap(-1, 400 << 20, flags=mmap.MAP_PRIVATE)\n"
+           "data.madvise(mmap.MADV_NOHUGEPAGE)\ndata[::4096] = bytes(400 << 8)\n"
+           "until = time.process_time() + 2\nwhile time.process_time() < until: data[:40 << 20:4096]\n")
+    curve = run_json("mrcctl", "run", "--json", "--", sys.executable, "-c", job)
+    assert curve["source"] == "sampled" and 38 * MIB < curve["need"] < 45 * MIB
+    # Python's own pages come on top.
+    assert 395 * MIB < curve["footprint"] < 425 * MIB
+    assert curve["first_touch_rate"] * curve["elapsed"] * 4096 == pytest.approx(curve["footprint"], rel=0.05)
+
+
+@pytest.mark.parametrize("memory, processes, kind", [
+    ("anon", 2, "anonymous"), ("file", 1, "mapped_file"), ("pread", 1, "cached")])
+def test_misses_are_told_apart_by_kind(memory, processes, kind, tmp_path):
+    if memory == "file" and run("stat", "-fc", "%T", "/var/tmp").stdout == "tmpfs\n":
+        pytest.skip("files in /var/tmp are shared memory here")
+    workload = paced.Workload(size=32 * MIB, memory=memory, processes=processes, rate=30_000)
+    # The shell's limit is on CPU time, so load only makes this slow.
+    text = run("mrcctl", "run", "--verbose", "-o", tmp_path / "curve.json", "--", "sh", "-c",
+               'ulimit -St 1; ulimit -c 0; "$@" --dir /var/tmp; true', "sh", *workload.command(300)).stderr
+    curve = json.loads((tmp_path / "curve.json").read_text())
+    if memory == "pread" and "cached" not in curve.get("parts", {}):
+        pytest.skip("this kernel has no hook for reads")
+    assert "of mapped files" in " ".join(text.split())
+    half, end = (min(curve["kinds"], key=lambda row: abs(row["size"] - size)) for size in (16 * MIB, 64 * MIB))
+    assert sum(half[each] for each in KINDS) == pytest.approx(rate_at(curve, half["size"]))
+    avoidable = {each: half[each] - end[each] for each in KINDS}
+    assert avoidable[kind] > 0.9 * sum(avoidable.values()) > 0
 
 
 def test_a_vast_mapping_is_not_walked_when_the_sample_overflows():

@@ -33,13 +33,16 @@ static struct mrc_curve uniform_curve(uint64_t floor_pages, uint64_t pages, doub
 
 static struct mrc_curve merged(struct mrc_curve mapped, struct mrc_curve cached, double overlap)
 {
-	struct mrc_curve curve;
+	struct curve curve = { 0 };
 
-	ck_assert_int_eq(ebpf_merge_curves(&mapped, &cached, overlap, &curve), 0);
-	ck_assert_int_eq(mrc_curve_check(&curve, NULL), 0);
+	ck_assert_int_eq(ebpf_merge_curves(&(struct curve){ .mrc = mapped }, &cached,
+					   &(struct merging){ .overlap_bytes = overlap }, &curve),
+			 0);
+	ck_assert_int_eq(mrc_curve_check(&curve.mrc, NULL), 0);
+	ck_assert_uint_eq(curve.nr_kinds, 0);
 	mrc_curve_free(&mapped);
 	mrc_curve_free(&cached);
-	return curve;
+	return curve.mrc;
 }
 
 /* The plainest LRU there is: an array, most recent first. Returns whether the page was there. */
@@ -99,6 +102,39 @@ START_TEST(a_part_that_never_misses_only_takes_its_floor)
 	ck_assert_uint_eq(curve.floor, 51 * PAGE);
 	ck_assert_double_eq_tol(mrc_curve_rate(&curve, 550 * PAGE), 500, 1);
 	mrc_curve_free(&curve);
+}
+END_TEST
+
+/* Two uniform parts, of which the cached one has a stream of 1,000 pages a second beside it. */
+START_TEST(a_stream_takes_no_room_and_the_kinds_stay_apart)
+{
+	struct curve mapped = { .mrc = uniform_curve(1, 1000, 4000) }, curve = { 0 };
+	struct mrc_curve cached = { .block = PAGE, .first_touch_rate = 1000 }, reused;
+	struct kind_rates half;
+
+	ck_assert_int_eq(curve_add_kinds(&mapped, PAGE, (double[PAGE_KINDS]){ 2997, 999 }), 0);
+	ck_assert_int_eq(curve_add_kinds(&mapped, 1000 * PAGE, (double[PAGE_KINDS]){ 0 }), 0);
+	for (double time = 0.001; time < 20; time *= 1.05) {
+		cached.footprint = (uint64_t)(PAGE * (500 * -expm1(-4 * time) + 1000 * time));
+		mrc_curve_append(&cached,
+				 &(struct mrc_point){ .size = cached.footprint,
+						      .miss_rate = 2000 * exp(-4 * time) + 1000 });
+	}
+	ck_assert_int_eq(ebpf_without_stream(&cached, &reused), 0);
+	ck_assert_int_eq(
+		ebpf_merge_curves(&mapped, &reused, &(struct merging){ .streams = true }, &curve),
+		0);
+	ck_assert_int_eq(mrc_curve_check(&curve.mrc, NULL), 0);
+	ck_assert_double_eq_tol((double)mrc_curve_need(&curve.mrc) / PAGE, 1485, 10);
+	ck_assert_uint_eq(curve.mrc.footprint, 1000 * PAGE + cached.footprint);
+	half = curve_kinds_at(&curve, 750 * PAGE);
+	ck_assert_double_eq_tol(half.rates[PAGE_ANONYMOUS], 1500, 15);
+	ck_assert_double_eq_tol(half.rates[PAGE_MAPPED_FILE], 500, 5);
+	ck_assert_double_eq_tol(half.rates[PAGE_CACHED], 2000, 20);
+	curve_free(&mapped);
+	curve_free(&curve);
+	mrc_curve_free(&cached);
+	mrc_curve_free(&reused);
 }
 END_TEST
 
@@ -311,7 +347,7 @@ END_TEST
 
 UNIT_MAIN("ebpf models", a_merged_curve_matches_one_lru_over_both_parts,
 	  data_both_mapped_and_read_counts_once, a_part_that_never_misses_only_takes_its_floor,
-	  a_short_look_gives_the_steady_state,
+	  a_stream_takes_no_room_and_the_kinds_stay_apart, a_short_look_gives_the_steady_state,
 	  one_pass_misses_at_every_size_and_a_loop_until_it_fits,
 	  a_scan_beside_a_hot_set_keeps_its_rate_through_ageing,
 	  lost_events_widen_the_error_by_all_they_could_have_missed,

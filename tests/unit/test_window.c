@@ -140,14 +140,14 @@ START_TEST(neither_start_up_nor_a_trickle_decides_the_need)
 END_TEST
 
 /* The doubt when 16 workers share 10,000 pages, and each roams the same @hot ones. */
-static struct need_range range_of_workers(double hot)
+static struct need_range range_of_workers(double hot, double pace)
 {
 	struct window window = uniform(10000, 48);
 	struct curve curve = { 0 };
 	struct need_range range;
 
 	for (struct reading *r = window.readings; r < window.readings + window.nr_readings; r++) {
-		r->shared_by_one = hot * WINDOW_PAGE * -expm1(-RATE / 16 * r->seconds / hot);
+		r->shared_by_one = hot * WINDOW_PAGE * -expm1(-pace * RATE / 16 * r->seconds / hot);
 		r->size = r->touched = r->shared =
 			window.resident * (1 - pow(1 - r->shared_by_one / window.resident, 16));
 	}
@@ -159,8 +159,10 @@ static struct need_range range_of_workers(double hot)
 
 START_TEST(workers_with_one_hot_set_leave_a_doubt)
 {
-	ck_assert(!range_of_workers(10000).present);
-	ck_assert_double_eq_tol((double)range_of_workers(2000).low / WINDOW_PAGE, 2000, 40);
+	/* Those that roam it all are in doubt until each has seen nearly all of it. */
+	ck_assert(range_of_workers(10000, 1).present);
+	ck_assert(!range_of_workers(10000, 4).present);
+	ck_assert_double_eq_tol((double)range_of_workers(2000, 1).low / WINDOW_PAGE, 2000, 40);
 }
 END_TEST
 

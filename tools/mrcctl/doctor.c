@@ -66,6 +66,10 @@ static void print_report(FILE *stream, const json_t *report)
 		chosen |= available && is_memory;
 		print_finding(stream, subject, available,
 			      available ? curves : json_get_text(source, "reason"));
+		if (json_has(source, "method")) {
+			term_print(stream, "%20s %s", "", json_get_text(source, "method"));
+			fputc('\n', stream);
+		}
 	}
 	print_finding(stream, "systemd", json_get_bool(host, "systemd"),
 		      json_get_bool(host, "systemd") ? "--unit works" :

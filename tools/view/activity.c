@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "view/activity.h"
 
+#include <math.h>
+
 #include "base/term.h"
 #include "view/table.h"
 
@@ -24,6 +26,21 @@ static void print_page_cache(FILE *stream, const struct curve *curve)
 		       "--part mapped or --part cached shows one alone.",
 		       format_size((double)mapped->mrc.footprint).text,
 		       format_size((double)cached->mrc.footprint).text, both.text);
+}
+
+/* At half of its need, which is where a limit would hurt. */
+static void print_kinds(FILE *stream, const struct curve *curve)
+{
+	double size = fmax((double)mrc_curve_need(&curve->mrc) / 2, (double)curve->mrc.floor);
+	struct kind_rates at = curve_kinds_at(curve, size);
+
+	if (at.present)
+		term_paragraph(
+			stream,
+			"Misses a CPU second with %s: %s of anonymous or shared memory, %s of mapped files and %s of data read or written.",
+			format_size(size).text, format_number(round(at.rates[PAGE_ANONYMOUS])).text,
+			format_number(round(at.rates[PAGE_MAPPED_FILE])).text,
+			format_number(round(at.rates[PAGE_CACHED])).text);
 }
 
 static void print_faults(FILE *stream, const struct curve_faults *faults)
@@ -120,6 +137,7 @@ void activity_print(FILE *stream, const struct curve *curve)
 	if (curve->faults.present)
 		fputc('\n', stream);
 	print_page_cache(stream, curve);
+	print_kinds(stream, curve);
 	if (curve->faults.present)
 		print_faults(stream, &curve->faults);
 	if (curve->switches.present)

@@ -31,7 +31,8 @@ const char *const unmeasured_causes[] = {
 const char *const unmeasured_remedies[] = {
 	[UNMEASURED_PAGE_CACHE] =
 		"Run mrcctl as root, or let the mrcd service measure; 'mrcctl doctor' tells whether eBPF works here.",
-	[UNMEASURED_GUEST_MEMORY] = "Run mrcctl inside the guest, on the services there.",
+	[UNMEASURED_GUEST_MEMORY] =
+		"Run mrcctl inside the guest, on the services there. Or use --source sampled, if 'mrcctl doctor' says that it has the idle bitmap.",
 	[UNMEASURED_CHILDREN] = "Add --children, or name its unit with --unit.",
 };
 
@@ -181,6 +182,7 @@ RECORD_TYPE(curve,
 	FIELD_IF(curve, cost_seconds),
 	NESTED(curve, memory, curve_memory),
 	NESTED(curve, remembered, remembered),
+	NESTED_LIST(curve, kinds, kind_rates, .when = SPARSE),
 	FIELD(curve, resolution, .when = SPARSE),
 	FIELD_IF(curve, huge_page_share),
 	FIELD_IF(curve, least_resolved_rate),
@@ -360,7 +362,7 @@ int curve_decode(const json_t *doc, struct curve *curve, struct mrc_error *err)
 			json_get_text(doc, "policy"));
 	if ((ret = json_need_format(doc, CURVE_FORMAT, CURVE_VERSION, err)) ||
 	    (ret = record_decode(&curve_type, doc, curve, err)) ||
-	    (ret = decode_mrc(doc, curve, err)))
+	    (ret = decode_mrc(doc, curve, err)) || (ret = curve_check_kinds(curve, err)))
 		curve_free(curve);
 	notes_remove_tail(&curve->notes, &curve->details);
 	return ret;
@@ -406,6 +408,20 @@ void curves_free(struct curve *curves, size_t count)
 	for (size_t i = 0; i < count; i++)
 		curve_free(&curves[i]);
 	free(curves);
+}
+
+void curve_swap_points(struct curve *a, struct curve *b)
+{
+	struct mrc_curve mrc = a->mrc;
+	struct kind_rates *kinds = a->kinds;
+	size_t nr_kinds = a->nr_kinds;
+
+	a->mrc = b->mrc;
+	a->kinds = b->kinds;
+	a->nr_kinds = b->nr_kinds;
+	b->mrc = mrc;
+	b->kinds = kinds;
+	b->nr_kinds = nr_kinds;
 }
 
 void curve_level(struct curve *curve)

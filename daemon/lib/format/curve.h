@@ -4,6 +4,7 @@
 #define FORMAT_CURVE_H
 
 #include "format/curve_details.h"
+#include "format/curve_kinds.h"
 #include "format/remembered.h"
 #include "format/target.h"
 #include "mrc/curve.h"
@@ -63,7 +64,7 @@ struct limit_check {
 	bool has_switch_miss_rate;
 };
 
-/* The curves of mapped memory and of the page cache that a live curve was merged from. */
+/* The curves of mapped memory and of the page cache that make up a live curve. */
 struct curve_parts {
 	RECORD_HEAD;
 	struct curve *mapped, *cached;
@@ -111,6 +112,8 @@ struct curve {
 	struct limit_check limit_check;	 /* only in a watch's summary */
 
 	/* From its source. */
+	struct kind_rates *kinds; /* by size; none unless the source tells them apart */
+	size_t nr_kinds;
 	uint64_t resolution;
 	double huge_page_share; /* of the memory that it touches */
 	bool has_huge_page_share;
@@ -148,6 +151,8 @@ void curve_free(struct curve *curve);
 /* Frees the array too. */
 void curves_free(struct curve *curves, size_t count);
 
+/* Exchanges `mrc` and `kinds`, which belong together. */
+void curve_swap_points(struct curve *a, struct curve *b);
 /* Levels any rise, as the models need. */
 void curve_level(struct curve *curve);
 

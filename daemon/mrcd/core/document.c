@@ -66,11 +66,6 @@ static void add_caveats(const struct monitor *monitor, struct curve *curve)
 			&curve->notes,
 			"The target used only %s of CPU time, so whatever it uses less often is not in this curve.",
 			format_time(monitor->usage.cpu_seconds).text);
-	if (monitor->source->steady_only && monitor->options.command)
-		notes_add(
-			&curve->notes,
-			"The source %s can take a command's start-up for its need, and give far too much. Leave out --source.",
-			monitor->source->name);
 	if (monitor->saw_denied)
 		notes_add(&curve->notes, "Processes that you could not trace are left out.");
 	if (monitor->saw_busy)
@@ -107,6 +102,7 @@ static void keep_summary(struct monitor *monitor, const struct curve *curve)
 	struct curve brief = *curve;
 
 	brief.parts.present = false;
+	brief.nr_kinds = 0;
 	brief.switches.nr_slices = brief.switches.nr_away = brief.switches.nr_between = 0;
 	brief.switches.nr_neighbours = 0;
 	if (monitor->options.standing)

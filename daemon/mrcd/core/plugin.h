@@ -46,6 +46,8 @@ struct plugin {
 	void (*process_exit)(struct monitor *monitor, const char *program, double cpu_seconds,
 			     uint64_t faults);
 
+	/* The source is about to take a reading: whatever waits for its touch_cached() is due. */
+	void (*catch_up)(struct monitor *monitor);
 	/*
 	 * May change or add to the source's curve, which has no points if the source saw too little.
 	 * That happens for every client's read, and now and then for the monitor's summary.

@@ -39,17 +39,15 @@ const struct source *source_by_name(const char *name)
 	return NULL;
 }
 
-static int choose_best(struct daemon *daemon, const struct monitor_options *options,
-		       const struct source **chosen, struct notes *details, struct mrc_error *err)
+static int choose_best(struct daemon *daemon, enum level level, const struct source **chosen,
+		       struct notes *details, struct mrc_error *err)
 {
-	enum level level = options->level;
 	const struct source *sources[SOURCES_MAX];
 	size_t count = list_sources(sources);
 	struct mrc_error passed = { "" }, why;
 
 	for (size_t i = 0; i < count; i++) {
-		if (sources[i]->level != level || !sources[i]->rank ||
-		    (sources[i]->steady_only && options->command))
+		if (sources[i]->level != level || !sources[i]->rank)
 			continue;
 		if (sources[i]->probe(daemon, &why)) {
 			mrc_error_set(&passed, "%s%s%s: %s", passed.text, *passed.text ? "; " : "",
@@ -74,7 +72,7 @@ int source_choose(struct daemon *daemon, const char *name, const struct monitor_
 	int ret;
 
 	if (!strcmp(name, "auto"))
-		return choose_best(daemon, options, chosen, details, err);
+		return choose_best(daemon, level, chosen, details, err);
 	*chosen = source_by_name(name);
 	if (!*chosen)
 		return mrc_fail(err, EINVAL, "there is no source '%s'; 'mrcctl doctor' lists them",
@@ -103,6 +101,8 @@ json_t *source_list(struct daemon *daemon)
 		json_set_bool(entry, "available", available);
 		if (!available)
 			json_set_text(entry, "reason", why.text);
+		else if (sources[i]->method)
+			json_set_text(entry, "method", sources[i]->method());
 		json_array_append_new(list, entry);
 	}
 	return list;

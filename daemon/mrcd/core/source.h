@@ -16,11 +16,12 @@ struct source {
 	const char *name;
 	enum level level;
 	int rank; /* "auto" takes the highest that probes well; 0 is only ever taken by name */
-	bool steady_only; /* it misjudges short lives, so "auto" does not take it for a command */
 	double default_duration; /* seconds for a client to wait when its user gave none; 0 is 10 */
 
 	/* Can it work here? If not, @why gives the cause and the way out. */
 	int (*probe)(struct daemon *daemon, struct mrc_error *why);
+	/* Optional: how it works here, and why, as a clause. Only after probe() has succeeded. */
+	const char *(*method)(void);
 	/* Begins, with no members yet, and sets monitor->source_data. */
 	int (*open)(struct monitor *monitor, struct mrc_error *err);
 	/* Ends. Every member has been removed. */
@@ -35,6 +36,12 @@ struct source {
 	void (*remove)(struct member *member);
 	/* Optional: monitor->budget, or the ageing in monitor->options, has changed. */
 	void (*retune)(struct monitor *monitor);
+	/*
+	 * Optional: read() or write() has reached the cached page @key. Only keys below @share of
+	 * their range are told. A source that takes these into its curve puts the curve of mapped
+	 * memory alone in `parts.mapped`.
+	 */
+	void (*touch_cached)(struct monitor *monitor, uint64_t key, double share);
 
 	/*
 	 * Fills in @curve, all but its name and source, from what was seen so far. It may be asked
@@ -52,7 +59,7 @@ const struct source *source_by_name(const char *name);
 /* The source called @name, or for "auto" the best that works, with a note on any passed over. */
 int source_choose(struct daemon *daemon, const char *name, const struct monitor_options *options,
 		  const struct source **chosen, struct notes *details, struct mrc_error *err);
-/* [{"name", "level", "available", "reason"?}], best first. */
+/* [{"name", "level", "available", "reason"?, "method"?}], best first. */
 json_t *source_list(struct daemon *daemon);
 
 #endif

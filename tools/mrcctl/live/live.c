@@ -32,10 +32,7 @@ static int select_part(struct curve *curve, const char *name, struct mrc_error *
 				"that needs eBPF and the memory level; see `mrcctl doctor`");
 	/* A curve without parts is all mapped data. */
 	if (part) {
-		struct mrc_curve whole = curve->mrc;
-
-		curve->mrc = part->mrc;
-		part->mrc = whole;
+		curve_swap_points(curve, part);
 		curve->references = part->references;
 		curve->sample_rate = part->sample_rate;
 		curve->lost = part->lost;

@@ -7,6 +7,7 @@
 #include <unistd.h>
 
 #include "base/units.h"
+#include "core/source.h"
 #include "host/cgroup.h"
 
 #define COUNTERS (sizeof(struct ebpf_counts) / sizeof(__u64))
@@ -113,6 +114,7 @@ static int record_page(struct activity *activity, const struct ebpf_page_event *
 void activity_add_page(struct activity *activity, const struct ebpf_page_event *event,
 		       unsigned int busy_targets)
 {
+	struct monitor *monitor = activity->monitor;
 	int result;
 
 	if (!activity->samples_pages)
@@ -123,10 +125,13 @@ void activity_add_page(struct activity *activity, const struct ebpf_page_event *
 		result = throttle_events(activity, busy_targets);
 	if (!result) {
 		lower_kernel_threshold(activity);
+		if (monitor->source->touch_cached)
+			monitor->source->touch_cached(monitor, event->key,
+						      cached_sample_rate(&activity->cached));
 		return;
 	}
 	log_warning("%s: out of memory; its reads and writes are no longer sampled",
-		    activity->monitor->target.name);
+		    monitor->target.name);
 	forget_pages(activity);
 	activity->samples_pages = false;
 	activity->group.config->threshold = 0;

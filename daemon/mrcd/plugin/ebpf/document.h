@@ -5,10 +5,6 @@
 
 #include "plugin/ebpf/activity.h"
 
-/* Merges the cached data into @curve, which has points, and adds "parts". */
-void document_add_parts(const struct activity *activity, const struct ebpf_programs *programs,
-			struct curve *curve);
-
 /* Adds "faults". */
 void document_add_faults(const struct activity *activity, const struct ebpf_programs *programs,
 			 struct curve *curve);

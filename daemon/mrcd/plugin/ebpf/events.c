@@ -140,6 +140,11 @@ static void drain_paced(void *ring)
 		drain(ring);
 }
 
+void events_drain_pages(void)
+{
+	drain(&events.pages);
+}
+
 void events_drain(void)
 {
 	drain(&events.pages);

@@ -29,6 +29,7 @@ void events_close(void);
 void events_subscribe(struct inbox *inbox);
 void events_unsubscribe(struct inbox *inbox);
 void events_drain(void);
+void events_drain_pages(void);
 /* Empties @queue, which is an inbox's. The caller frees the items. */
 struct event_queue events_take(struct event_queue *queue);
 

@@ -19,12 +19,22 @@ struct walker {
 	double size;
 	size_t next;   /* the first point above size */
 	double shared; /* the share of its data that the other part has too */
+	double stream; /* the rate of its misses that take no room */
+};
+
+struct walk {
+	struct walker parts[PARTS];
+	const struct curve *mapped;
+	double overlap_bytes;
+	struct curve *merged;
 };
 
 /* Bytes that the part gains per unit of time; 0 at its end. */
 static double speed(const struct walker *part)
 {
-	return part->next < part->curve->nr_points ? mrc_curve_rate(part->curve, part->size) : 0;
+	if (part->next == part->curve->nr_points)
+		return 0;
+	return fmax(mrc_curve_rate(part->curve, part->size) - part->stream, 0);
 }
 
 static double last_size(const struct mrc_curve *curve)
@@ -68,22 +78,30 @@ static bool advance(struct walker *part, double time)
  * Shared data is taken to be resident through each part independently of the other. It takes room
  * once, and a part's miss on it is no miss if the other part holds it.
  */
-static int add_point(struct mrc_curve *merged, const struct walker *parts, double overlap_bytes)
+static int add_point(const struct walk *walk)
 {
-	double held[PARTS], size = 0, variance = 0;
+	const struct walker *parts = walk->parts;
+	struct kind_rates kinds = curve_kinds_at(walk->mapped, parts[0].size);
+	double held[PARTS], real[PARTS], rates[PARTS], size = 0, variance = 0;
+	struct mrc_curve *merged = &walk->merged->mrc;
 	struct mrc_point point = { 0 };
 
 	for (int i = 0; i < PARTS; i++)
 		held[i] = parts[i].size / extent(parts[i].curve);
 	for (int i = 0; i < PARTS; i++) {
-		double real = 1 - parts[i].shared * held[!i];
-
+		real[i] = 1 - parts[i].shared * held[!i];
+		rates[i] = real[i] * mrc_curve_rate(parts[i].curve, parts[i].size);
 		size += parts[i].size;
-		point.miss_rate += real * mrc_curve_rate(parts[i].curve, parts[i].size);
 		variance += pow(mrc_curve_error(parts[i].curve, parts[i].size), 2);
 	}
-	point.size = (uint64_t)llround(size - overlap_bytes * held[0] * held[1]);
+	point.size = (uint64_t)llround(size - walk->overlap_bytes * held[0] * held[1]);
+	point.miss_rate = rates[0] + rates[1];
 	point.error = sqrt(variance);
+	kinds.rates[PAGE_ANONYMOUS] *= real[0];
+	kinds.rates[PAGE_MAPPED_FILE] *= real[0];
+	kinds.rates[PAGE_CACHED] = rates[1];
+	if (kinds.present && curve_add_kinds(walk->merged, point.size, kinds.rates))
+		return -ENOMEM;
 	if (merged->nr_points && point.size <= merged->points[merged->nr_points - 1].size) {
 		merged->points[merged->nr_points - 1].miss_rate = point.miss_rate;
 		return 0;
@@ -91,9 +109,10 @@ static int add_point(struct mrc_curve *merged, const struct walker *parts, doubl
 	return mrc_curve_append(merged, &point);
 }
 
-static int walk(struct mrc_curve *merged, struct walker *parts, double overlap_bytes)
+static int walk_to_end(struct walk *walk)
 {
-	int result = add_point(merged, parts, overlap_bytes);
+	struct walker *parts = walk->parts;
+	int result = add_point(walk);
 
 	for (int steps = 1; !result; steps++) {
 		double time = fmin(time_allowed(&parts[0]), time_allowed(&parts[1]));
@@ -104,42 +123,81 @@ static int walk(struct mrc_curve *merged, struct walker *parts, double overlap_b
 		at_point = advance(&parts[0], time);
 		at_point |= advance(&parts[1], time);
 		if (at_point || steps == STEPS_PER_POINT) {
-			result = add_point(merged, parts, overlap_bytes);
+			result = add_point(walk);
 			steps = 0;
 		}
 	}
 	/* A part that stopped missing early still has the rest of its sizes to contribute. */
 	for (int i = 0; i < PARTS; i++)
 		parts[i].size = last_size(parts[i].curve);
-	return result ? result : add_point(merged, parts, overlap_bytes);
+	return result ? result : add_point(walk);
 }
 
-int ebpf_merge_curves(const struct mrc_curve *mapped, const struct mrc_curve *cached,
-		      double overlap_bytes, struct mrc_curve *ret_merged)
+int ebpf_merge_curves(const struct curve *mapped, const struct mrc_curve *cached,
+		      const struct merging *how, struct curve *merged)
 {
-	struct walker parts[PARTS] = { { .curve = mapped }, { .curve = cached } };
-	struct mrc_curve merged = *mapped;
-	int result;
+	struct walk walk = {
+		.parts = { { .curve = &mapped->mrc },
+			   { .curve = cached,
+			     .stream = how->streams ? cached->first_touch_rate : 0 } },
+		.mapped = mapped,
+		.overlap_bytes = fmin(how->overlap_bytes,
+				      (double)MIN(mapped->mrc.footprint, cached->footprint)),
+		.merged = merged,
+	};
+	struct mrc_curve *mrc = &merged->mrc;
+	struct mrc_point end;
 
-	overlap_bytes = fmin(overlap_bytes, (double)mapped->footprint);
-	overlap_bytes = fmin(overlap_bytes, (double)cached->footprint);
 	for (int i = 0; i < PARTS; i++) {
-		parts[i].size = (double)parts[i].curve->points[0].size;
-		parts[i].next = 1;
-		parts[i].shared = overlap_bytes / extent(parts[i].curve);
+		walk.parts[i].size = (double)walk.parts[i].curve->points[0].size;
+		walk.parts[i].next = 1;
+		walk.parts[i].shared = walk.overlap_bytes / extent(walk.parts[i].curve);
 	}
-	merged.points = NULL;
-	merged.nr_points = 0;
-	result = walk(&merged, parts, overlap_bytes);
-	if (result) {
-		mrc_curve_free(&merged);
-		return result;
+	*mrc = mapped->mrc;
+	mrc->points = NULL;
+	mrc->nr_points = 0;
+	if (walk_to_end(&walk))
+		return -ENOMEM;
+	end = mrc->points[mrc->nr_points - 1];
+	mrc->floor = mrc->points[0].size;
+	mrc->footprint += cached->footprint - (uint64_t)walk.overlap_bytes;
+	mrc->first_touch_rate =
+		fmin(mrc->first_touch_rate + cached->first_touch_rate, end.miss_rate);
+	/* Without this point it would seem to stop short of its footprint. */
+	if (how->streams && end.size < mrc->footprint) {
+		end.size = mrc->footprint;
+		if (mrc_curve_append(mrc, &end))
+			return -ENOMEM;
 	}
-	merged.floor = merged.points[0].size;
-	merged.footprint = mapped->footprint + cached->footprint - (uint64_t)overlap_bytes;
-	merged.first_touch_rate = fmin(mapped->first_touch_rate + cached->first_touch_rate,
-				       merged.points[merged.nr_points - 1].miss_rate);
-	mrc_curve_finish(&merged);
-	*ret_merged = merged;
+	mrc_curve_finish(mrc);
+	return 0;
+}
+
+/*
+ * In strict LRU a stream pushes out whatever is reused slowly, but Linux evicts pages that were used
+ * once before any others. At each size, the stream has that share of the growth which it has of the
+ * misses.
+ */
+int ebpf_without_stream(const struct mrc_curve *cached, struct mrc_curve *reused)
+{
+	double size = 0, before = 0;
+
+	if (mrc_curve_copy(reused, cached))
+		return -ENOMEM;
+	reused->nr_points = 0;
+	for (size_t i = 0; i < cached->nr_points; i++) {
+		struct mrc_point point = cached->points[i];
+		double rate = mrc_curve_rate(cached, (before + (double)point.size) / 2);
+
+		if (rate > cached->first_touch_rate)
+			size += ((double)point.size - before) *
+				(1 - cached->first_touch_rate / rate);
+		before = (double)point.size;
+		point.size = MAX((uint64_t)size, cached->block);
+		if (reused->nr_points && point.size <= reused->points[reused->nr_points - 1].size)
+			reused->nr_points--;
+		reused->points[reused->nr_points++] = point;
+	}
+	reused->floor = reused->points[0].size;
 	return 0;
 }

@@ -3,13 +3,22 @@
 #ifndef PLUGIN_EBPF_MERGE_H
 #define PLUGIN_EBPF_MERGE_H
 
-#include "mrc/curve.h"
+#include "format/curve.h"
+
+struct merging {
+	double overlap_bytes; /* the data that is in both */
+	bool streams;	      /* the cached curve is from ebpf_without_stream() */
+};
 
 /*
- * Both curves are in bytes, have points, and share a block size and a clock. @overlap_bytes is the
- * data that is in both. The result has @mapped's name, source and elapsed time. 0 or -ENOMEM.
+ * Both curves are in bytes, have points, and share a block size and a clock. Fills in the points of
+ * the empty @merged, with @mapped's name, source and elapsed time, and the kinds if @mapped has any.
+ * These two return 0 or -ENOMEM.
  */
-int ebpf_merge_curves(const struct mrc_curve *mapped, const struct mrc_curve *cached,
-		      double overlap_bytes, struct mrc_curve *ret_merged);
+int ebpf_merge_curves(const struct curve *mapped, const struct mrc_curve *cached,
+		      const struct merging *how, struct curve *merged);
+
+/* The curve that @cached would have if its first touches, which never come back, took no room. */
+int ebpf_without_stream(const struct mrc_curve *cached, struct mrc_curve *reused);
 
 #endif

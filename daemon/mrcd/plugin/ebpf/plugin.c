@@ -6,6 +6,7 @@
 #include "core/plugin.h"
 #include "plugin/ebpf/document.h"
 #include "plugin/ebpf/follow.h"
+#include "plugin/ebpf/parts.h"
 #include "plugin/ebpf/skeleton.h"
 
 /* Loading takes a tenth of a second, so neither a success nor a failure is repeated at once. */
@@ -196,6 +197,14 @@ static void tick(struct daemon *daemon)
 	pthread_mutex_unlock(&ebpf.lock);
 }
 
+static void catch_up(struct monitor *monitor)
+{
+	if (!activity_of(monitor))
+		return;
+	events_drain_pages();
+	take_pages(activity_of(monitor));
+}
+
 static void amend(struct monitor *monitor, struct curve *curve)
 {
 	struct activity *activity = activity_of(monitor);
@@ -216,7 +225,7 @@ static void amend(struct monitor *monitor, struct curve *curve)
 	take_pages(activity);
 	activity_update(activity);
 	activity_inspect_members(activity);
-	document_add_parts(activity, &ebpf.programs, curve);
+	parts_add(activity, &ebpf.programs, curve);
 	document_add_faults(activity, &ebpf.programs, curve);
 	document_add_switches(activity, curve);
 	if (activity->nr_left_out)
@@ -254,6 +263,7 @@ static const struct plugin ebpf_plugin = {
 	.monitor_stop = stop_monitor,
 	.member_add = add_member,
 	.member_remove = remove_member,
+	.catch_up = catch_up,
 	.amend = amend,
 	.monitor_result = finish_monitor,
 };

@@ -14,6 +14,7 @@
 void seen_once_place(const struct seen_once *seen, struct curve *curve)
 {
 	struct mrc_curve *mrc = &curve->mrc;
+	struct kind_rates kinds = curve_kinds_at(curve, INFINITY);
 	double found = seen->pages - seen->brought_in, rate = found / seen->cpu_seconds;
 
 	if (found < PAGES_FEWEST || found <= SAMPLING_SLACK * seen->pages) {
@@ -27,6 +28,9 @@ void seen_once_place(const struct seen_once *seen, struct curve *curve)
 	if (extend_to_held(mrc, seen->held_bytes, fmax(mrc_curve_rate(mrc, INFINITY) - rate, 0),
 			   rate))
 		return;
+	kinds.rates[PAGE_CACHED] = fmax(kinds.rates[PAGE_CACHED] - rate, 0);
+	if (kinds.present)
+		(void)curve_add_kinds(curve, mrc->points[mrc->nr_points - 1].size, kinds.rates);
 	notes_add(
 		&curve->details,
 		"Data that was already in the page cache was still being met for the first time, at %s pages a CPU second.",

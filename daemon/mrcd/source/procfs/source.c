@@ -437,7 +437,7 @@ static void add_notes(const struct monitor *monitor, struct curve *curve)
 	if (state->most.shared > SHARE_NOTED * state->most.resident)
 		notes_add(
 			&curve->details,
-			"The processes share %s. /proc cannot tell who touches which shared page, so that part is an estimate; the module counts it exactly.",
+			"The processes share %s. /proc cannot tell who touches which shared page, so that part is an estimate; as root, the source sampled counts each page once.",
 			format_size(state->most.shared).text);
 	if (!referenced_flushes(monitor))
 		curve->least_trusted_size = (uint64_t)TLB_REACH_BYTES;
@@ -463,7 +463,7 @@ static void add_notes(const struct monitor *monitor, struct curve *curve)
 	    !monitor->options.standing)
 		notes_add(
 			&curve->details,
-			"Even the fewest readings of so large a target took %s of a core; the module's cost does not grow with size.",
+			"Even the fewest readings of so large a target took %s of a core; as root, the source sampled costs less.",
 			format_percent(state->budget.spent / wall).text);
 }
 

@@ -22,8 +22,6 @@
 #define START_UP_FRESH_SHARE 0.02
 /* Growth that takes more of the time than this is the job itself. */
 #define START_UP_TIME_SHARE 0.5
-/* A count is levelling off if it rises by at most this share of its rise in the quarter before. */
-#define LEVELLING_SHARE 0.6
 /* A doubt about shared memory of less than this share of the footprint is none. */
 #define SHARED_DOUBT_SHARE 0.03
 
@@ -86,35 +84,15 @@ double window_final_size(const struct window *window)
 		       0;
 }
 
-/* What one process had touched of the shared memory by @share of the window's age. */
-static double shared_by_one_at(const struct window *window, double share)
-{
-	const struct reading *left = reading_by(window, share), *right = left + 1;
-	double along;
-
-	if (left == last_of(window))
-		return left->shared_by_one;
-	along = (share * last_of(window)->seconds - left->seconds) /
-		(right->seconds - left->seconds);
-	return left->shared_by_one + along * (right->shared_by_one - left->shared_by_one);
-}
-
 /*
  * The footprint takes processes to choose independently from all that they share. If they have one
- * hot set instead, they touch together only what each will come to alone. That is extrapolated
- * from three evenly spaced times (Aitken's method), and the difference is how much too large the
- * footprint may be.
+ * hot set instead, they have touched together only what each has alone.
  */
 static double shared_doubt(const struct window *window)
 {
 	const struct reading *last = last_of(window);
-	double earlier = shared_by_one_at(window, 0.75) - shared_by_one_at(window, 0.5);
-	double later = last->shared_by_one - shared_by_one_at(window, 0.75);
 	double doubt = last->shared - last->shared_by_one;
 
-	/* A count that is not clearly levelling off could end anywhere. */
-	if (later > 0 && later < LEVELLING_SHARE * earlier)
-		doubt -= later * later / (earlier - later);
 	return doubt > SHARED_DOUBT_SHARE * last->size ? doubt : 0;
 }
 

@@ -3,8 +3,9 @@
  * MADV_COLD clears and flushes chosen pages, at a cost that does not depend on the rest. But it
  * skips pages that are mapped twice, refuses locked ones, splits a large folio of which it is given
  * a part, and moves pages to the inactive list, where file pages are the first to be reclaimed.
- * So it serves for private anonymous memory, and clear_refs, which takes all pages of a kind, for
- * the rest.
+ * So it serves for private anonymous memory, and where there is an idle bitmap only while nothing
+ * can be swapped out. The rest goes through that bitmap, or else through clear_refs, which takes
+ * all pages of a kind.
  */
 #include "source/sampled/clear.h"
 
@@ -13,12 +14,14 @@
 #include <linux/capability.h>
 #include <sys/mman.h>
 #include <sys/syscall.h>
+#include <sys/sysinfo.h>
 #include <sys/uio.h>
 #include <unistd.h>
 
 #include "base/units.h"
 #include "base/util.h"
 #include "source/sampled/frames.h"
+#include "source/sampled/idle.h"
 
 /* The kernel holds the address-space lock for one call: about 0.1 ms with so many. */
 #define CALL_RUNS 32
@@ -26,6 +29,9 @@
 #define NEGLIGIBLE_SHARE 0.01
 /* The flush of clear_refs walks the whole process, which up to here costs less than the other way. */
 #define FLUSH_BYTES_MOST (256 * MIB)
+
+/* The idle bitmap looks up each page's mappers, so this many pages cost what a run does otherwise. */
+#define BITMAP_PAGES_PER_RUN 8.0
 
 #define CLEAR_ANONYMOUS "2"
 #define CLEAR_FILES "3"
@@ -41,6 +47,24 @@ int clear_probe(struct mrc_error *why)
 	if (syscall(SYS_process_madvise, -1, NULL, 0, MADV_COLD, 0) && errno != EBADF)
 		return mrc_fail(why, EPERM, "the daemon may not call process_madvise");
 	return frames_open(why);
+}
+
+const char *clear_method(void)
+{
+	int ret = idle_probe();
+
+	if (!ret)
+		return "clears bits through the idle bitmap, which reclaim does not notice";
+	if (ret == -ENOENT)
+		return "clears bits by madvise and clear_refs: there is no idle bitmap";
+	return "clears bits by madvise and clear_refs: the idle bitmap is denied";
+}
+
+static bool prefers_bitmap(const struct sample *sample)
+{
+	struct sysinfo host;
+
+	return !idle_probe() && (sample->of_guest || sysinfo(&host) || host.totalswap);
 }
 
 static size_t count_pages(unsigned int mask)
@@ -122,12 +146,22 @@ static bool is_to_be_advised(const struct run *run)
 	return !run->file_key && run->accessed;
 }
 
-size_t clear_count_runs(const struct space *space)
+double clear_count_runs(const struct sample *sample, const struct space *space)
 {
-	size_t count = 0;
+	bool has_bitmap = !idle_probe(), advises = !prefers_bitmap(sample);
+	double count = 0;
 
-	for (size_t i = 0; i < space->nr_runs; i++)
-		count += is_to_be_advised(&space->runs[i]);
+	for (const struct run *run = space->runs; run < space->runs + space->nr_runs; run++) {
+		const struct page *page;
+
+		if (advises && is_to_be_advised(run)) {
+			count++;
+		} else if (has_bitmap && run->accessed) {
+			page = &sample->pages.all[run->pages[__builtin_ctz(run->accessed)]];
+			count += (double)count_pages(run->accessed) / BITMAP_PAGES_PER_RUN /
+				 MAX(page->mappers, 1);
+		}
+	}
 	return count;
 }
 
@@ -162,7 +196,7 @@ static bool clear_refs(const struct process *process, const char *what)
 	return done;
 }
 
-/* clear_refs leaves the TLB as it was, and a page that is there never sets its bit again. */
+/* The other ways leave the TLB as it was, and a page that is there never sets its bit again. */
 static void flush(const struct process *process, struct clearing *clearing)
 {
 	struct process_memory memory;
@@ -173,16 +207,66 @@ static void flush(const struct process *process, struct clearing *clearing)
 	process_last_cpus(process, &clearing->unflushed);
 }
 
-static void set_ignored(struct space *space, bool of_files, bool cleared)
+/* Each page is marked once, through the first process that used it. */
+static void mark_idle(struct sample *sample, const struct process *process, struct run **runs,
+		      size_t count)
 {
+	struct entries entries[CALL_RUNS];
+	uint64_t addresses[CALL_RUNS] = { 0 }, layout;
+	bool read;
+
+	for (size_t i = 0; i < count; i++)
+		addresses[i] = runs[i]->address;
+	read = !tables_read(process->pid, addresses, count, entries, &layout);
+	for (size_t i = 0; i < count; i++) {
+		struct run *run = runs[i];
+		uint16_t pages = 0;
+
+		for (size_t k = 0; read && k < run->count; k++) {
+			struct page *page =
+				run->pages[k] ? &sample->pages.all[run->pages[k]] : NULL;
+
+			if (page && run->accessed >> k & 1 && !page->marked) {
+				page->marked = true;
+				pages |= (uint16_t)(1U << k);
+			}
+		}
+		run->ignored = read && idle_mark(run, &entries[i], pages) ? 0 : run->accessed;
+	}
+}
+
+static void clear_by_bitmap(struct sample *sample, struct space *space, bool of_files)
+{
+	for (size_t next = 0; next < space->nr_runs;) {
+		struct run *runs[CALL_RUNS];
+		size_t count = 0;
+
+		for (; next < space->nr_runs && count < CALL_RUNS; next++)
+			if (space->runs[next].accessed && !!space->runs[next].file_key == of_files)
+				runs[count++] = &space->runs[next];
+		if (count)
+			mark_idle(sample, space->process, runs, count);
+	}
+}
+
+/* Clears the files or the anonymous memory without MADV_COLD, and so without a flush. */
+static void clear_kind(struct sample *sample, struct space *space, bool of_files)
+{
+	bool cleared;
+
+	if (!idle_probe()) {
+		clear_by_bitmap(sample, space, of_files);
+		return;
+	}
+	cleared = clear_refs(space->process, of_files ? CLEAR_FILES : CLEAR_ANONYMOUS);
 	for (size_t i = 0; i < space->nr_runs; i++)
 		if (!!space->runs[i].file_key == of_files)
 			space->runs[i].ignored = cleared ? 0 : space->runs[i].accessed;
 }
 
-void clear_space(struct space *space, struct clearing *clearing)
+void clear_space(struct sample *sample, struct space *space, struct clearing *clearing)
 {
-	size_t anonymous = 0, of_files = 0, whole = 0, negligible;
+	size_t anonymous = 0, of_files = 0, unflushed, negligible;
 
 	for (size_t i = 0; i < space->nr_runs; i++) {
 		*(space->runs[i].file_key ? &of_files : &anonymous) +=
@@ -190,18 +274,18 @@ void clear_space(struct space *space, struct clearing *clearing)
 		space->runs[i].ignored = 0;
 	}
 	negligible = (size_t)(NEGLIGIBLE_SHARE * (double)(anonymous + of_files));
-	if (of_files) {
-		set_ignored(space, true, clear_refs(space->process, CLEAR_FILES));
-		whole += of_files;
+	unflushed = of_files;
+	if (of_files)
+		clear_kind(sample, space, true);
+	if (prefers_bitmap(sample) || !clear_one_by_one(space, negligible, clearing)) {
+		clear_kind(sample, space, false);
+		unflushed += anonymous;
 	}
-	if (!clear_one_by_one(space, negligible, clearing)) {
-		set_ignored(space, false, clear_refs(space->process, CLEAR_ANONYMOUS));
-		whole += anonymous;
-	}
-	if (whole > negligible)
+	if (unflushed > negligible)
 		flush(space->process, clearing);
-	clearing->pages += anonymous + of_files - whole;
-	clearing->whole_pages += whole;
+	clearing->chilled_pages += anonymous + of_files - unflushed;
+	if (idle_probe())
+		clearing->chilled_pages += unflushed * sample->stack.stride;
 	for (size_t i = 0; i < space->nr_runs; i++)
 		space->runs[i].accessed = 0;
 }

@@ -9,17 +9,18 @@ struct clearing {
 	bool may_flush; /* through clear_refs */
 
 	/* Sums of what was done. */
-	size_t runs;	     /* cleared one by one */
-	size_t pages;	     /* in those */
-	size_t whole_pages;  /* sampled ones that were cleared with all others of their kind */
-	cpu_set_t unflushed; /* CPUs whose TLBs the caller should evict */
+	size_t runs;	      /* cleared one by one */
+	size_t chilled_pages; /* the target's, which now look unused to reclaim */
+	cpu_set_t unflushed;  /* CPUs whose TLBs the caller should evict */
 };
 
 /* Fails unless the daemon may clear the bits of other users' processes. */
 int clear_probe(struct mrc_error *why);
-/* The runs that clear_space() would take one by one. */
-size_t clear_count_runs(const struct space *space);
-/* Clears the bits that the last reading found set. */
-void clear_space(struct space *space, struct clearing *clearing);
+/* Which ways it has here, and why, for `mrcctl doctor`. */
+const char *clear_method(void);
+/* The work that clear_space() would do on the sample, in runs given to MADV_COLD. */
+double clear_count_runs(const struct sample *sample, const struct space *space);
+/* Clears the bits that the last reading found set. The first space needs sample_unmark(). */
+void clear_space(struct sample *sample, struct space *space, struct clearing *clearing);
 
 #endif

@@ -41,7 +41,20 @@ bool frame_is_hugetlb(uint64_t frame)
 	return has_flag(frame, KPF_HUGE);
 }
 
+bool frame_is_swap_backed(uint64_t frame)
+{
+	return has_flag(frame, KPF_SWAPBACKED);
+}
+
 bool frame_is_tail(uint64_t frame)
 {
 	return has_flag(frame, KPF_COMPOUND_TAIL);
+}
+
+/* A folio's size is a power of two, and its first frame a multiple of that. */
+uint64_t frame_head(uint64_t frame)
+{
+	while (frame && frame_is_tail(frame))
+		frame &= frame - 1;
+	return frame;
 }

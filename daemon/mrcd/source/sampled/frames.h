@@ -10,7 +10,10 @@
 
 int frames_open(struct mrc_error *why);
 bool frame_is_hugetlb(uint64_t frame);
+bool frame_is_swap_backed(uint64_t frame);
 /* Whether it belongs to the same large folio as the frame before it. */
 bool frame_is_tail(uint64_t frame);
+/* The first frame of its folio. */
+uint64_t frame_head(uint64_t frame);
 
 #endif

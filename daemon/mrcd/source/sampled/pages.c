@@ -81,9 +81,9 @@ void pages_set_key(struct pages *pages, uint32_t index, uint64_t key)
 	link_page(pages, bucket_of(pages, key), index);
 }
 
-static void remove_page(struct pages *pages, uint32_t index, struct stack *stack)
+void pages_remove(struct pages *pages, uint32_t index, struct stack *stack)
 {
-	stack_remove(stack, pages->all[index].use.epoch);
+	stack_remove(stack, &pages->all[index].use);
 	unlink_page(pages, index);
 	pages->all[index].mappers = FREE;
 	link_page(pages, &pages->first_free, index);
@@ -93,15 +93,16 @@ static void remove_page(struct pages *pages, uint32_t index, struct stack *stack
 void pages_unmap(struct pages *pages, uint32_t index, struct stack *stack)
 {
 	if (index && !--pages->all[index].mappers && !pages->all[index].of_file)
-		remove_page(pages, index, stack);
+		pages_remove(pages, index, stack);
 }
 
 void pages_sweep(struct pages *pages, unsigned int level, uint32_t epoch, struct stack *stack)
 {
 	for (uint32_t i = 1; i < pages->capacity; i++)
 		if (!pages->all[i].mappers &&
-		    (pages->all[i].level < level || pages->all[i].use.epoch < epoch))
-			remove_page(pages, i, stack);
+		    (pages->all[i].level < level || pages->all[i].use.epoch < epoch ||
+		     pages->all[i].use.epoch == EPOCH_NEW))
+			pages_remove(pages, i, stack);
 }
 
 void pages_free(struct pages *pages)

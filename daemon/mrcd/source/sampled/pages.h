@@ -29,6 +29,7 @@ uint32_t pages_find(const struct pages *pages, uint64_t key);
 /* Adds a copy of @page. Returns 0 if memory has run out. */
 uint32_t pages_add(struct pages *pages, const struct page *page);
 void pages_set_key(struct pages *pages, uint32_t index, uint64_t key);
+void pages_remove(struct pages *pages, uint32_t index, struct stack *stack);
 /* One mapper fewer. An anonymous page that loses its last is freed, and leaves @stack. */
 void pages_unmap(struct pages *pages, uint32_t index, struct stack *stack);
 /* Forgets unmapped pages that are below @level, or were last used before @epoch. */

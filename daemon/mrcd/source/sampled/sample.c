@@ -7,6 +7,7 @@
 #include "base/util.h"
 #include "host/maps.h"
 #include "source/sampled/frames.h"
+#include "source/sampled/idle.h"
 
 #define RUN_BYTES (RUN_PAGES * PAGE_BYTES)
 #define USER_ADDRESS_END (UINT64_C(1) << 56)
@@ -43,8 +44,13 @@ static void identify(struct sample *sample, struct run *run, size_t i, const str
 		pages_set_key(&sample->pages, old, page.key);
 		return;
 	}
-	if (is_new && now->accessed >> i & 1)
+	if (is_new && !away)
 		page.use.epoch = EPOCH_NEW;
+	if (page.of_file && !away && !run->knows_backing) {
+		run->swap_backed = frame_is_swap_backed(now->frames[i]);
+		run->knows_backing = true;
+	}
+	page.use.kind = page.of_file && !run->swap_backed ? PAGE_MAPPED_FILE : PAGE_ANONYMOUS;
 	run->pages[i] = index ? index : pages_add(&sample->pages, &page);
 	if (run->pages[i])
 		sample->pages.all[run->pages[i]].mappers++;
@@ -80,9 +86,14 @@ static void follow_frames(struct sample *sample, struct run *run, const struct e
 }
 
 static void take_reading(struct sample *sample, const struct space *space, struct run *run,
-			 const struct entries *now)
+			 struct entries *now)
 {
 	follow_frames(sample, run, now, space->scanned);
+	/* A guest sets bits in tables of its own. Asking for those clears the process's too. */
+	if (sample->of_guest) {
+		now->accessed |= run->accessed & now->present;
+		now->accessed |= idle_read(run, now);
+	}
 	/* Until they have been cleared once, the bits of an old process tell nothing. */
 	if (!space->scanned)
 		run->ignored = now->accessed;
@@ -345,7 +356,8 @@ void sample_census(struct sample *sample, const struct space *space, struct cens
 			page->marked = true;
 			met++;
 			for (size_t w = 0; w < ARRAY_SIZE(used); w++)
-				used[w] += page->use.epoch >= census->since[w];
+				used[w] += page->use.epoch >= census->since[w] &&
+					   page->use.epoch != EPOCH_NEW;
 		}
 		census->huge_pages += run->huge ? used[0] : 0;
 		for (size_t w = 0; (met || !mapped) && w < ARRAY_SIZE(used); w++) {

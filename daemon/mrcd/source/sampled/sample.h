@@ -11,7 +11,7 @@
 #define SOURCE_SAMPLED_SAMPLE_H
 
 #include "host/process.h"
-#include "source/sampled/pages.h"
+#include "source/sampled/reads.h"
 #include "source/sampled/tables.h"
 
 #define LEVEL_MOST 24
@@ -23,11 +23,13 @@ struct run {
 	uint32_t pages[RUN_PAGES];
 	uint32_t digest;       /* of the frames that `pages` was worked out from */
 	uint32_t whole_digest; /* what that was when no large folio reached out of the run */
+	uint32_t small_digest; /* and when none of its pages was the tail of a large folio */
 	uint32_t used_in;      /* the last epoch in which it was */
 	uint16_t accessed;     /* at its last reading */
 	uint16_t ignored;      /* counted in this epoch already, or not cleared for it */
 	uint8_t count, level;
 	bool shared, huge;
+	bool swap_backed, knows_backing; /* of a file: whether it is shared memory */
 };
 
 /* The sample of one process. */
@@ -42,12 +44,20 @@ struct space {
 struct sample {
 	struct stack stack;
 	struct pages pages;
+	struct reads reads;
 	uint64_t seed;
 	unsigned int level;
 	size_t nr_runs, most_runs;
 	bool overflowed; /* a scan has stopped at most_runs */
+	bool of_guest;	 /* the target runs a virtual machine, and the idle bitmap is read for it */
 	uint64_t entries_read;
 };
+
+/* The mapped pages that the sample stands for. */
+static inline double sample_held(const struct sample *sample)
+{
+	return (double)sample->pages.count * sample->stack.stride;
+}
 
 /* Brings the runs of @space up to date with its mappings and with the sample's level. */
 void sample_scan(struct sample *sample, struct space *space);

@@ -7,16 +7,20 @@
 #include <stdlib.h>
 #include <sys/random.h>
 
-#include "base/units.h"
+#include "core/plugin.h"
 #include "core/source.h"
 #include "host/tlb.h"
 #include "model/budget.h"
 #include "model/stats.h"
 #include "source/sampled/clear.h"
+#include "source/sampled/idle.h"
+#include "source/sampled/report.h"
 
 /* The core's own chores for a monitor take the rest of its budget. */
 #define BUDGET_SHARE 0.7
+/* So much of the budget may be spent ahead. A command has all of its start-up to pay for. */
 #define ADVANCE_SECONDS 1.5
+#define COMMAND_ADVANCE_SECONDS 5.0
 
 /*
  * Runs, for a budget of 1% of a core: at first, at most, and to be cleared one by one in an epoch.
@@ -27,9 +31,10 @@
 #define CLEARED_RUNS 1280
 #define FULL_BUDGET 0.01
 #define LEAST_SCALE (1.0 / 16)
+/* Reading a run through the idle bitmap takes a system call for each of its frames, at worst. */
+#define GUEST_SCALE (1.0 / 8)
 /* A sample that leaves a size more doubtful than this begins again, four times as dense. */
 #define SIZE_ERROR_WANTED 0.04
-#define SIZE_ERROR_SETTLED 0.065 /* at 95%, which puts an error of a tenth at three sigma */
 #define DENSER_LEVELS 2
 #define STEADY_GROWTH 1.05
 #define BUSIEST_DECAY 0.99 /* an epoch */
@@ -41,16 +46,23 @@
 /* An epoch lasts at least this share of the time so far, up to a second. */
 #define EPOCH_SHARE 0.2
 #define EPOCH_SECONDS_ENOUGH 1.0
+/* A command ends without warning, so at most this share of its time goes unread. */
+#define UNREAD_SHARE_MOST 0.1
+/* Growth by this share is worth a clearing, once a reading finds no more than the second share. */
+#define GROWTH_NOTABLE 0.1
+#define GROWTH_OVER 0.01
 
 /* Under pressure, the major faults to wait for before another clearing, for each page cleared. */
 #define FAULTS_PER_CLEARED_PAGE 4
 #define PRESSURE_FAULTS_PER_SECOND 50
 
+/* A target is taken to use at least this share of a core, lest it speed up between two polls. */
+#define PACE_LEAST 0.05
+#define COMMAND_PACE_LEAST 1.0
 #define POLL_MEASURING_SECONDS 0.1
 #define POLL_STANDING_SECONDS 2.0
 #define CENSUS_EPOCHS 4
 #define UNMAPPED_EPOCHS 600 /* for which a file's page is remembered after its last use */
-#define HUGE_SHARE_NOTED 0.05
 
 struct sampled {
 	struct task *timer;
@@ -96,12 +108,10 @@ static bool may_look(const struct monitor *monitor, const struct sampled_member 
 
 static double scaled(const struct monitor *monitor, double runs)
 {
-	return runs * fmin(fmax(monitor->budget / FULL_BUDGET, LEAST_SCALE), 4);
-}
+	const struct sampled *state = monitor->source_data;
+	double scale = monitor->budget / FULL_BUDGET * (state->sample.of_guest ? GUEST_SCALE : 1);
 
-static double held_pages(const struct sampled *state)
-{
-	return (double)state->sample.pages.count * state->sample.stack.stride;
+	return runs * fmin(fmax(scale, LEAST_SCALE), 4);
 }
 
 static double advance_clock(struct monitor *monitor)
@@ -142,13 +152,27 @@ static void set_level(struct monitor *monitor, unsigned int level)
 	pages_sweep(&sample->pages, sample->level, 0, &sample->stack);
 }
 
+static double runs_to_clear(const struct monitor *monitor)
+{
+	const struct sampled *state = monitor->source_data;
+	const struct sampled_member *own;
+	double runs = 0;
+
+	for_each_sampled(own, monitor)
+		runs += clear_count_runs(&state->sample, &own->space);
+	return runs;
+}
+
 static void read_sample(struct monitor *monitor)
 {
 	struct sampled *state = monitor->source_data;
 	struct sample *sample = &state->sample;
-	double seconds = state->clock - state->read_at, turns = 1;
+	double seconds = state->clock - state->read_at, turns = 1, wait;
 	struct sampled_member *own;
 
+	stack_begin_reading(&sample->stack);
+	plugins_call(catch_up, monitor);
+	reads_thin(&sample->reads, &sample->stack);
 	if ((double)sample->nr_runs > scaled(monitor, FIRST_RUNS) && state->last_epoch_seconds)
 		turns = fmin(seconds / state->last_epoch_seconds, 1);
 	for_each_sampled(own, monitor) {
@@ -160,9 +184,14 @@ static void read_sample(struct monitor *monitor)
 	stack_end_reading(&sample->stack, seconds);
 	if (sample->overflowed)
 		set_level(monitor, sample->level + 1);
+	/* Following all of a fast growth would leave no budget for what comes after it. */
+	if (sample->stack.last_brought_in && runs_to_clear(monitor) > scaled(monitor, CLEARED_RUNS))
+		set_level(monitor, sample->level + 1);
 	state->read_at = state->clock;
-	state->due = state->clock + fmax(stack_next_reading(&sample->stack, held_pages(state)),
-					 READING_SECONDS_LEAST);
+	wait = stack_next_reading(&sample->stack, sample_held(&state->sample));
+	if (monitor->options.command)
+		wait = fmin(wait, UNREAD_SHARE_MOST * state->clock);
+	state->due = state->clock + fmax(wait, READING_SECONDS_LEAST);
 }
 
 static void take_census(struct monitor *monitor)
@@ -186,19 +215,21 @@ static void clear_sample(struct monitor *monitor)
 	state->cleared = (struct clearing){
 		.may_flush = monitor->options.flush_tlb || tlb_flush_is_harmless(),
 	};
+	sample_unmark(&state->sample);
 	for_each_sampled(own, monitor)
 		if (may_look(monitor, own))
-			clear_space(&own->space, &state->cleared);
+			clear_space(&state->sample, &own->space, &state->cleared);
 	if (CPU_COUNT(&state->cleared.unflushed)) {
 		tlb_prepare();
 		tlb_evict(&state->cleared.unflushed);
 	}
-	state->most_held = fmax(state->most_held, held_pages(state));
+	state->most_held = fmax(state->most_held, sample_held(&state->sample));
 	state->faults_at_clearing = monitor->usage.major_faults;
 	/* On average a page was cleared half-way through. */
 	meanwhile = advance_clock(monitor);
 	state->cleared_at = state->read_at = state->clock - meanwhile / 2;
-	state->due = state->clock + FIRST_READING_SECONDS;
+	state->due = state->clock + (state->clock < FIRST_READING_SECONDS ? READING_SECONDS_LEAST :
+									    FIRST_READING_SECONDS);
 }
 
 static void forget_sample(struct monitor *monitor)
@@ -210,6 +241,7 @@ static void forget_sample(struct monitor *monitor)
 		if (own->space.nr_runs)
 			sample_drop(&state->sample, &own->space);
 	pages_free(&state->sample.pages);
+	reads_free(&state->sample.reads);
 	stack_free(&state->sample.stack);
 }
 
@@ -249,7 +281,8 @@ static bool is_too_thin(const struct monitor *monitor)
 {
 	const struct sampled *state = monitor->source_data;
 	const struct sample *sample = &state->sample;
-	double size = stack_size(&sample->stack), factor = 1 << MIN(sample->level, DENSER_LEVELS);
+	double size = stack_used(&sample->stack, SCOPE_MAPPED, 0);
+	double factor = 1 << MIN(sample->level, DENSER_LEVELS);
 	double variance = census_dispersion(&state->census, sample->stack.stride) * size;
 
 	/* A command is measured for its whole life, which beginning again would cut short. */
@@ -265,12 +298,8 @@ static void thin_out(struct monitor *monitor)
 {
 	struct sampled *state = monitor->source_data;
 	unsigned int level = state->sample.level;
-	const struct sampled_member *own;
-	double runs = 0;
 
-	for_each_sampled(own, monitor)
-		runs += (double)clear_count_runs(&own->space);
-	state->busiest_runs = fmax(BUSIEST_DECAY * state->busiest_runs, runs);
+	state->busiest_runs = fmax(BUSIEST_DECAY * state->busiest_runs, runs_to_clear(monitor));
 	for (; state->busiest_runs > scaled(monitor, CLEARED_RUNS); level++)
 		state->busiest_runs /= 2;
 	level += state->sample.pages.count > RUN_PAGES * scaled(monitor, MOST_RUNS);
@@ -292,12 +321,11 @@ static void next_epoch(struct monitor *monitor)
 			begin(monitor, sample->level - MIN(sample->level, DENSER_LEVELS));
 			return;
 		}
-		state->size_at_census = stack_size(&sample->stack);
+		state->size_at_census = stack_used(&sample->stack, SCOPE_MAPPED, 0);
 		pages_sweep(&sample->pages, 0, epoch - MIN(epoch, UNMAPPED_EPOCHS), &sample->stack);
 	}
-	histogram_age(&sample->stack.histogram,
-		      pow(monitor->options.ageing_delta, seconds / monitor->options.ageing_period),
-		      stack_size(&sample->stack));
+	stack_age(&sample->stack,
+		  pow(monitor->options.ageing_delta, seconds / monitor->options.ageing_period));
 	thin_out(monitor);
 	if (stack_begin_epoch(&sample->stack, state->polled_at))
 		return;
@@ -318,12 +346,11 @@ static double time_under_pressure(const struct monitor *monitor)
 	const struct sampled *state = monitor->source_data;
 	double rate = (double)(monitor->usage.major_faults - state->faults_at_clearing) /
 		      fmax(state->clock - state->cleared_at, READING_SECONDS_LEAST);
-	size_t pages =
-		state->cleared.pages + state->cleared.whole_pages * state->sample.stack.stride;
 
 	if (rate < PRESSURE_FAULTS_PER_SECOND)
 		return 0;
-	return fmin(FAULTS_PER_CLEARED_PAGE * (double)pages / rate, monitor->options.ageing_period);
+	return fmin(FAULTS_PER_CLEARED_PAGE * (double)state->cleared.chilled_pages / rate,
+		    monitor->options.ageing_period);
 }
 
 /* The CPU time that the epoch has still to last. Clearing less often disturbs the target less. */
@@ -340,21 +367,44 @@ static double epoch_left(const struct monitor *monitor)
 
 /*
  * The wall time until another clearing is paid for. A new page hides its reuse until then, so a
- * target that has doubled need not wait: that debt grows only with the logarithm of its size.
+ * target need not wait if it has doubled, or has grown and stopped. That debt grows only with the
+ * logarithm of its size.
  */
 static double time_to_pay(const struct sampled *state)
 {
-	return held_pages(state) > 2 * state->most_held ? 0 : budget_arrears(&state->budget);
+	double held = sample_held(&state->sample);
+	bool has_stopped = state->sample.stack.last_brought_in < GROWTH_OVER * held;
+
+	if (held > (has_stopped ? 1 + GROWTH_NOTABLE : 2) * state->most_held)
+		return 0;
+	return budget_arrears(&state->budget);
 }
 
 /* The wall time until a reading is due or the epoch may end, if the target keeps its pace. */
 static double time_to_wait(const struct monitor *monitor)
 {
 	const struct sampled *state = monitor->source_data;
-	double pace = fmax(state->pace, 0.05);
+	double pace = fmax(state->pace, monitor->options.command ? COMMAND_PACE_LEAST : PACE_LEAST);
 
 	return fmin((state->due - state->clock) / pace,
 		    fmax(epoch_left(monitor) / pace, time_to_pay(state)));
+}
+
+static double advance_seconds(const struct monitor *monitor)
+{
+	return monitor->options.command ? COMMAND_ADVANCE_SECONDS : ADVANCE_SECONDS;
+}
+
+/* Only the idle bitmap sees what a guest touches. The measurement begins again for it. */
+static bool finds_guest(struct monitor *monitor)
+{
+	const struct sampled *state = monitor->source_data;
+
+	if (state->sample.of_guest || idle_probe())
+		return false;
+	if (!state->sample.stack.epoch)
+		blind_spots_look(monitor);
+	return monitor->blind_spots.files.runs_guest;
 }
 
 static void on_timer(void *data)
@@ -372,8 +422,12 @@ static void on_timer(void *data)
 	state->pace += (used / fmax(wall, 1e-3) - state->pace) * fmin(1, wall / 0.1);
 	state->polled_at = now;
 	state->budget.share = BUDGET_SHARE * monitor->budget;
-	budget_earn(&state->budget, wall, state->budget.share * ADVANCE_SECONDS);
+	budget_earn(&state->budget, wall, state->budget.share * advance_seconds(monitor));
 
+	if (finds_guest(monitor)) {
+		forget_sample(monitor);
+		state->sample.of_guest = true;
+	}
 	if (!state->sample.stack.epoch) {
 		begin(monitor, first_level(monitor));
 	} else if (epoch_left(monitor) <= 0 && time_to_pay(state) <= 0) {
@@ -411,7 +465,7 @@ static int sampled_open(struct monitor *monitor, struct mrc_error *err)
 		state->sample.seed = mix64(monitor->id);
 	state->pace = 1;
 	state->polled_at = monitor->started_at;
-	state->budget.credit = BUDGET_SHARE * monitor->budget * ADVANCE_SECONDS;
+	state->budget.credit = BUDGET_SHARE * monitor->budget * advance_seconds(monitor);
 	monitor->source_data = state;
 	return 0;
 }
@@ -451,71 +505,23 @@ static void sampled_remove(struct member *member)
 	member->source_data = NULL;
 }
 
-/* Lists the oldest window, and then each that is at most half as old as the one before. */
-static void list_idle(const struct sampled *state, struct curve_sampler *sampler)
+/* Whatever a command meets, it meets for the first time. */
+static void sampled_touch_cached(struct monitor *monitor, uint64_t key, double share)
 {
-	const struct stack *stack = &state->sample.stack;
-	double most_seconds = INFINITY;
+	struct sample *sample = &((struct sampled *)monitor->source_data)->sample;
 
-	for (size_t i = 0; i < stack->nr_windows; i++) {
-		double seconds = state->polled_at - stack->windows[i].began_at;
-		struct idle_memory *idle =
-			seconds >= 1 && seconds <= most_seconds ? list_append(sampler, idle) : NULL;
-
-		if (!idle)
-			continue;
-		idle->seconds = seconds;
-		idle->bytes = (uint64_t)fmax(held_pages(state) - stack_window_size(stack, i), 0) *
-			      PAGE_BYTES;
-		most_seconds = seconds / 2;
-	}
-}
-
-static void describe(const struct sampled *state, struct need_bounds bounds, struct curve *curve)
-{
-	const struct sample *sample = &state->sample;
-
-	if ((double)bounds.high > (1 + 2 * SIZE_ERROR_SETTLED) * (double)bounds.low)
-		curve->need_range = (struct need_range){ .present = true,
-							 .low = bounds.low,
-							 .high = bounds.high };
-	curve->huge_page_share = state->census.huge_pages / fmax(state->census.used[0], 1);
-	curve->has_huge_page_share = true;
-	curve->resolution = curve->huge_page_share > HUGE_SHARE_NOTED ? TABLE_BYTES : PAGE_BYTES;
-	curve->sampler = (struct curve_sampler){ .present = true,
-						 .samples = sample->pages.count,
-						 .stride = sample->stack.stride,
-						 .ticks = sample->stack.epoch,
-						 .tick_seconds = state->last_epoch_seconds,
-						 .busy_seconds = state->budget.spent,
-						 .entries_read = sample->entries_read };
-	if (sample->nr_runs)
-		list_idle(state, &curve->sampler);
-	if (curve->huge_page_share > HUGE_SHARE_NOTED)
-		notes_add(
-			&curve->notes,
-			"%s of what it uses is in huge pages, so the curve is only as fine as 2 MiB, and one touch counts as 512 pages; 'mrcctl run --no-thp' avoids them.",
-			format_percent(curve->huge_page_share).text);
+	if (sample->stack.epoch)
+		reads_touch(&sample->reads, &sample->stack, key, share,
+			    monitor->options.command ? EPOCH_NEW : EPOCH_UNSEEN);
 }
 
 static int sampled_curve(struct monitor *monitor, struct curve *curve, struct mrc_error *err)
 {
 	const struct sampled *state = monitor->source_data;
-	const struct sample *sample = &state->sample;
-	struct sampling sampling = {
-		.stride = sample->stack.stride,
-		.dispersion = census_dispersion(&state->census, sample->stack.stride),
-		.held_bytes = (uint64_t)held_pages(state) * PAGE_BYTES,
-	};
-	struct histogram histogram;
-	struct need_bounds bounds;
-	int ret = stack_histogram(&sample->stack, &histogram);
+	int ret = report_curve(&state->sample, &state->census, state->polled_at, curve);
 
-	if (!ret)
-		ret = histogram_curve(&histogram, &sampling, &curve->mrc, &bounds);
-	histogram_free(&histogram);
-	if (!ret)
-		describe(state, bounds, curve);
+	curve->sampler.tick_seconds = state->last_epoch_seconds;
+	curve->sampler.busy_seconds = state->budget.spent;
 	return ret == -ENOMEM ? mrc_fail_memory(err) : ret;
 }
 
@@ -528,12 +534,13 @@ static const struct source sampled_source = {
 	.name = "sampled",
 	.level = LEVEL_MEMORY,
 	.rank = 2,
-	.steady_only = true,
 	.probe = sampled_probe,
+	.method = clear_method,
 	.open = sampled_open,
 	.close = sampled_close,
 	.add = sampled_add,
 	.remove = sampled_remove,
+	.touch_cached = sampled_touch_cached,
 	.curve = sampled_curve,
 	.cost = sampled_cost,
 };

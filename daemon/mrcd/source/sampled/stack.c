@@ -7,23 +7,14 @@
 #include <string.h>
 
 #include "base/util.h"
+#include "source/sampled/epoch.h"
 
-/* A window that grows by less, in share or in sampled pages, gives one rate for the whole epoch. */
-#define DETAILED_GROWTH 0.04
-#define DETAILED_PAGES 64
 /* Readings are so many to the whole stack, and up to so many where it may end in a cliff. */
 #define STEPS_FEWEST 6
 #define STEPS_MOST 64
-/* How far noise may lift a window's rate above that of a smaller one. */
-#define NOISE_FACTOR 1.25
-#define YOUNG_WINDOWS 2
-/* Growth by this share of the stack within an epoch is taken for start-up. */
-#define STARTING_GROWTH 0.02
-
-/* A window missed at @rate while it grew from one size to the other. */
-struct stretch {
-	double from, to, rate;
-};
+/* Pages a CPU second: 4 GiB. The kernel frees several times as fast, and little reads as fast. */
+#define DRAIN_RATE_MOST 1e6
+#define DRAIN_CATCH_UP 2
 
 static struct stack_window *newest(const struct stack *stack)
 {
@@ -42,87 +33,224 @@ static struct stack_window *window_of(const struct stack *stack, uint32_t epoch)
 	return &stack->windows[low];
 }
 
-void stack_remove(struct stack *stack, uint32_t epoch)
+/* Until there is a cached page, the two scopes are one. */
+static enum scope scopes_in_use(const struct stack *stack)
 {
-	if (epoch != EPOCH_UNSEEN && epoch != EPOCH_NEW)
-		window_of(stack, epoch)->pages--;
+	return stack->cached_stride ? SCOPES : SCOPE_ALL;
 }
 
-/*
- * A program that starts up fills its memory, and then comes back to the part that it works in. That
- * one long reuse is no part of its need, so it is not counted while the growth lasts, or just after.
- */
+int stack_set_cached_stride(struct stack *stack, double stride)
+{
+	if (!stack->cached_stride &&
+	    histogram_copy(&stack->histograms[SCOPE_ALL], &stack->histograms[SCOPE_MAPPED]))
+		return -ENOMEM;
+	stack->cached_stride = stride;
+	return 0;
+}
+
+/* The room that a page takes while it has been used once. Only anonymous pages are ever freed. */
+static double room_of_new(const struct stack_window *window, enum page_kind kind)
+{
+	return kind == PAGE_ANONYMOUS ? window->replacing : 0;
+}
+
+static struct stack_window *take_out(struct stack *stack, const struct last_use *use)
+{
+	struct stack_window *window = window_of(stack, use->epoch);
+	struct window_pages *pages = &window->pages[use->kind];
+
+	--*(use->was_first ? &pages->once : &pages->again);
+	return window;
+}
+
+void stack_remove(struct stack *stack, const struct last_use *use)
+{
+	double freed = use->kind == PAGE_ANONYMOUS ? stack->stride : 0;
+	struct stack_window *window;
+
+	stack->freed += freed;
+	if (use->epoch == EPOCH_UNSEEN || use->epoch == EPOCH_NEW)
+		return;
+	window = take_out(stack, use);
+	if (use->was_first && use->epoch != stack->epoch) {
+		window->released += (float)((1 - window->replacing) * freed);
+		stack->new_holes += (1 - window->replacing) * freed;
+	} else if (use->was_overlooked) {
+		stack->new_holes += freed;
+	}
+}
+
+void stack_begin_reading(struct stack *stack)
+{
+	stack->freed = stack->new_holes = 0;
+	for (size_t i = 0; i < stack->nr_windows; i++)
+		stack->windows[i].released = 0;
+}
+
 void stack_touch(struct stack *stack, struct last_use *use)
 {
-	bool starting = stack->grown_in && stack->epoch <= stack->grown_in + 1;
+	double stride = stack_stride(stack, use->kind);
+	struct window_pages *pages;
 
 	if (use->epoch == stack->epoch)
 		return;
 	if (use->epoch == EPOCH_NEW) {
-		stack->brought_in++;
+		stack->brought_in[use->kind] += stride;
 	} else if (use->epoch == EPOCH_UNSEEN) {
-		stack->found++;
+		stack->found[use->kind] += stride;
 	} else {
-		struct stack_window *window = window_of(stack, use->epoch);
+		struct stack_window *window = take_out(stack, use);
 
-		window->pages--;
-		window->reused += !(use->was_first && starting);
+		use->was_overlooked = use->was_first && room_of_new(window, use->kind) < 0.5;
+		pages = &window->pages[use->kind];
+		pages->reused += (float)stride;
+		pages->reused_once += use->was_first ? (float)stride : 0;
 	}
-	newest(stack)->pages++;
-	*use = (struct last_use){ stack->epoch, use->epoch == EPOCH_NEW };
+	use->was_first = use->epoch == EPOCH_NEW;
+	use->epoch = stack->epoch;
+	pages = &newest(stack)->pages[use->kind];
+	++*(use->was_first ? &pages->once : &pages->again);
+}
+
+/*
+ * Sets every window's size in place @at. A new page that has now been used again turns out to have
+ * needed its room, so it is added to the earlier sizes of this epoch too.
+ */
+static void measure_windows(struct stack *stack, enum scope scope, size_t at)
+{
+	double size = 0, overlooked = 0;
+
+	for (size_t i = stack->nr_windows; i--;) {
+		struct stack_window *window = &stack->windows[i];
+
+		size += window->holes;
+		overlooked += window->released;
+		for (enum page_kind kind = 0; kind < scope_end(scope); kind++) {
+			const struct window_pages *pages = &window->pages[kind];
+			double room = room_of_new(window, kind);
+
+			size += (pages->again + room * pages->once) * stack_stride(stack, kind);
+			overlooked += (1 - room) * pages->reused_once;
+		}
+		for (size_t before = 0; before < at; before++)
+			window->sizes[scope][before] += (float)overlooked;
+		window->sizes[scope][at] = (float)size;
+	}
+}
+
+static void count_misses(struct stack *stack, enum page_kind kind, size_t reading)
+{
+	double misses = stack->found[kind];
+
+	for (size_t i = 0; i < stack->nr_windows; i++) {
+		struct stack_window *window = &stack->windows[i];
+
+		window->misses[kind][reading] += (float)misses;
+		misses += window->pages[kind].reused;
+		window->pages[kind].reused = window->pages[kind].reused_once = 0;
+	}
+}
+
+/* A queue's new pages are no growth. They have to stay until they are read, so they take room. */
+static void count_growth(struct stack *stack)
+{
+	double fresh = (double)newest(stack)->pages[PAGE_ANONYMOUS].once * stack->stride;
+
+	stack->growth = fmax(stack->growth + stack->brought_in[PAGE_ANONYMOUS] - stack->freed, 0);
+	stack->most_new = fmax(stack->most_new, fresh);
+	stack->last_brought_in =
+		stack->brought_in[PAGE_ANONYMOUS] + stack->brought_in[PAGE_MAPPED_FILE];
+	newest(stack)->replacing = fresh ? (float)fmax(1 - stack->growth / fresh, 0) : 0;
+}
+
+/*
+ * Memory that is given back all at once was not being read. That shows in one reading, or two, or
+ * else fills the time between them. Returns the holes that a steady drain accounts for.
+ */
+static double drained_holes(struct stack *stack, double seconds)
+{
+	double rate = stack->new_holes / seconds, *before = stack->hole_rates, holes;
+
+	rate = rate < DRAIN_RATE_MOST ? rate : 0;
+	stack->waiting_holes = rate ? stack->waiting_holes + stack->new_holes : 0;
+	holes = fmin(stack->waiting_holes,
+		     DRAIN_CATCH_UP * fmin(rate, fmin(before[0], before[1])) * seconds);
+	stack->waiting_holes -= holes;
+	before[1] = before[0];
+	before[0] = rate;
+	return holes;
+}
+
+static void count_holes(struct stack *stack, double seconds)
+{
+	float left = (float)stack->brought_in[PAGE_ANONYMOUS];
+	double holes = drained_holes(stack, seconds);
+
+	for (size_t i = 0; holes < stack->new_holes && i < stack->nr_windows; i++)
+		stack->windows[i].released *= (float)(holes / stack->new_holes);
+	newest(stack)->holes += (float)holes;
+	for (size_t i = stack->nr_windows; left > 0 && i--;) {
+		float filled = fminf(left, stack->windows[i].holes);
+
+		stack->windows[i].holes -= filled;
+		left -= filled;
+	}
 }
 
 void stack_end_reading(struct stack *stack, double seconds)
 {
 	/* An epoch that has run out of room stretches its last reading. */
 	size_t reading = MIN(stack->nr_readings, READINGS_MAX - 1);
-	double stride = stack->stride, misses = stack->found, pages = 0;
 
 	stack->nr_readings = reading + 1;
 	stack->seconds[reading] += seconds;
-	for (size_t i = 0; i < stack->nr_windows; i++) {
-		stack->windows[i].misses[reading] += (float)(misses * stride);
-		misses += stack->windows[i].reused;
-		stack->windows[i].reused = 0;
+	count_growth(stack);
+	count_holes(stack, seconds);
+	for (enum scope scope = 0; scope < SCOPES; scope++)
+		measure_windows(stack, scope, reading + 1);
+	for (enum page_kind kind = 0; kind < PAGE_KINDS; kind++)
+		count_misses(stack, kind, reading);
+	for (enum scope scope = 0; scope < scopes_in_use(stack); scope++) {
+		struct reading_sums sums = { .seconds = seconds,
+					     .stack_size = stack_size(stack, scope),
+					     .footprint = stack_used(stack, scope, 0) };
+
+		for (enum page_kind kind = 0; kind < scope_end(scope); kind++) {
+			sums.found[kind] = stack->found[kind];
+			sums.first_touches[kind] = stack->brought_in[kind];
+		}
+		histogram_add_reading(&stack->histograms[scope], &sums);
 	}
-	for (size_t i = stack->nr_windows; i--;) {
-		pages += stack->windows[i].pages;
-		stack->windows[i].sizes[reading] = (float)(pages * stride);
-	}
-	stack->first_touches += stack->brought_in * stride;
-	if (fmin(stack->first_touches, pages * stride - stack->windows->size_at_start) >
-	    STARTING_GROWTH * pages * stride)
-		stack->grown_in = stack->epoch;
-	histogram_add_reading(&stack->histogram, seconds, stack->found * stride,
-			      stack->brought_in * stride, pages * stride);
-	stack->found = stack->brought_in = 0;
+	memset(stack->found, 0, sizeof(stack->found));
+	memset(stack->brought_in, 0, sizeof(stack->brought_in));
+	stack_begin_reading(stack);
 }
 
-static double size_before(const struct stack_window *window, size_t reading)
+void stack_age(struct stack *stack, double keep)
 {
-	return reading ? window->sizes[reading - 1] : window->size_at_start;
+	for (enum scope scope = 0; scope < scopes_in_use(stack); scope++)
+		histogram_age(&stack->histograms[scope], keep, stack_size(stack, scope),
+			      stack_used(stack, scope, 0));
 }
 
-double stack_window_size(const struct stack *stack, size_t index)
+double stack_size(const struct stack *stack, enum scope scope)
 {
-	return size_before(&stack->windows[index], stack->nr_readings);
+	return stack->nr_windows ? stack->windows->sizes[scope][stack->nr_readings] : 0;
 }
 
-double stack_size(const struct stack *stack)
-{
-	return stack->nr_windows ? stack_window_size(stack, 0) : 0;
-}
-
-static double sum_misses(const struct stack *stack, const struct stack_window *window)
+double stack_used(const struct stack *stack, enum scope scope, size_t index)
 {
 	double sum = 0;
 
-	for (size_t i = 0; i < stack->nr_readings; i++)
-		sum += window->misses[i];
+	for (size_t i = index; i < stack->nr_windows; i++)
+		for (enum page_kind kind = 0; kind < scope_end(scope); kind++)
+			sum += (stack->windows[i].pages[kind].again +
+				stack->windows[i].pages[kind].once) *
+			       stack_stride(stack, kind);
 	return sum;
 }
 
-static double epoch_seconds(const struct stack *stack)
+double stack_epoch_seconds(const struct stack *stack)
 {
 	double sum = 0;
 
@@ -131,98 +259,17 @@ static double epoch_seconds(const struct stack *stack)
 	return sum;
 }
 
-static double slope_between(const struct stretch *left, const struct stretch *right)
+static void merge_windows(struct stack_window *older, const struct stack_window *younger)
 {
-	double width = (right->from + right->to - left->from - left->to) / 2;
+	double own = older->pages[PAGE_ANONYMOUS].once, more = younger->pages[PAGE_ANONYMOUS].once;
 
-	return width > 0 ? (right->rate - left->rate) / width : 0;
-}
-
-/*
- * A stretch's rate is a mean. It is tilted by the gentler of the slopes to its neighbours, which
- * follows a smooth curve and leaves a cliff or a burst square.
- */
-static double tilt(const struct stretch *stretches, size_t count, size_t i)
-{
-	double before = i ? slope_between(&stretches[i - 1], &stretches[i]) : NAN;
-	double after = i + 1 < count ? slope_between(&stretches[i], &stretches[i + 1]) : NAN;
-
-	/* The first has no neighbour before it, so it takes that of the second. */
-	if (!i && count > 2)
-		before = slope_between(&stretches[1], &stretches[2]);
-	return count > 2 ? fmin(fmax(before, after), 0) : 0;
-}
-
-static void add_corner(struct epoch_curve *curve, double size, double rate)
-{
-	if (curve->nr_corners)
-		size = fmax(size, curve->corners[curve->nr_corners - 1].size);
-	curve->corners[curve->nr_corners++] = (struct corner){ size, fmax(rate, 0) };
-}
-
-static void add_in_detail(const struct stack *stack, const struct stack_window *window,
-			  double size_limit, double rate_limit, struct epoch_curve *curve)
-{
-	struct stretch stretches[READINGS_MAX];
-
-	for (size_t i = 0; i < stack->nr_readings; i++) {
-		double from = size_before(window, i);
-
-		stretches[i] =
-			(struct stretch){ from, fmax(from, window->sizes[i]),
-					  fmin(window->misses[i] / stack->seconds[i], rate_limit) };
+	older->holes += younger->holes;
+	older->replacing =
+		(float)((own * older->replacing + more * younger->replacing) / fmax(own + more, 1));
+	for (enum page_kind kind = 0; kind < PAGE_KINDS; kind++) {
+		older->pages[kind].again += younger->pages[kind].again;
+		older->pages[kind].once += younger->pages[kind].once;
 	}
-	for (size_t i = 0; i < stack->nr_readings && stretches[i].from < size_limit; i++) {
-		const struct stretch *at = &stretches[i];
-		double middle = (at->from + at->to) / 2, end = fmin(at->to, size_limit);
-		double slope = tilt(stretches, stack->nr_readings, i);
-
-		add_corner(curve, at->from, at->rate + slope * (at->from - middle));
-		add_corner(curve, end, at->rate + slope * (end - middle));
-	}
-}
-
-/* Each window speaks for the sizes from its own at the start to that of the next older one. */
-static void add_window(const struct stack *stack, size_t index, struct epoch_curve *curve)
-{
-	const struct stack_window *window = &stack->windows[index];
-	double limit = index ? window[-1].size_at_start : INFINITY;
-	double from = window->size_at_start, to = fmax(from, window->sizes[stack->nr_readings - 1]);
-	double misses = sum_misses(stack, window), rate_limit = INFINITY;
-
-	if (limit <= from)
-		return;
-	if (window != newest(stack) &&
-	    (to - from < DETAILED_GROWTH * to || misses < DETAILED_PAGES * stack->stride)) {
-		add_corner(curve, (from + fmin(to, limit)) / 2, misses / curve->seconds);
-		return;
-	}
-	/* A burst does not last the epoch, and a smaller window has counted all of its misses. */
-	if (index + YOUNG_WINDOWS < stack->nr_windows)
-		rate_limit = NOISE_FACTOR * sum_misses(stack, window + 1) / curve->seconds;
-	add_in_detail(stack, window, limit, rate_limit, curve);
-}
-
-static int add_epoch(const struct stack *stack, struct histogram *histogram)
-{
-	struct epoch_curve curve = { .seconds = epoch_seconds(stack) };
-	const struct stack_window *window;
-	int ret;
-
-	if (!stack->nr_readings)
-		return 0;
-	curve.corners =
-		calloc(2 * stack->nr_readings * stack->nr_windows + 1, sizeof(*curve.corners));
-	if (!curve.corners)
-		return -ENOMEM;
-	window = newest(stack);
-	curve.floor = fminf(window->sizes[0], window->sizes[stack->nr_readings - 1] / 2);
-	for (size_t i = stack->nr_windows; i--;)
-		add_window(stack, i, &curve);
-	add_corner(&curve, stack_size(stack), curve.corners[curve.nr_corners - 1].rate);
-	ret = histogram_add_epoch(histogram, &curve);
-	free(curve.corners);
-	return ret;
 }
 
 /* Merges into the one before it the window whose neighbours are closest in size. */
@@ -233,15 +280,17 @@ static void drop_window(struct stack *stack)
 	size_t least = 1;
 
 	for (size_t i = 1; i + YOUNG_WINDOWS < stack->nr_windows; i++) {
-		double gap =
-			(windows[i - 1].size_at_start + 1) / (windows[i + 1].size_at_start + 1);
+		double gap = 1;
 
+		for (enum scope scope = 0; scope < SCOPES; scope++)
+			gap *= (*windows[i - 1].sizes[scope] + 1) /
+			       (*windows[i + 1].sizes[scope] + 1);
 		if (gap < least_gap) {
 			least_gap = gap;
 			least = i;
 		}
 	}
-	windows[least - 1].pages += windows[least].pages;
+	merge_windows(&windows[least - 1], &windows[least]);
 	memmove(&windows[least], &windows[least + 1],
 		(--stack->nr_windows - least) * sizeof(*windows));
 }
@@ -250,63 +299,67 @@ int stack_begin_epoch(struct stack *stack, double wall_seconds)
 {
 	struct stack_window *windows =
 		reallocarray(stack->windows, stack->nr_windows + 1, sizeof(*windows));
-	double pages = 0;
 
 	if (!windows)
 		return -ENOMEM;
 	stack->windows = windows;
-	if (add_epoch(stack, &stack->histogram))
-		return -ENOMEM;
+	for (enum scope scope = 0; scope < scopes_in_use(stack); scope++)
+		if (epoch_add(stack, scope, &stack->histograms[scope]))
+			return -ENOMEM;
 	windows[stack->nr_windows++] =
 		(struct stack_window){ .epoch = ++stack->epoch, .began_at = wall_seconds };
-	for (size_t i = stack->nr_windows; i--;) {
-		pages += windows[i].pages;
-		windows[i].size_at_start = (float)(pages * stack->stride);
+	for (size_t i = 0; i < stack->nr_windows; i++)
 		memset(windows[i].misses, 0, sizeof(windows[i].misses));
-	}
+	for (enum scope scope = 0; scope < SCOPES; scope++)
+		measure_windows(stack, scope, 0);
 	if (stack->nr_windows > WINDOWS_MAX)
 		drop_window(stack);
 	stack->nr_readings = 0;
-	stack->first_touches = 0;
+	stack->growth = stack->most_new = 0;
 	memset(stack->seconds, 0, sizeof(stack->seconds));
 	return 0;
 }
 
 /* The time that @window needs for a step towards @end, where its growth may stop short. */
-static double time_to_step(const struct stack *stack, const struct stack_window *window, double end)
+static double time_to_step(const struct stack *stack, enum scope scope,
+			   const struct stack_window *window, double end)
 {
 	size_t last = stack->nr_readings - 1;
-	double left = end - window->sizes[last], rate = window->misses[last] / stack->seconds[last];
-	double step = left < -end / STEPS_MOST ? window->sizes[last] / STEPS_FEWEST :
+	double size = window->sizes[scope][last + 1], left = end - size, misses = 0;
+	double step = left < -end / STEPS_MOST ? size / STEPS_FEWEST :
 						 fmin(0.7 * left, end / STEPS_FEWEST);
 
-	return rate > 0 ? fmax(step, end / STEPS_MOST) / rate : INFINITY;
+	for (enum page_kind kind = 0; kind < scope_end(scope); kind++)
+		misses += window->misses[kind][last];
+	return misses > 0 ? fmax(step, end / STEPS_MOST) * stack->seconds[last] / misses : INFINITY;
 }
 
 double stack_next_reading(const struct stack *stack, double resident_pages)
 {
-	double wait = 1.5 * epoch_seconds(stack);
+	double wait = 1.5 * stack_epoch_seconds(stack);
 
 	if (!stack->nr_readings)
 		return 0;
 	if (stack->nr_readings + 1 >= READINGS_MAX)
-		return epoch_seconds(stack) / 2;
-	wait = fmin(wait, time_to_step(stack, stack->windows, resident_pages));
+		return stack_epoch_seconds(stack) / 2;
+	wait = fmin(wait, time_to_step(stack, SCOPE_MAPPED, stack->windows, resident_pages));
 	for (size_t i = 1; i < stack->nr_windows; i++)
-		wait = fmin(wait, time_to_step(stack, &stack->windows[i], stack_size(stack)));
+		wait = fmin(wait, time_to_step(stack, SCOPE_ALL, &stack->windows[i],
+					       stack_size(stack, SCOPE_ALL)));
 	return wait;
 }
 
-int stack_histogram(const struct stack *stack, struct histogram *histogram)
+int stack_histogram(const struct stack *stack, enum scope scope, struct histogram *histogram)
 {
-	int ret = histogram_copy(histogram, &stack->histogram);
+	int ret = histogram_copy(histogram, &stack->histograms[scope]);
 
-	return ret ? ret : add_epoch(stack, histogram);
+	return ret ? ret : epoch_add(stack, scope, histogram);
 }
 
 void stack_free(struct stack *stack)
 {
 	free(stack->windows);
-	histogram_free(&stack->histogram);
+	for (enum scope scope = 0; scope < SCOPES; scope++)
+		histogram_free(&stack->histograms[scope]);
 	*stack = (struct stack){ 0 };
 }
