@@ -251,14 +251,98 @@ json_t *record_encode(const struct record_type *type, const void *record)
 	return failed ? NULL : object;
 }
 
+static int copy_notes(struct notes *to, const struct notes *from)
+{
+	to->items = from->count ? calloc(from->count, sizeof(*to->items)) : NULL;
+	while (to->items && to->count < from->count &&
+	       text_set(&to->items[to->count], from->items[to->count]))
+		to->count++;
+	return to->count == from->count ? 0 : -ENOMEM;
+}
+
+/* Through JSON, if the codec has no quicker way. */
+static int copy_custom(const struct field_codec *codec, void *to, const void *from)
+{
+	struct mrc_error err;
+	json_t *value;
+	int ret;
+
+	if (codec->copy)
+		return codec->copy(to, from);
+	value = codec->encode(from);
+	ret = value && !json_is_null(value) ? codec->decode(value, to, &err) : 0;
+	json_decref(value);
+	return ret;
+}
+
+/* *@to is all zeroes. */
+static int copy_value(const struct field *field, void *to, const void *from)
+{
+	switch (field->kind) {
+	case FIELD_NUMBER:
+		*(double *)to = *(const double *)from;
+		return 0;
+	case FIELD_COUNT:
+		*(uint64_t *)to = *(const uint64_t *)from;
+		return 0;
+	case FIELD_FLAG:
+		*(bool *)to = *(const bool *)from;
+		return 0;
+	case FIELD_CHOICE:
+		*(unsigned int *)to = *(const unsigned int *)from;
+		return 0;
+	case FIELD_TEXT:
+		return text_set(to, *(char *const *)from) ? 0 : -ENOMEM;
+	case FIELD_NOTES:
+		return copy_notes(to, from);
+	case FIELD_RECORD:
+		return record_copy(field->type, to, from);
+	default:
+		return copy_custom(field->codec, to, from);
+	}
+}
+
+static int copy_list(const struct field *field, void *to, const void *from)
+{
+	const char *originals = member_at(void *, from, field->offset);
+	size_t count = member_at(size_t, from, field->count_offset);
+	char *items = member_at(void *, to, field->offset) =
+		count ? calloc(count, field->item_size) : NULL;
+	int ret = 0;
+
+	if (!items)
+		return count ? -ENOMEM : 0;
+	member_at(size_t, to, field->count_offset) = count;
+	for (size_t at = 0; !ret && at < count * field->item_size; at += field->item_size)
+		ret = copy_value(field, items + at, originals + at);
+	return ret;
+}
+
 int record_copy(const struct record_type *type, void *to, const void *from)
 {
-	json_t *object = record_encode(type, from);
-	int ret = record_decode(type, object, to, NULL);
+	struct head *head = memset(to, 0, type->size);
+	const struct head *original = from;
+	int ret = 0;
 
-	json_decref(object);
-	((struct head *)to)->present = !ret && ((const struct head *)from)->present;
-	return object ? ret : -ENOMEM;
+	head->present = original->present;
+	head->absent_fields = original->absent_fields;
+	head->unknown_fields = json_deep_copy(original->unknown_fields);
+	if (original->unknown_fields && !head->unknown_fields)
+		ret = -ENOMEM;
+	for (size_t i = 0; !ret && i < type->nr_fields; i++) {
+		const struct field *field = &type->fields[i];
+
+		if (is_left_out(field, from))
+			continue;
+		if (field->when == GUARDED)
+			member_at(bool, to, field->guard_offset) = true;
+		ret = field->item_size ? copy_list(field, to, from) :
+					 copy_value(field, (char *)to + field->offset,
+						    (const char *)from + field->offset);
+	}
+	if (ret)
+		record_free(type, to);
+	return ret;
 }
 
 static void free_value(const struct field *field, void *member)

@@ -60,6 +60,7 @@ struct field_codec {
 	int (*decode)(const struct json_t *value, void *member, struct mrc_error *err);
 	struct json_t *(*encode)(const void *member);
 	void (*free)(void *member);
+	int (*copy)(void *to, const void *from); /* optional */
 };
 
 struct field {

@@ -85,8 +85,8 @@ static void free_domains(void *domains)
 }
 
 /* Options are never written. */
-static const struct field_codec values_codec = { decode_values, NULL, free_values };
-static const struct field_codec domains_codec = { decode_domains, NULL, free_domains };
+static const struct field_codec values_codec = { decode_values, NULL, free_values, NULL };
+static const struct field_codec domains_codec = { decode_domains, NULL, free_domains, NULL };
 
 /* clang-format off */
 #define OPTION(name) FIELD(advice_options, name, .when = NULLABLE)

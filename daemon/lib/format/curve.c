@@ -96,7 +96,7 @@ static void free_phases(void *member)
 	free(((struct curve_phases *)member)->bands);
 }
 
-static const struct field_codec phases_codec = { decode_phases, encode_phases, free_phases };
+static const struct field_codec phases_codec = { decode_phases, encode_phases, free_phases, NULL };
 
 static int decode_pointer(const json_t *value, void *member, struct mrc_error *err)
 {
@@ -121,7 +121,19 @@ static void free_pointer(void *member)
 	free(curve);
 }
 
-const struct field_codec curve_pointer_codec = { decode_pointer, encode_pointer, free_pointer };
+static int copy_pointer(void *to, const void *from)
+{
+	const struct curve *original = *(struct curve *const *)from;
+	struct curve *curve;
+
+	if (!original)
+		return 0;
+	curve = *(struct curve **)to = calloc(1, sizeof(*curve));
+	return curve ? curve_copy(curve, original) : -ENOMEM;
+}
+
+const struct field_codec curve_pointer_codec = { decode_pointer, encode_pointer, free_pointer,
+						 copy_pointer };
 
 /* clang-format off */
 RECORD_TYPE(curve_memory,

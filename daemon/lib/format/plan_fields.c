@@ -91,10 +91,10 @@ static void free_names(void *member)
 	free(list->names);
 }
 
-static const struct field_codec size_codec = { decode_size, encode_size, NULL };
-static const struct field_codec criterion_codec = { decode_size, encode_criterion, NULL };
-static const struct field_codec mask_codec = { decode_mask, encode_mask, NULL };
-const struct field_codec plan_names_codec = { decode_names, encode_names, free_names };
+static const struct field_codec size_codec = { decode_size, encode_size, NULL, NULL };
+static const struct field_codec criterion_codec = { decode_size, encode_criterion, NULL, NULL };
+static const struct field_codec mask_codec = { decode_mask, encode_mask, NULL, NULL };
+const struct field_codec plan_names_codec = { decode_names, encode_names, free_names, NULL };
 
 /* clang-format off */
 #define IF(tag, flag) .when = GUARDED, .guard_offset = offsetof(struct tag, flag)

@@ -66,6 +66,9 @@ static int add_curve(struct monitor *monitor, struct curve_list *curves, struct 
 		curve_free(&curve);
 		return mrc_fail_memory(err);
 	}
+	/* Advice has no use for this part, which is as large as all the rest. */
+	curve_pointer_codec.free(&curve.parts.mapped);
+	curve.parts.mapped = NULL;
 	*item = curve;
 	curves->monitor_ids[curves->nr_items - 1] = monitor->id;
 	return 0;

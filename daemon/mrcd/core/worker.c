@@ -159,6 +159,19 @@ static int arm(struct task *timer, double seconds)
 	return timerfd_settime(timer->fd, TFD_TIMER_ABSTIME, &setting, NULL) ? -errno : 0;
 }
 
+/* Users who have run out of credit divide one share, however many of them there are. */
+static void charge(struct lane *lane, double cost)
+{
+	struct lane *other;
+
+	bucket_pay(&lane->bucket, cost);
+	if (!bucket_wait(&lane->bucket))
+		return;
+	TAILQ_FOREACH(other, &pool.lanes, link)
+		if (other != lane && bucket_wait(&other->bucket))
+			bucket_pay(&lane->bucket, cost);
+}
+
 static void summon(void);
 
 /* Lets go of the lock meanwhile. The task may be gone afterwards. */
@@ -186,7 +199,7 @@ static void run_task(struct lane *lane, struct strand *strand, const struct task
 	pthread_mutex_lock(&pool.lock);
 	if (taken.is_timer)
 		bucket_pay(&strand->bucket, cost);
-	bucket_pay(&lane->bucket, cost);
+	charge(lane, cost);
 	lane->workers--;
 	pool.untrusted_workers -= !lane->trusted;
 	release(strand);

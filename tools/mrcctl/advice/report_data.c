@@ -58,9 +58,9 @@ static json_t *encode_row(const void *member)
 	return list;
 }
 
-static const struct field_codec curve_codec = { decode_curve, encode_curve, free_curve };
-static const struct field_codec plan_codec = { decode_plan, encode_plan, free_plan };
-static const struct field_codec row_codec = { decode_row, encode_row, NULL };
+static const struct field_codec curve_codec = { decode_curve, encode_curve, free_curve, NULL };
+static const struct field_codec plan_codec = { decode_plan, encode_plan, free_plan, NULL };
+static const struct field_codec row_codec = { decode_row, encode_row, NULL, NULL };
 
 /* clang-format off */
 RECORD_TYPE(matrix_job, FIELD(matrix_job, name, .when = REQUIRED));
