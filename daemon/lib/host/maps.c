@@ -8,23 +8,36 @@
 #include <string.h>
 #include <unistd.h>
 
-/* "7f12a000-7f12b000 r-xp 00000000 fe:01 1234 /usr/lib/libc.so.6" */
-static bool parse_mapping(char *line, struct mapping *mapping)
+/* Skips the separator at *@at too. strtoull() would take a tenth of the time of a whole reading. */
+static uint64_t take_number(const char **at, unsigned int base)
 {
-	mapping->start = strtoull(line, &line, 16);
-	if (*line != '-')
+	uint64_t value = 0;
+
+	for (;; ++*at) {
+		unsigned int digit = (unsigned int)(**at >= 'a' ? **at - 'a' + 10 : **at - '0');
+
+		if (digit >= base || **at == ':') {
+			*at += **at != '\0';
+			return value;
+		}
+		value = value * base + digit;
+	}
+}
+
+/* "7f12a000-7f12b000 r-xp 00000000 fe:01 1234 /usr/lib/libc.so.6" */
+static bool parse_mapping(const char *line, struct mapping *mapping)
+{
+	mapping->start = take_number(&line, 16);
+	mapping->end = take_number(&line, 16);
+	if (mapping->end <= mapping->start || strnlen(line, 5) < 5)
 		return false;
-	mapping->end = strtoull(line + 1, &line, 16);
-	if (strnlen(line, 5) < 5)
-		return false;
-	mapping->accessible = strncmp(line + 1, "---", 3) != 0;
-	mapping->shared = line[4] == 's';
-	mapping->offset = strtoull(line + 5, &line, 16);
-	mapping->device = strtoull(line, &line, 16) << 32;
-	if (*line != ':')
-		return false;
-	mapping->device |= strtoull(line + 1, &line, 16);
-	mapping->inode = strtoull(line, NULL, 10);
+	mapping->accessible = strncmp(line, "---", 3) != 0;
+	mapping->shared = line[3] == 's';
+	line += 5;
+	mapping->offset = take_number(&line, 16);
+	mapping->device = take_number(&line, 16) << 32;
+	mapping->device |= take_number(&line, 16);
+	mapping->inode = take_number(&line, 10);
 	return true;
 }
 
