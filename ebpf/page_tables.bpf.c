@@ -13,12 +13,13 @@
 #define FOUR_LEVELS_SHIFT 39
 #define FIVE_LEVELS_SHIFT 48
 #define GIB_SHIFT 30
-#define MOST_PHYSICAL_GIB 65536
+#define ATTEMPTS_MOST (2 * 65536) /* two for each GiB of physical addresses */
 
 struct table_batch batch;
 
 /* Set by find_direct_map(): where the kernel maps all memory, and what a top entry spans. */
 __u64 direct_map, top_shift;
+static __u32 attempts_made;
 
 struct walker {
 	__u64 top;
@@ -118,11 +119,14 @@ static __always_inline bool maps_itself(__u64 top, __u64 base, __u64 shift)
 	return false;
 }
 
-static long try_base(__u32 attempt, struct walker *walker)
+static long try_base(__u32 index, struct walker *walker)
 {
+	__u32 attempt = attempts_made++;
 	__u64 base = ((walker->top >> GIB_SHIFT) - attempt / 2) << GIB_SHIFT;
 	__u64 shift = attempt % 2 ? FIVE_LEVELS_SHIFT : FOUR_LEVELS_SHIFT;
 
+	if (attempt >= ATTEMPTS_MOST)
+		return 1;
 	if (!maps_itself(walker->top, base, shift))
 		return 0;
 	direct_map = base;
@@ -131,8 +135,10 @@ static long try_base(__u32 attempt, struct walker *walker)
 }
 
 /*
- * Run once by the daemon, in its own context. The direct map begins at a random multiple of a GiB,
- * and few kernels name the variable that holds it, so each multiple below the top table is tried.
+ * Run by the daemon, in its own context. The direct map begins at a random multiple of a GiB, and
+ * few kernels name the variable that holds it, so each multiple below the top table is tried. A
+ * wrong one leads to other data, which can pass for an entry. So each run gives the next candidate,
+ * or 0, and the daemon tries it.
  */
 SEC("raw_tp")
 int find_direct_map(void *context)
@@ -140,7 +146,8 @@ int find_direct_map(void *context)
 	struct task_struct *task = bpf_get_current_task_btf();
 	struct walker walker = { .top = (__u64)BPF_CORE_READ(task, mm, pgd) };
 
-	bpf_loop(2 * MOST_PHYSICAL_GIB, try_base, &walker, 0);
+	direct_map = 0;
+	bpf_loop(ATTEMPTS_MOST, try_base, &walker, 0);
 	return 0;
 }
 

@@ -16,6 +16,9 @@
 
 #include <page_tables.skel.h>
 
+/* Reclaim or DAMON may clear the bit that the test looks for. */
+#define SELF_TEST_TRIALS 3
+
 static pthread_once_t once = PTHREAD_ONCE_INIT;
 static struct page_tables_bpf *skeleton;
 static struct mrc_error failure;
@@ -57,9 +60,11 @@ static int load_program(struct mrc_error *why)
 			why, ENOTSUP,
 			"the kernel refused its BPF program (%s); it needs Linux 6.1 with BTF, and MRCD_BPF_LOG=1 makes mrcd show why",
 			strerror(errno));
-	if (!bpf_prog_test_run_opts(bpf_program__fd(skeleton->progs.find_direct_map), &run) &&
-	    skeleton->bss->direct_map && reads_own_pages())
-		return 0;
+	while (!bpf_prog_test_run_opts(bpf_program__fd(skeleton->progs.find_direct_map), &run) &&
+	       skeleton->bss->direct_map)
+		for (int trial = 0; trial < SELF_TEST_TRIALS; trial++)
+			if (reads_own_pages())
+				return 0;
 	page_tables_bpf__destroy(skeleton);
 	skeleton = NULL;
 	return mrc_fail(
