@@ -50,6 +50,16 @@ int monitor_timer(struct monitor *monitor, struct task **timer, double seconds, 
 	return task_timer(monitor->strand, timer, seconds, run, monitor);
 }
 
+double monitor_catch_up(struct monitor *monitor)
+{
+	double began = clock_seconds(CLOCK_THREAD_CPUTIME_ID), cost;
+
+	plugins_call(catch_up, monitor);
+	cost = clock_seconds(CLOCK_THREAD_CPUTIME_ID) - began;
+	budget_spend(&strand_bucket(monitor->strand)->budget, -cost);
+	return cost;
+}
+
 static void publish(void *data)
 {
 	struct monitor *monitor = data;

@@ -134,6 +134,11 @@ int monitor_read(struct monitor *monitor, struct curve *curve, struct mrc_error 
 
 /* task_timer() in that strand, with the monitor for data. */
 int monitor_timer(struct monitor *monitor, struct task **timer, double seconds, task_fn *run);
+/*
+ * From such a timer: has the plugins hand the source what they hold for it. They keep to budgets of
+ * their own, so the timer is not charged. Returns the CPU seconds that it took.
+ */
+double monitor_catch_up(struct monitor *monitor);
 /* Stops it, giving its last result as monitor_curve() does. */
 int monitor_collect(struct monitor *monitor, struct curve *curve, struct mrc_error *err);
 /* Publishes a copy of @curve. */

@@ -7,7 +7,6 @@
 #include <stdlib.h>
 #include <sys/random.h>
 
-#include "core/plugin.h"
 #include "core/source.h"
 #include "host/tlb.h"
 #include "model/budget.h"
@@ -171,7 +170,8 @@ static void read_sample(struct monitor *monitor)
 	struct sampled_member *own;
 
 	stack_begin_reading(&sample->stack);
-	plugins_call(catch_up, monitor);
+	/* Were this paid for here, a target that reads much would never have another epoch. */
+	budget_spend(&state->budget, -monitor_catch_up(monitor));
 	reads_thin(&sample->reads, &sample->stack);
 	if ((double)sample->nr_runs > scaled(monitor, FIRST_RUNS) && state->last_epoch_seconds)
 		turns = fmin(seconds / state->last_epoch_seconds, 1);
