@@ -116,7 +116,7 @@ def test_a_running_program_has_its_true_curve(output):
 
 
 @pytest.mark.parametrize("guest", having("unload"))
-def test_unloading_while_measuring_is_safe_and_explained(output):
+def test_unloading_while_measuring_is_safe_and_explained(guest, output):
     assert "unloaded=0" in step(output, "unload")
     assert "module was unloaded" in step(output, "unload")
-    assert json.loads(step(output, "fallback"))["source"] == "procfs"
+    assert json.loads(step(output, "fallback"))["source"] == ("procfs" if "arm64" in guest else "sampled")
