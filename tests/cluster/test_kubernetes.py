@@ -42,10 +42,11 @@ class Cluster:
     plane: ControlPlane
 
     def follow(self, section, cwd=ROOT):
-        """The guide's commands, but with seconds for its days."""
+        """The guide's commands, with seconds for its days, and a budget that pays for emulation."""
         script = f"""
             REGISTRY=localhost PROMETHEUS=http://127.0.0.1:{self.guest.prometheus_port}
             helm() {{ command helm "$@" --set serviceMonitor.interval=10s,'watch.namespaces={{shop}}' \
+                --set budget.target=10%,budget.total=20% \
                 --set kernelModule={json.dumps(self.guest.driver == "cgroupfs")}; }}
             mrcctl() {{ command mrcctl "$@" --since 15m --min-history 30s; }}
             {guides.commands(GUIDE, section)}"""
