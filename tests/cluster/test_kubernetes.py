@@ -140,7 +140,8 @@ def test_the_patches_apply_and_the_workload_lives_within_them(cluster, tmp_path)
         return running and running["status"]["containerStatuses"][0]["resources"]["requests"]["memory"]
 
     [web] = eventually(advice, "firm advice")
-    assert (web["kind"], web["request"], web["limit"]) == ("Deployment", 900 * MIB, 1024 * MIB)
+    # Only kube-state-metrics would know the request.
+    assert (web["kind"], web["request"], web["limit"]) == ("Deployment", None, 1024 * MIB)
     before = cluster.web()["metadata"]["name"]
     cluster.follow("Ask about the fleet", tmp_path)
     cluster.follow("Resize running pods", tmp_path)
@@ -193,7 +194,9 @@ def test_it_needs_each_of_its_privileges(cluster):
     del container["args"], container["readinessProbe"]
     container["command"] = ["mrcctl", "curve", "--json", "--pod=trial/target", "--source=sampled", "--duration=4s",
                             "--state-dir=/run/mrcd"]
-    cluster.plane.apply(pod("trial", "target", pod_spec("exec paced --memory mixed --dir /data --seconds 3600")))
+    # The runtime's AppArmor profile lets a container read only those that have the same.
+    cluster.plane.apply(pod("trial", "target", pod_spec("exec paced --memory mixed --dir /data --seconds 3600",
+                                                        securityContext={"appArmorProfile": {"type": "Unconfined"}})))
     cluster.wait_for_work("trial", "target")
     measured = {}
     for number, privilege in enumerate(["", "hostPID", "runAsUser", "appArmorProfile",

@@ -199,6 +199,22 @@ int process_open_memory_file(const struct process *process, const char *name, in
 	return fd < 0 ? -errno : fd;
 }
 
+int process_check_clear_refs(const struct process *process, struct mrc_error *err)
+{
+	int fd = process_open_memory_file(process, "clear_refs", O_WRONLY);
+
+	if (fd == -EACCES || fd == -EPERM)
+		return mrc_fail(
+			err, EACCES,
+			"permission denied: cannot write /proc/%d/clear_refs; run as that process's user or as root",
+			process->pid);
+	if (fd < 0)
+		return mrc_fail(err, -fd, "cannot open /proc/%d/clear_refs: %s", process->pid,
+				strerror(-fd));
+	close(fd);
+	return 0;
+}
+
 int process_read_memory_file(const struct process *process, const char *name, char **text)
 {
 	char path[64];

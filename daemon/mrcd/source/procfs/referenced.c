@@ -40,18 +40,11 @@ static int read_smaps(const struct member *member, struct smaps *sum)
 
 int referenced_add(struct member *member, struct mrc_error *err)
 {
-	int fd = process_open_memory_file(&member->process, "clear_refs", O_WRONLY);
+	int ret = process_check_clear_refs(&member->process, err);
 	struct member_count *state;
 
-	if (fd == -EACCES || fd == -EPERM)
-		return mrc_fail(
-			err, EACCES,
-			"permission denied: cannot write /proc/%d/clear_refs; run as that process's user or as root",
-			member->process.pid);
-	if (fd < 0)
-		return mrc_fail(err, -fd, "cannot open /proc/%d/clear_refs: %s",
-				member->process.pid, strerror(-fd));
-	close(fd);
+	if (ret)
+		return ret;
 	member->source_data = state = calloc(1, sizeof(*state));
 	if (!state)
 		return mrc_fail_memory(err);

@@ -481,8 +481,13 @@ static void sampled_close(struct monitor *monitor)
 
 static int sampled_add(struct member *member, struct mrc_error *err)
 {
-	struct sampled_member *own = calloc(1, sizeof(*own));
+	/* Otherwise its mapped files would never be cleared, and so would seem unused. */
+	int ret = idle_probe() ? process_check_clear_refs(&member->process, err) : 0;
+	struct sampled_member *own;
 
+	if (ret)
+		return ret;
+	own = calloc(1, sizeof(*own));
 	if (!own)
 		return mrc_fail_memory(err);
 	own->member = member;

@@ -47,7 +47,7 @@ spec:
             allowPrivilegeEscalation: {{ .Values.kernelModule }}
             readOnlyRootFilesystem: true
             seccompProfile: {type: RuntimeDefault}
-            # The runtime's own profiles keep a container from reading other processes.
+            # The runtime's own profiles keep a container from reading privileged ones.
             appArmorProfile: {type: Unconfined}
             seLinuxOptions: {type: spc_t}
             capabilities:
