@@ -94,8 +94,8 @@ def run_size(size: int, directory: Path, interval: int, runs: int) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sizes", nargs="*", type=int, default=[1000, 10000], help="containers")
-    parser.add_argument("--interval", type=int, default=120, help="seconds between scrapes")
-    parser.add_argument("--runs", type=int, default=5)
+    parser.add_argument("--interval", type=int, default=300, help="seconds between scrapes")
+    parser.add_argument("--runs", type=int, default=3)
     parser.add_argument("--keep", type=Path, help="keep the filled databases here, and use them again")
     options = parser.parse_args()
     print("| Containers | Workloads | Wall, s | mrcctl's CPU, s | mrcctl's memory, MiB | Prometheus's CPU, s "
