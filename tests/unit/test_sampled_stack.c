@@ -25,6 +25,7 @@ struct trial {
 	bool mixed;	 /* the pages are a quarter anonymous, a quarter of files, half cached */
 	bool ends_empty; /* the last reading comes after all pages were freed */
 	bool frees;	 /* any page but the first is freed after its second use */
+	double opening_seconds; /* for so long, the epochs are brief */
 };
 
 static uint64_t seed;
@@ -78,7 +79,8 @@ static void feed(const struct trial *trial, struct stack *stack)
 						.kind = (uint8_t)kind_of(trial, page) };
 	for (uint32_t turn = 1; turn <= REFERENCES; turn++) {
 		double now = ((double)turn - WARM_UP) / RATE;
-		bool ends = now >= cleared + trial->epoch_seconds && now >= read + 0.01;
+		double length = cleared < trial->opening_seconds ? 0.04 : trial->epoch_seconds;
+		bool ends = now >= cleared + length && now >= read + 0.01;
 		uint32_t page = trial->pattern(turn);
 		bool is_second = uses[page].was_first;
 
@@ -355,6 +357,19 @@ START_TEST(steady_patterns_are_right_however_long_the_epoch)
 }
 END_TEST
 
+/* As when the budget's advance has been spent. */
+START_TEST(a_long_epoch_after_brief_ones_has_readings_to_its_end)
+{
+	for (int brief = 1; brief <= 8; brief++) {
+		struct trial trial = { .pattern = loop, 4, .opening_seconds = 0.04 * brief };
+
+		ck_assert_double_lt(error_of(trial), 0.015);
+		trial.pattern = uniform;
+		ck_assert_double_lt(error_of(trial), 0.015);
+	}
+}
+END_TEST
+
 START_TEST(a_cliff_stays_square_when_readings_come_late)
 {
 	check_epochs((struct trial){ .pattern = loop, .delay = 0.3 }, 0.015);
@@ -413,6 +428,7 @@ START_TEST(old_pages_are_reuse_and_new_ones_first_touches)
 END_TEST
 
 UNIT_MAIN("sampled_stack", steady_patterns_are_right_however_long_the_epoch,
+	  a_long_epoch_after_brief_ones_has_readings_to_its_end,
 	  a_cliff_stays_square_when_readings_come_late,
 	  the_kinds_compete_in_one_stack_and_are_told_apart, bursts_and_phases_keep_their_sizes,
 	  idle_memory_is_no_part_of_the_need, old_pages_are_reuse_and_new_ones_first_touches,

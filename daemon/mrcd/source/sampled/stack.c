@@ -343,9 +343,14 @@ double stack_next_reading(const struct stack *stack, double resident_pages)
 	if (stack->nr_readings + 1 >= READINGS_MAX)
 		return stack_epoch_seconds(stack) / 2;
 	wait = fmin(wait, time_to_step(stack, SCOPE_MAPPED, stack->windows, resident_pages));
-	for (size_t i = 1; i < stack->nr_windows; i++)
-		wait = fmin(wait, time_to_step(stack, SCOPE_ALL, &stack->windows[i],
-					       stack_size(stack, SCOPE_ALL)));
+	for (size_t i = 1; i < stack->nr_windows; i++) {
+		const struct stack_window *window = &stack->windows[i];
+
+		/* Past the size that an older window began with, that one speaks for it. */
+		if (window->sizes[SCOPE_ALL][stack->nr_readings] <= *window[-1].sizes[SCOPE_ALL])
+			wait = fmin(wait, time_to_step(stack, SCOPE_ALL, window,
+						       stack_size(stack, SCOPE_ALL)));
+	}
 	return wait;
 }
 
