@@ -168,8 +168,11 @@ static void add_window(const struct tracing *tracing, size_t index)
 		add_corner(tracing->line, (from + fmin(to, limit)) / 2, misses / tracing->seconds);
 		return;
 	}
-	/* A burst does not last the epoch, and a smaller window has counted all of its misses. */
-	if (index + YOUNG_WINDOWS < stack->nr_windows)
+	/*
+	 * A burst does not last the epoch, and a smaller window has counted all of its misses. One
+	 * that is younger than the epoch is long may just have run out of pages to meet.
+	 */
+	if (index + YOUNG_WINDOWS < stack->nr_windows && window->age > tracing->seconds)
 		rate_limit = NOISE_FACTOR * sum_misses(tracing, window + 1) / tracing->seconds;
 	add_in_detail(tracing, window, limit, rate_limit);
 }

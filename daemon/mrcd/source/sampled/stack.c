@@ -306,6 +306,8 @@ int stack_begin_epoch(struct stack *stack, double wall_seconds)
 	for (enum scope scope = 0; scope < scopes_in_use(stack); scope++)
 		if (epoch_add(stack, scope, &stack->histograms[scope]))
 			return -ENOMEM;
+	for (size_t i = 0; i < stack->nr_windows; i++)
+		windows[i].age += stack_epoch_seconds(stack);
 	windows[stack->nr_windows++] =
 		(struct stack_window){ .epoch = ++stack->epoch, .began_at = wall_seconds };
 	for (size_t i = 0; i < stack->nr_windows; i++)

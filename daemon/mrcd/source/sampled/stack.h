@@ -60,6 +60,7 @@ struct stack_window {
 	float released;	 /* those brought in within this window, and freed since the last reading */
 	float holes;	 /* those freed within it, whose room no first touch has taken since */
 	double began_at; /* by the wall clock */
+	double age;	 /* as this epoch began */
 	struct window_pages pages[PAGE_KINDS];
 	float sizes[SCOPES][READINGS_MAX + 1]; /* as this epoch began, and at each reading */
 	float misses[PAGE_KINDS]
