@@ -199,20 +199,28 @@ int process_open_memory_file(const struct process *process, const char *name, in
 	return fd < 0 ? -errno : fd;
 }
 
-int process_check_clear_refs(const struct process *process, struct mrc_error *err)
+static int check_open(const struct process *process, const char *name, int flags,
+		      struct mrc_error *err)
 {
-	int fd = process_open_memory_file(process, "clear_refs", O_WRONLY);
+	int fd = process_open_memory_file(process, name, flags);
 
 	if (fd == -EACCES || fd == -EPERM)
-		return mrc_fail(
-			err, EACCES,
-			"permission denied: cannot write /proc/%d/clear_refs; run as that process's user or as root",
-			process->pid);
+		return mrc_fail(err, EACCES, "permission denied: cannot %s /proc/%d/%s; %s",
+				flags == O_RDONLY ? "read" : "write", process->pid, name,
+				geteuid() ?
+					"run as that process's user or as root" :
+					"a capability is missing, or a security policy forbids it");
 	if (fd < 0)
-		return mrc_fail(err, -fd, "cannot open /proc/%d/clear_refs: %s", process->pid,
+		return mrc_fail(err, -fd, "cannot open /proc/%d/%s: %s", process->pid, name,
 				strerror(-fd));
 	close(fd);
 	return 0;
+}
+
+int process_check_measurable(const struct process *process, struct mrc_error *err)
+{
+	return check_open(process, "clear_refs", O_WRONLY, err) ?:
+		       check_open(process, "maps", O_RDONLY, err);
 }
 
 int process_read_memory_file(const struct process *process, const char *name, char **text)

@@ -46,8 +46,8 @@ int process_cpu_seconds(const struct process *process, double *seconds);
  */
 int process_open_memory_file(const struct process *process, const char *name, int flags);
 int process_read_memory_file(const struct process *process, const char *name, char **text);
-/* Fails unless its accessed bits may be cleared. */
-int process_check_clear_refs(const struct process *process, struct mrc_error *err);
+/* Fails unless its mappings may be read and its accessed bits cleared. It would seem to use nothing. */
+int process_check_measurable(const struct process *process, struct mrc_error *err);
 
 void process_each_thread(const struct process *process, void (*found)(pid_t tid, void *data),
 			 void *data);

@@ -40,7 +40,7 @@ static int read_smaps(const struct member *member, struct smaps *sum)
 
 int referenced_add(struct member *member, struct mrc_error *err)
 {
-	int ret = process_check_clear_refs(&member->process, err);
+	int ret = process_check_measurable(&member->process, err);
 	struct member_count *state;
 
 	if (ret)

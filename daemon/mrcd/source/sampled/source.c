@@ -481,8 +481,7 @@ static void sampled_close(struct monitor *monitor)
 
 static int sampled_add(struct member *member, struct mrc_error *err)
 {
-	/* Otherwise its mapped files would never be cleared, and so would seem unused. */
-	int ret = idle_probe() ? process_check_clear_refs(&member->process, err) : 0;
+	int ret = process_check_measurable(&member->process, err);
 	struct sampled_member *own;
 
 	if (ret)
