@@ -165,6 +165,14 @@ def test_what_is_missing_or_ambiguous_is_refused_with_the_way_out(host, daemon):
         assert "no running container" in refusal(daemon, "--container", name)
 
 
+def test_the_group_that_a_stopped_container_leaves_behind_is_passed_over(host, daemon):
+    running, stopped = host.docker("db", id_of("1")), host.podman("db", id_of("2"))
+    (running / "cgroup.events").write_text("populated 1\nfrozen 0\n")
+    (stopped / "cgroup.events").write_text("populated 0\nfrozen 0\n")
+    watch(daemon, "--container", "db")
+    assert [monitor["target"]["container"]["runtime"] for monitor in daemon.monitors()] == ["docker"]
+
+
 @pytest.mark.parametrize("maker", ["user", "group", "container"])
 def test_a_group_that_another_could_have_made_is_no_container(host, daemon, maker):
     if maker == "user" and os.geteuid():

@@ -10,6 +10,7 @@
 #include "base/record.h"
 #include "base/util.h"
 #include "host/cgroup.h"
+#include "host/kfile.h"
 #include "host/container_records.h"
 #include "host/kfile.h"
 #include "host/workload.h"
@@ -164,6 +165,19 @@ struct listing {
 	bool failed;
 };
 
+/* Without systemd, the group of a container that has stopped can stay behind. */
+static bool has_stopped(const char *directory)
+{
+	char *events;
+	bool empty;
+
+	if (kfile_read(directory, "cgroup.events", &events))
+		return false;
+	empty = !proc_field(events, "populated ");
+	free(events);
+	return empty;
+}
+
 static bool add_container(const char *directory, void *data)
 {
 	struct listing *listing = data;
@@ -172,6 +186,8 @@ static bool add_container(const char *directory, void *data)
 
 	if (!container_of_cgroup(&listing->records, directory, &container))
 		return true;
+	if (has_stopped(directory))
+		return false;
 	item = list_append(listing->all, items);
 	if (item)
 		*item = (struct running_container){ container, strdup(directory) };
