@@ -7,6 +7,8 @@ from collections.abc import Iterable, Sequence
 from support import ROOT
 
 WITH_SMALL_PAGES = ("6.1", "6.12", "7.3", "debug", "6.12/arm64", "7.3/arm64")
+# Kernel arguments that switch off the slowest of the debug kernel's checks.
+UNCHECKED = "kmemleak=off lockdep.prove_locking=0 no_debug_objects slub_debug=- stack_depot_disable=on"
 
 
 def options(guest: str) -> list[str]:

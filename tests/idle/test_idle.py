@@ -4,12 +4,13 @@ import json
 
 import pytest
 
+import guests
 from support import BUILD, MIB, ROOT, run
 
 SCRIPT = f"""
 set -e
 cd "$1"
-export MRCD_SOCKET=/run/socket
+export MRCD_SOCKET=/run/socket MRCD_NO_BPF=hooks
 mrcd --config /dev/null --state-dir /run/state 2>/run/log &
 until grep -q listening /run/log; do sleep 0.1; done
 mrcctl doctor --json >doctor
@@ -19,7 +20,7 @@ measure() {{
     name=$1; shift
     "$@" >/run/ready &
     read -r _ </run/ready
-    mrcctl curve --json --pid $! --children --budget 10% --duration 6s >$name
+    mrcctl curve --json --pid $! --children --duration 10s >$name
     cat /proc/$!/smaps_rollup >$name.smaps
     kill $!
 }}
@@ -36,7 +37,7 @@ measure unswapped {BUILD}/tests/hot_set forked 128 24
 def out(tmp_path_factory):
     directory = tmp_path_factory.mktemp("idle")
     run(ROOT / "tests/vm/run", "--share", directory, "--kernel", "debug", "--no-module", "--swap", "256M",
-        "--", "sh", "-c", SCRIPT, "sh", directory, timeout=7200)
+        "--append", guests.UNCHECKED, "--", "sh", "-c", SCRIPT, "sh", directory, timeout=7200)
     return directory
 
 

@@ -320,10 +320,21 @@ static int extend(uint64_t held_bytes, const double beyond[PAGE_KINDS], struct c
 	return curve_add_kinds(curve, mrc->points[mrc->nr_points - 1].size, last.rates);
 }
 
+/* The oldest mark, unless readings have been so far apart that a later one is old enough. */
+static const struct histogram_mark *start_of_now(const struct histogram *histogram)
+{
+	const struct histogram_mark *mark = histogram->marks;
+
+	while (mark + 1 < histogram->marks + HISTOGRAM_MARKS &&
+	       mark->seconds * pow(MARK_FACTOR, HISTOGRAM_MARKS) > histogram->now.seconds)
+		mark++;
+	return mark;
+}
+
 int histogram_curve(const struct histogram *histogram, const struct sampling *sampling,
 		    struct curve *curve, struct need_bounds *bounds)
 {
-	const struct histogram_mark *then = &histogram->marks[HISTOGRAM_MARKS - 1];
+	const struct histogram_mark *then = start_of_now(histogram);
 	double now_seconds = histogram->now.seconds - then->seconds, beyond[PAGE_KINDS];
 	double footprint = ceil(histogram->footprint), depth = ceil(histogram->depth);
 	struct mrc_curve *mrc = &curve->mrc;
