@@ -80,6 +80,8 @@ def step(output, name):
 def test_module(guest, output, case):
     if case == "multi_size_huge_pages_count_whole" and guest.partition("/")[0] == "6.1":
         pytest.skip("Linux 6.1 has huge pages of only one size")
+    if case == "write_protected_holes_are_no_memory" and guest == "debug":
+        pytest.skip("the debug kernel is built without userfaultfd's markers")
     guests.assert_passed(output, case)
 
 

@@ -1,5 +1,6 @@
 # SPDX-License-Identifier: GPL-2.0
-"""The source `sampled` on a kernel with an idle bitmap, which Debian's lack: `make check-idle`."""
+"""The source `sampled` on a kernel with an idle bitmap, which Debian's lack: `make check-idle`.
+That kernel is slow, so the targets are small and the budget is large."""
 import json
 
 import pytest
@@ -20,16 +21,16 @@ measure() {{
     name=$1; shift
     "$@" >/run/ready &
     read -r _ </run/ready
-    mrcctl curve --json --pid $! --children --duration 10s >$name
+    mrcctl curve --json --pid $! --children --budget 20% --duration 10s >$name || true
     cat /proc/$!/smaps_rollup >$name.smaps
     kill $!
 }}
-for kind in scattered shared forked locked huge; do measure $kind {BUILD}/tests/hot_set $kind 128 24; done
+for kind in scattered shared forked locked huge; do measure $kind {BUILD}/tests/hot_set $kind 16 6; done
 modprobe kvm-amd || true
 [ -c /dev/kvm ] || mknod /dev/kvm c 10 232
 measure guest {BUILD}/tests/kvm_loop
 swapoff -a
-measure unswapped {BUILD}/tests/hot_set forked 128 24
+measure unswapped {BUILD}/tests/hot_set forked 16 6
 """
 
 
@@ -49,11 +50,11 @@ def test_doctor_names_the_bitmap(out):
 @pytest.mark.parametrize("kind", ["scattered", "shared", "forked", "locked", "huge", "unswapped"])
 def test_the_need_is_the_hot_set(out, kind):
     curve = json.loads((out / kind).read_text())
-    assert curve["source"] == "sampled" and curve["need"] / MIB == pytest.approx(24, rel=0.07)
+    assert curve["source"] == "sampled" and curve["need"] / MIB == pytest.approx(6, rel=0.07)
 
 
 def test_huge_pages_stay_whole(out):
-    assert f"AnonHugePages: {128 * 1024} kB" in " ".join((out / "huge.smaps").read_text().split())
+    assert f"AnonHugePages: {16 * 1024} kB" in " ".join((out / "huge.smaps").read_text().split())
 
 
 def test_a_virtual_machine_gets_its_size(out):

@@ -14,7 +14,7 @@
 #include "tests/unit/unit.h"
 
 #define PAGE ((size_t)(unsigned int)getpagesize())
-#define HUGE_PAGE (PAGE * PAGE / sizeof(uint64_t))
+#define HUGE_PAGE (PAGE * (PAGE >> 3)) /* a page of 64-bit entries */
 #define NOBODY 65534
 /* What a test touches besides its data: code, stack and the heap. */
 #define OWN_BYTES (3 * MIB)

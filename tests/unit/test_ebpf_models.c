@@ -114,7 +114,9 @@ START_TEST(a_stream_takes_no_room_and_the_kinds_stay_apart)
 
 	ck_assert_int_eq(curve_add_kinds(&mapped, PAGE, (double[PAGE_KINDS]){ 2997, 999 }), 0);
 	ck_assert_int_eq(curve_add_kinds(&mapped, 1000 * PAGE, (double[PAGE_KINDS]){ 0 }), 0);
-	for (double time = 0.001; time < 20; time *= 1.05) {
+	for (int step = 0; step < 203; step++) {
+		double time = 0.001 * pow(1.05, step);
+
 		cached.footprint = (uint64_t)(PAGE * (500 * -expm1(-4 * time) + 1000 * time));
 		mrc_curve_append(&cached,
 				 &(struct mrc_point){ .size = cached.footprint,

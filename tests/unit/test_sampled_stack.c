@@ -276,7 +276,9 @@ static uint32_t stream(uint32_t turn)
 
 START_TEST(start_up_is_no_part_of_the_need_however_long_the_epoch)
 {
-	for (double seconds = 0.05; seconds < 4; seconds *= 1.7) {
+	for (int step = 0; step < 9; step++) {
+		double seconds = 0.05 * pow(1.7, step);
+
 		ck_assert_double_eq_tol(
 			need_of((struct trial){ .pattern = start_up, seconds, EPOCH_NEW }),
 			PAGES / 4.0, 0.01 * PAGES);
@@ -309,11 +311,12 @@ END_TEST
 
 START_TEST(a_batch_that_is_drained_keeps_its_size)
 {
-	for (double seconds = 0.1; seconds < 2; seconds *= 3)
-		ck_assert_double_gt(
-			need_of((struct trial){
-				.pattern = two_single_passes, seconds, EPOCH_NEW, .frees = true }),
-			0.9 * PAGES);
+	for (int step = 0; step < 3; step++)
+		ck_assert_double_gt(need_of((struct trial){ .pattern = two_single_passes,
+							    0.1 * pow(3, step),
+							    EPOCH_NEW,
+							    .frees = true }),
+				    0.9 * PAGES);
 }
 END_TEST
 

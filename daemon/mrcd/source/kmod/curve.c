@@ -12,7 +12,7 @@
 
 #define PAGE_BYTES ((uint64_t)getpagesize())
 /* A huge page stands for a table, which is one page of 64-bit entries. */
-#define HUGE_PAGE_PAGES (PAGE_BYTES / sizeof(uint64_t))
+#define HUGE_PAGE_PAGES (PAGE_BYTES >> 3)
 #define POINTS_PER_DOUBLING 32
 /* The floor is the span of all ticks but those in this share of the CPU time. */
 #define LONG_TICK_SHARE 0.1
