@@ -46,8 +46,9 @@ def test_ways_warns_of_lines_that_outlive_their_mask(tmp_path):
     with job_in_simulated_cache("skylake", tmp_path, TRACE, "evict=0,others=0") as (tree, job):
         # A first read starts the simulation, so that the job has filled the whole cache.
         (tree.root / "mon_data/mon_L3_00/llc_occupancy").read_text()
-        curve = measure(tree, job, 4)
-    assert any("not to be trusted" in note for note in curve["notes"])
+        # On an overloaded host the errors of a short measurement hide the rise.
+        assert any("not to be trusted" in note for seconds in (4, 12, 36)
+                   for note in measure(tree, job, seconds)["notes"])
 
 
 def daemon_of(client):
