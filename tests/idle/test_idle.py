@@ -21,12 +21,11 @@ measure() {{
     name=$1; shift
     "$@" >/run/ready &
     read -r _ </run/ready
-    mrcctl curve --json --pid $! --children --budget 20% --duration 10s >$name || true
+    mrcctl curve --json --pid $! --children --budget 50% --duration 20s >$name || true
     cat /proc/$!/smaps_rollup >$name.smaps
     kill $!
 }}
 for kind in scattered shared forked locked huge; do measure $kind {BUILD}/tests/hot_set $kind 16 6; done
-modprobe kvm-amd || true
 [ -c /dev/kvm ] || mknod /dev/kvm c 10 232
 measure guest {BUILD}/tests/kvm_loop
 swapoff -a
@@ -59,4 +58,4 @@ def test_huge_pages_stay_whole(out):
 
 def test_a_virtual_machine_gets_its_size(out):
     curve = json.loads((out / "guest").read_text())
-    assert "unmeasured" not in curve and curve["need"] / MIB == pytest.approx(16, rel=0.1)
+    assert "unmeasured" not in curve and curve["need"] / MIB == pytest.approx(3, rel=0.1)

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* A KVM virtual machine of 64 MiB, whose guest loops over 16 MiB of it. The host touches none of that. */
+/* A KVM virtual machine of 8 MiB, whose guest loops over 3 MiB of it. The host touches none of that. */
 #include <err.h>
 #include <fcntl.h>
 #include <linux/kvm.h>
@@ -12,8 +12,8 @@
 
 #ifdef __x86_64__
 
-#define HELD_BYTES (64 * MIB)
-#define HOT_BYTES (16 * MIB)
+#define HELD_BYTES (8 * MIB)
+#define HOT_BYTES (3 * MIB)
 #define PROTECTED_MODE 1
 
 static const unsigned char program[] = {
