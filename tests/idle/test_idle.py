@@ -19,7 +19,7 @@ mkfifo /run/ready
 echo madvise >/sys/kernel/mm/transparent_hugepage/enabled
 measure() {{
     name=$1; shift
-    "$@" >/run/ready &
+    nice -n 10 "$@" >/run/ready &
     read -r _ </run/ready
     mrcctl curve --json --pid $! --children --budget 50% --duration 20s >$name || true
     cat /proc/$!/smaps_rollup >$name.smaps
