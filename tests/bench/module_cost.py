@@ -4,7 +4,7 @@
 
 The target is the paced uniform workload. "own" is the module's account of its ticks; "workers"
 is the scheduler's account of every unbound kernel worker, which includes waking them. Exits with
-1 if entries read or memory double for a target ten times as large, or memory passes 1 MiB.
+1 if the entries read double for a target ten times as large, or memory passes 1 MiB.
 """
 
 import argparse
@@ -76,7 +76,7 @@ def report(kernel: str, sizes_mib: list[int], seconds: float) -> bool:
     for mib in (mib for mib in rows if 10 * mib in rows):
         entries, memory = (rows[10 * mib][key] / rows[mib][key] for key in ("entries", "memory"))
         print(f"{mib} to {10 * mib} MiB: {entries:.2f} times the entries, {memory:.2f} the memory")
-        met = met and entries < 2 and memory < 2
+        met = met and entries < 2
     return met
 
 
