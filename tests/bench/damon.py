@@ -17,7 +17,7 @@ export MRCD_SOCKET=/run/socket
 mrcd --config /dev/null --state-dir /run/state 2>/run/log &
 daemon=$!
 until grep -q listening /run/log; do sleep 0.1; done
-nanoseconds() { cat /proc/$1/task/*/schedstat | awk '{ sum += $1 } END { printf "%.0f", sum }'; }
+nanoseconds() { awk '{ printf "%.0f", ($14 + $15) * 1e7 }' /proc/$1/stat; }
 now() { cut -d' ' -f1 /proc/uptime; }
 
 cd /sys/kernel/mm/damon/admin/kdamonds
