@@ -29,6 +29,7 @@
 #define NEGLIGIBLE_SHARE 0.01
 /* The flush of clear_refs walks the whole process, which up to here costs less than the other way. */
 #define FLUSH_BYTES_MOST (256 * MIB)
+#define MAPPING_BYTES (64 * KIB) /* a mapping takes that walk as long as so much memory, at least */
 
 /* The idle bitmap looks up each page's mappers, so this many pages cost what a run does otherwise. */
 #define BITMAP_PAGES_PER_RUN 8.0
@@ -197,12 +198,14 @@ static bool clear_refs(const struct process *process, const char *what)
 }
 
 /* The other ways leave the TLB as it was, and a page that is there never sets its bit again. */
-static void flush(const struct process *process, struct clearing *clearing)
+static void flush(const struct space *space, struct clearing *clearing)
 {
+	const struct process *process = space->process;
 	struct process_memory memory;
 
 	if (clearing->may_flush && !process_memory(process, &memory) &&
-	    memory.resident <= FLUSH_BYTES_MOST && clear_refs(process, CLEAR_SOFT_DIRTY))
+	    memory.resident + space->nr_mappings * MAPPING_BYTES <= FLUSH_BYTES_MOST &&
+	    clear_refs(process, CLEAR_SOFT_DIRTY))
 		return;
 	process_last_cpus(process, &clearing->unflushed);
 }
@@ -282,7 +285,7 @@ void clear_space(struct sample *sample, struct space *space, struct clearing *cl
 		unflushed += anonymous;
 	}
 	if (unflushed > negligible)
-		flush(space->process, clearing);
+		flush(space, clearing);
 	clearing->chilled_pages += anonymous + of_files - unflushed;
 	if (idle_probe())
 		clearing->chilled_pages += unflushed * sample->stack.stride;

@@ -239,6 +239,7 @@ static void scan_mapping(const struct mapping *mapping, void *data)
 	unsigned int level = scan->sample->level;
 	uint64_t group_bytes = RUN_BYTES << level;
 
+	scan->space->nr_mappings++;
 	if (!mapping->accessible || mapping->end > USER_ADDRESS_END)
 		return;
 	for (uint64_t group = first / group_bytes; group <= last / group_bytes; group++) {
@@ -268,6 +269,7 @@ void sample_scan(struct sample *sample, struct space *space)
 	struct entries none;
 	uint64_t layout = 0;
 
+	space->nr_mappings = 0;
 	if (tables_read(space->process->pid, &layout, 0, &none, &layout) ||
 	    maps_each(space->process, scan_mapping, &scan))
 		scan.failed = true;

@@ -35,6 +35,7 @@ struct run {
 /* The sample of one process. */
 struct space {
 	const struct process *process;
+	size_t nr_mappings;
 	struct run *runs; /* by address */
 	size_t nr_runs;
 	uint64_t layout; /* as of the last whole scan */
