@@ -9,13 +9,12 @@ import os
 import shlex
 import shutil
 import subprocess
-import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from daemon import free_port
+from daemon import free_port, wait_until
 from support import BUILD, ROOT, run
 
 HERE = ROOT / "tests/cluster"
@@ -38,12 +37,8 @@ def tools() -> Path:
 
 
 def eventually(condition: Callable[[], Any], what: str, seconds: float = 300) -> Any:
-    """Like daemon.wait_until(), at a pace that leaves the guest time to work."""
-    deadline = time.monotonic() + seconds
-    while not (result := condition()):
-        assert time.monotonic() < deadline, f"gave up waiting for {what}"
-        time.sleep(2)
-    return result
+    """Polls at a pace that leaves the guest time to work."""
+    return wait_until(condition, what, seconds, pause=2)
 
 
 def make_test_image(directory: Path) -> Path:

@@ -10,7 +10,6 @@
 #include "base/record.h"
 #include "base/util.h"
 #include "host/cgroup.h"
-#include "host/kfile.h"
 #include "host/container_records.h"
 #include "host/kfile.h"
 #include "host/workload.h"
