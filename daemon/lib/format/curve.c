@@ -142,6 +142,7 @@ RECORD_TYPE(curve_memory,
 	FIELD_IF(curve_memory, anonymous),
 	FIELD(curve_memory, locked, .when = SPARSE),
 	FIELD(curve_memory, hugetlb, .when = SPARSE),
+	FIELD(curve_memory, kernel, .when = SPARSE),
 	FIELD(curve_memory, mapped_files),
 	FIELD(curve_memory, page_cache, .when = SPARSE),
 	FIELD(curve_memory, page_cache_need, .when = SPARSE),
@@ -149,7 +150,8 @@ RECORD_TYPE(curve_memory,
 	FIELD(curve_memory, limit, .when = SPARSE),
 	FIELD(curve_memory, growth),
 	FIELD(curve_memory, room, .when = SPARSE),
-	FIELD(curve_memory, fault_seconds, .when = SPARSE));
+	FIELD(curve_memory, fault_seconds, .when = SPARSE),
+	FIELD_IF(curve_memory, read_ahead));
 
 RECORD_TYPE(need_range,
 	FIELD(need_range, low),

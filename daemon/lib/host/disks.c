@@ -36,25 +36,48 @@ static bool is_disk(const char *name)
 	return strncmp(name, "zram", 4) && strncmp(name, "ram", 3) && strncmp(name, "loop", 4);
 }
 
-double disk_read_seconds(bool from_swap)
+static double fault_seconds(double reads, double milliseconds)
+{
+	return reads < READS_FEWEST ? 0 : FAULT_SECONDS + 1e-3 * milliseconds / reads;
+}
+
+/* A partition has the queue of its disk. */
+static bool find_read_ahead(const char *disk, uint64_t *bytes)
+{
+	struct host_path device = host_path(sentence_of("/sys/class/block/%s", disk).text);
+
+	if (kfile_read_number(device.text, "queue/read_ahead_kb", 10, bytes) &&
+	    kfile_read_number(device.text, "../queue/read_ahead_kb", 10, bytes))
+		return false;
+	*bytes *= KIB;
+	return true;
+}
+
+struct paging host_paging(void)
 {
 	FILE *stats = fopen(host_path("/proc/diskstats").text, "re");
-	char line[512], wanted[NAME_MAX + 1] = "", name[64];
-	double reads, milliseconds, most_reads = READS_FEWEST - 1, seconds = 0;
+	char line[512], swap[NAME_MAX + 1] = "", name[64], busiest[64] = "";
+	double reads, milliseconds, most_reads = 0;
+	struct paging paging = { 0 };
 
-	if (from_swap)
-		find_swap_device(wanted);
-	if (!strncmp(wanted, "zram", 4))
-		seconds = FAULT_SECONDS + ZRAM_SECONDS;
+	find_swap_device(swap);
 	while (stats && fgets(line, sizeof(line), stats)) {
-		if (sscanf(line, "%*u %*u %63s %lf %*u %*u %lf", name, &reads, &milliseconds) !=
-			    3 ||
-		    reads <= most_reads || (*wanted ? strcmp(name, wanted) : !is_disk(name)))
+		if (sscanf(line, "%*u %*u %63s %lf %*u %*u %lf", name, &reads, &milliseconds) != 3)
 			continue;
-		most_reads = reads;
-		seconds = FAULT_SECONDS + 1e-3 * milliseconds / reads;
+		if (!strcmp(name, swap)) {
+			paging.swap_seconds = fault_seconds(reads, milliseconds);
+		} else if (is_disk(name) && reads > most_reads) {
+			most_reads = reads;
+			memcpy(busiest, name, sizeof(busiest));
+			paging.file_seconds = fault_seconds(reads, milliseconds);
+		}
 	}
 	if (stats)
 		fclose(stats);
-	return seconds;
+	if (!*swap)
+		paging.swap_seconds = paging.file_seconds;
+	else if (!paging.swap_seconds && !strncmp(swap, "zram", 4))
+		paging.swap_seconds = FAULT_SECONDS + ZRAM_SECONDS;
+	paging.has_read_ahead = *busiest && find_read_ahead(busiest, &paging.read_ahead);
+	return paging;
 }

@@ -4,11 +4,16 @@
 #define HOST_DISKS_H
 
 #include <stdbool.h>
+#include <stdint.h>
 
-/*
- * The seconds that a read has taken on average since boot: from the swap device that is used first
- * if @from_swap, or else from the disk that is read most. 0 if that has had too few reads to tell.
- */
-double disk_read_seconds(bool from_swap);
+struct paging {
+	/* What a fault has taken on average since boot; 0 if there were too few reads to tell. */
+	double swap_seconds; /* on the swap device that is used first */
+	double file_seconds; /* on the disk that is read most */
+	uint64_t read_ahead; /* of that disk, in bytes */
+	bool has_read_ahead;
+};
+
+struct paging host_paging(void);
 
 #endif

@@ -15,6 +15,7 @@
 #include "base/units.h"
 #include "base/util.h"
 
+#define KERNEL_STACK_BYTES (16 * KIB)
 #define PROC_FILE_MAX MIB
 #define PF_KTHREAD 0x00200000
 
@@ -245,6 +246,8 @@ int process_memory(const struct process *process, struct process_memory *memory)
 		.peak_resident = KIB * proc_field(text, "VmHWM:"),
 		.hugetlb = KIB * proc_field(text, "HugetlbPages:"),
 		.locked = KIB * proc_field(text, "VmLck:"),
+		.kernel = KIB * proc_field(text, "VmPTE:") +
+			  KERNEL_STACK_BYTES * proc_field(text, "Threads:"),
 	};
 	free(text);
 	return 0;

@@ -29,6 +29,7 @@ struct process_stat {
 /* In bytes. */
 struct process_memory {
 	uint64_t resident, anonymous, shared_memory, swapped, peak_resident, hugetlb, locked;
+	uint64_t kernel; /* its page tables, and its threads' kernel stacks */
 };
 
 int process_open(pid_t pid, struct process *process, struct mrc_error *err);

@@ -189,6 +189,7 @@ static void keep_highest_memory(struct curve_memory *memory, const struct curve_
 	memory->anonymous = MAX(memory->anonymous, older->anonymous);
 	memory->locked = MAX(memory->locked, older->locked);
 	memory->hugetlb = MAX(memory->hugetlb, older->hugetlb);
+	memory->kernel = MAX(memory->kernel, older->kernel);
 	memory->mapped_files = MAX(memory->mapped_files, older->mapped_files);
 	memory->page_cache_need = MAX(memory->page_cache_need, older->page_cache_need);
 	memory->page_cache = MAX(memory->page_cache, older->page_cache);

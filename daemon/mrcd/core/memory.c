@@ -15,7 +15,7 @@
 
 /* The kernel's running totals, which are cheap, and count a page once for each that maps it. */
 struct totals {
-	uint64_t anonymous, shared_memory, swapped, locked, hugetlb;
+	uint64_t anonymous, shared_memory, swapped, locked, hugetlb, kernel;
 	uint64_t most_files, most_anonymous; /* of one process */
 	uint64_t unseen;		     /* what new processes held between two looks */
 	size_t count;
@@ -38,6 +38,7 @@ static struct totals add_totals(const struct monitor *monitor)
 		sum.swapped += memory.swapped;
 		sum.locked += MIN(memory.locked, memory.resident);
 		sum.hugetlb += memory.hugetlb;
+		sum.kernel += memory.kernel;
 		/* Not a sum, since the processes of a group mostly map the same files. */
 		sum.most_files =
 			MAX(sum.most_files, memory.resident - MIN(memory.resident, anonymous));
@@ -158,6 +159,7 @@ static bool count_group(struct monitor *monitor, const struct totals *totals)
 	account->anonymous = group.anonymous;
 	account->swapped = group.swapped;
 	account->locked = group.locked;
+	account->peak_kernel = MAX(account->peak_kernel, group.kernel);
 	account->page_cache = less(group.page_cache, totals->most_files);
 	account->resident = MAX(group.charged, less(group.anonymous, group.swapped));
 	return true;
@@ -182,6 +184,7 @@ void memory_observe(struct monitor *monitor, bool thorough)
 	account->peak_anonymous = MAX(account->peak_anonymous, account->anonymous + totals.unseen);
 	account->peak_unreclaimable = MAX(account->peak_unreclaimable, account->peak_anonymous);
 	account->peak_mapped_files = MAX(account->peak_mapped_files, totals.most_files);
+	account->peak_kernel = MAX(account->peak_kernel, totals.kernel);
 	account->peak_locked = MAX(account->peak_locked, account->locked);
 	account->peak_hugetlb = MAX(account->peak_hugetlb, account->hugetlb);
 }
@@ -220,6 +223,7 @@ void memory_describe(const struct monitor *monitor, struct curve *curve)
 	const char *group = group_of(monitor, directory);
 	uint64_t limit = cgroup_limits(group).memory, room = host_available_bytes(), resident;
 	struct cgroup_swap swap = cgroup_swap(group);
+	struct paging paging;
 
 	/* The group may have others in it, whose pages in swap are no room for this target. */
 	if (swap.usable)
@@ -237,6 +241,7 @@ void memory_describe(const struct monitor *monitor, struct curve *curve)
 		.page_cache_need = curve->memory.page_cache_need,
 		.locked = account->peak_locked,
 		.hugetlb = account->peak_hugetlb,
+		.kernel = account->peak_kernel,
 		.mapped_files = account->peak_mapped_files,
 		.page_cache = account->page_cache + seen,
 		.swap_available = swap.usable,
@@ -244,6 +249,11 @@ void memory_describe(const struct monitor *monitor, struct curve *curve)
 		.room = limit == UINT64_MAX ? room :
 					      less(limit, account->anonymous - account->swapped),
 	};
-	curve->memory.fault_seconds = disk_read_seconds(
-		swap.usable && 2 * account->peak_anonymous > curve->memory.resident);
+	paging = host_paging();
+	curve->memory.fault_seconds =
+		swap.usable && 2 * account->peak_anonymous > curve->memory.resident ?
+			paging.swap_seconds :
+			paging.file_seconds;
+	curve->memory.read_ahead = paging.read_ahead;
+	curve->memory.has_read_ahead = paging.has_read_ahead;
 }

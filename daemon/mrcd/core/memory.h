@@ -13,6 +13,7 @@ struct memory_account {
 	uint64_t anonymous;  /* what only swap could free, or has freed */
 	uint64_t page_cache; /* the part of `resident` that read() and write() reach, if known */
 	uint64_t peak_resident, peak_anonymous, peak_mapped_files, peak_locked, peak_hugetlb;
+	uint64_t peak_kernel;
 	uint64_t peak_unreclaimable; /* of a container: what a limit would kill it for */
 
 	/* The rest is for core/memory.c: what the last costly count found. */
