@@ -88,7 +88,7 @@ def test_a_growing_program_needs_all_that_it_reuses():
             "    while time.process_time() < until:\n"
             "        for block in held: block[::4096]\n")
     curve = run_json("mrcctl", "run", "--json", "--", sys.executable, "-c", grow)
-    assert 45 * MIB < curve["need"] < 80 * MIB
+    assert 50 * MIB < curve["need"] < 80 * MIB
 
 
 @pytest.mark.parametrize("seconds", [1, 1.3, 1.7])

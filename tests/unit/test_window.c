@@ -166,7 +166,31 @@ START_TEST(workers_with_one_hot_set_leave_a_doubt)
 }
 END_TEST
 
-UNIT_MAIN("window", neither_start_up_nor_a_trickle_decides_the_need,
-	  workers_with_one_hot_set_leave_a_doubt, a_loop_ends_in_a_cliff,
-	  short_windows_follow_the_long_one, a_rare_phase_keeps_its_size,
+static double need_after_growth(double pages_before, double pages_at_the_end)
+{
+	struct window window = uniform(1000, 9);
+	struct curve curve = { 0 };
+	double need;
+
+	window.held_before = pages_before * WINDOW_PAGE;
+	ck_assert_int_eq(windows_curve(&window, 1, &curve), 0);
+	windows_allow_for_growth(&window, 1, pages_at_the_end * WINDOW_PAGE, &curve.mrc);
+	ck_assert_int_eq(mrc_curve_check(&curve.mrc, NULL), 0);
+	need = (double)mrc_curve_need(&curve.mrc) / WINDOW_PAGE;
+	curve_free(&curve);
+	return need;
+}
+
+START_TEST(what_a_command_took_last_is_used_like_the_rest)
+{
+	ck_assert_double_eq_tol(need_after_growth(1000, 1000), 1000, 30);
+	ck_assert_double_eq_tol(need_after_growth(1000, 1400), 1400, 40);
+	ck_assert_double_eq_tol(need_after_growth(4000, 5000), 1250, 40);
+	ck_assert_double_eq_tol(need_after_growth(0, 1100), 1100, 30);
+}
+END_TEST
+
+UNIT_MAIN("window", what_a_command_took_last_is_used_like_the_rest,
+	  neither_start_up_nor_a_trickle_decides_the_need, workers_with_one_hot_set_leave_a_doubt,
+	  a_loop_ends_in_a_cliff, short_windows_follow_the_long_one, a_rare_phase_keeps_its_size,
 	  a_footprint_that_still_grows_is_not_the_need, first_touches_miss_at_every_size)

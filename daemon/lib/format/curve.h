@@ -31,7 +31,8 @@ struct curve_memory {
 	bool has_anonymous;
 	uint64_t locked;  /* the peak of what is locked, which not even swap can free */
 	uint64_t hugetlb; /* likewise, and no part of `anonymous` */
-	uint64_t kernel;  /* the peak of the page tables, stacks and objects that it is charged for */
+	uint64_t
+		kernel; /* the peak of the page tables, stacks and objects that it is charged for */
 	uint64_t mapped_files, page_cache;
 	uint64_t page_cache_need; /* what it works in of the page cache that it does not map */
 	uint64_t swap_available;  /* 0 where swappiness or a limit forbids swapping */

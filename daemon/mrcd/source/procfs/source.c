@@ -82,7 +82,7 @@ struct procfs {
 	double clock; /* the target's CPU seconds */
 	double pace;  /* of that clock, against the wall */
 	double polled_at, poll_interval;
-	double opened_at, opened_resident, aged_at;
+	double opened_at, aged_at;
 
 	double length;	 /* how long the open window should last */
 	double readings; /* how many it can afford */
@@ -286,7 +286,7 @@ static void begin_window(struct monitor *monitor)
 	afford(monitor, cost);
 	plan_reading(monitor);
 	state->closes = fmax(state->length, 2 * state->due);
-	state->opened_resident = (double)monitor->memory.peak_resident;
+	open_window(state)->held_before = (double)monitor->memory.peak_resident;
 }
 
 static bool should_begin_anew(const struct monitor *monitor)
@@ -317,7 +317,8 @@ static bool has_outgrown_window(const struct monitor *monitor)
 	const struct procfs *state = monitor->source_data;
 
 	return open_window(state)->nr_readings >= 2 &&
-	       (double)monitor->memory.peak_resident > GROWTH_MOST * state->opened_resident + MIB;
+	       (double)monitor->memory.peak_resident >
+		       GROWTH_MOST * open_window(state)->held_before + MIB;
 }
 
 static void earn(struct monitor *monitor, double wall)
@@ -520,6 +521,8 @@ static int procfs_curve(struct monitor *monitor, struct curve *curve, struct mrc
 	ret = windows_curve(state->windows, state->nr_windows, curve);
 	if (!ret && monitor->options.command) {
 		note_unseen(state, curve);
+		windows_allow_for_growth(state->windows, state->nr_windows,
+					 (double)monitor->memory.peak_resident, &curve->mrc);
 		ret = cover_whole_life(state, &curve->mrc);
 	}
 	if (!ret)

@@ -24,6 +24,8 @@
 #define START_UP_TIME_SHARE 0.5
 /* A doubt about shared memory of less than this share of the footprint is none. */
 #define SHARED_DOUBT_SHARE 0.03
+/* A window lasts for a fifth of growth, and the last fifth of a run may go unread. */
+#define UNSEEN_GROWTH_MOST 1.5
 
 /* A slope between two readings, in pages a second, placed midway between their sizes. */
 struct chord {
@@ -422,4 +424,21 @@ int windows_curve(const struct window *windows, size_t count, struct curve *curv
 			.high = need,
 		};
 	return 0;
+}
+
+void windows_allow_for_growth(const struct window *windows, size_t count, double held,
+			      struct mrc_curve *curve)
+{
+	double growth;
+
+	while (count > 1 && windows[count - 1].nr_readings < 2)
+		count--;
+	growth = fmin(held / fmax(windows[count - 1].held_before, (double)mrc_curve_need(curve)),
+		      UNSEEN_GROWTH_MOST);
+	if (growth <= 1)
+		return;
+	for (struct mrc_point *p = curve->points; p < curve->points + curve->nr_points; p++)
+		p->size = (uint64_t)(floor((double)p->size * growth / WINDOW_PAGE) * WINDOW_PAGE);
+	curve->floor = curve->points[0].size;
+	curve->footprint = MAX(curve->footprint, mrc_curve_need(curve));
 }

@@ -27,9 +27,10 @@ struct reading {
 };
 
 struct window {
-	double weight;	 /* 1, less ageing */
-	double resident; /* the most bytes resident: no reuse lies deeper */
-	double grain;	 /* pages to an accessed bit: 1, or up to 512 with huge pages */
+	double weight;	    /* 1, less ageing */
+	double resident;    /* the most bytes resident: no reuse lies deeper */
+	double held_before; /* the most that the target had held when it opened */
+	double grain;	    /* pages to an accessed bit: 1, or up to 512 with huge pages */
 	size_t nr_readings;
 	struct reading readings[WINDOW_READINGS_MAX];
 };
@@ -50,5 +51,12 @@ double windows_seconds(const struct window *windows, size_t count);
  * resident size, and any doubt about shared memory goes into the range of the need.
  */
 int windows_curve(const struct window *windows, size_t count, struct curve *curve);
+
+/*
+ * What a command took after its last window opened had no chance to show reuse. It is taken to be
+ * used like the rest: @curve is stretched in proportion, up to the @held bytes of the command's peak.
+ */
+void windows_allow_for_growth(const struct window *windows, size_t count, double held,
+			      struct mrc_curve *curve);
 
 #endif
