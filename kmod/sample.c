@@ -308,6 +308,7 @@ bool mrc_samples_commit(struct mrc_samples *samples, struct mrc_status *status, 
 			.tier = sample->tier,
 			.sub = subsample_of(sample),
 			.huge = sample->order == MRC_PMD_ORDER,
+			.of_file = sample->kind == MRC_CACHED,
 			.pages = pages_of(sample),
 			.folio_pages = BIT(sample->order),
 		};

@@ -190,6 +190,10 @@ void mrc_stack_count(struct mrc_stack *stack, struct mrc_status *status,
 	} else {
 		bin->hits[touch->sub] += count;
 	}
+	if (touch->of_file && touch->tier == MRC_TIER_NEW)
+		status->first_file_touches += count;
+	else if (touch->of_file)
+		bin->file_touches += count;
 	stack->tick_pages += touch->pages;
 	status->touches += count;
 	status->huge_touches += touch->huge ? count : 0;
@@ -262,8 +266,10 @@ void mrc_stack_age(struct mrc_stack *stack, struct mrc_status *status, u32 delta
 		age_subsamples(bin->hits, delta);
 		bin->deeper = scale(bin->deeper, delta);
 		bin->span_ns = scale(bin->span_ns, delta);
+		bin->file_touches = scale(bin->file_touches, delta);
 	}
 	age_subsamples(status->first_touches, delta);
+	status->first_file_touches = scale(status->first_file_touches, delta);
 	status->clock_ns = scale(status->clock_ns, delta);
 	status->touches = scale(status->touches, delta);
 	status->huge_touches = scale(status->huge_touches, delta);

@@ -67,6 +67,7 @@ struct mrc_touch {
 	u16 tier;
 	u8 sub;
 	bool huge;
+	bool of_file;
 	u32 pages;
 	u32 folio_pages;
 };

@@ -123,6 +123,7 @@ enum mrc_attribute {
  *	since, at a time when the stack ended here: their depth is at least this; aged
  * @span_ns: CPU time of the ticks that each saw this many pages touched; aged. Touches within
  *	one tick have no order and no number, so sizes below the usual span are not resolved.
+ * @file_touches: those of @hits and @deeper that are of mapped files; aged
  */
 struct mrc_bin {
 	__u32 from_pages;
@@ -130,6 +131,7 @@ struct mrc_bin {
 	__u64 hits[MRC_SUBSAMPLES];
 	__u64 deeper;
 	__u64 span_ns;
+	__u64 file_touches;
 };
 
 /**
@@ -161,6 +163,7 @@ struct mrc_bin {
  * @large_touches: the touches in large folios that are smaller than a huge page; aged. A touch of
  *	any page of a folio counts for all of them.
  * @large_pages_sum: for each such touch, in whole pages, the pages of its folio; aged
+ * @first_file_touches: those of @first_touches that are of mapped files; aged
  */
 struct mrc_status {
 	__u64 clock_ns;
@@ -188,6 +191,7 @@ struct mrc_status {
 	__u32 memory_bytes;
 	__u64 large_touches;
 	__u64 large_pages_sum;
+	__u64 first_file_touches;
 };
 
 #endif

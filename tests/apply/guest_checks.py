@@ -191,6 +191,26 @@ def limits_go_down_in_steps_and_come_back(stack):
 
 
 @check
+def a_followed_limit_keeps_to_its_bounds_until_it_is_reverted(stack):
+    applier = new_applier(stack)
+    stack.callback(systemctl, "stop", "mrcd.socket", "mrcd.service")
+    start_in_cgroup(stack, "followed", *paced("--size=8M"))
+    Path("/run/plan.json").write_text(json.dumps(limits(job=({"cgroup": "/jobs/followed"}, 4 * MIB))))
+    follow = ["mrcctl", "apply", "--state-dir", applier.state_dir, "--no-wait", "--every=1s", "/run/plan.json"]
+    systemctl("start", "mrcd.socket")
+    assert "mrcctl watch" in run(*follow, "--follow=40M:80M", status=1).stderr
+    run("mrcctl", "watch", "--cgroup", "/jobs/followed")
+    stack.callback(run, "mrcctl", "unwatch", "--cgroup", "/jobs/followed")
+    wait_for(lambda: "40 MiB" in run(*follow, "--follow=40M:80M", "--dry-run", status=None).stdout)
+    process = stack.enter_context(subprocess.Popen([*follow, "--follow=1G:2G", "--follow=job=40M:80M"],
+                                                   stdout=subprocess.DEVNULL))
+    stack.callback(process.kill)
+    wait_for(lambda: read("jobs/followed", "memory.high") == str(40 * MIB))
+    applier.revert()
+    assert process.wait(60) == 0 and read("jobs/followed", "memory.high") == "max"
+
+
+@check
 def a_limit_that_hurts_is_lifted(stack):
     applier = new_applier(stack)
     start_in_cgroup(stack, "busy", *paced("--size=24M", "--rate=20000"))

@@ -3,7 +3,8 @@
 
 In a guest with swap, each job's curve is measured once while it runs alone. The four then run
 together in a cgroup that holds only a share of their footprints. As each job ends, the rest are
-advised again, as mrcd-apply.timer would do.
+advised again, as mrcd-apply.timer would do. A split is applied only if it is called worthwhile, and a
+forced split always.
 """
 import argparse
 import json
@@ -64,13 +65,17 @@ def measure_curve(name: str) -> Any:
 
 def advise_and_apply(arm: str, names: list[str], size: int, options: argparse.Namespace) -> None:
     kind, _, quantum = arm.partition(":")
+    split = ["memory", "--fault-cost", options.fault_cost]
     question = {"schedule": ["schedule", "--cpus", CPUS, "--quantum", quantum,
                              "--miss-cost", options.fault_cost],
-                "split": ["memory", "--fault-cost", options.fault_cost]}[kind]
+                "split": split, "forced-split": split}[kind]
     plan = run_json("mrcctl", "advise", *question, "--size", size, "--json", "-o", "plan.json",
                     *(f"--curve={name}.json" for name in names))
     log(f"  {plan.get('slices') or [(job['name'], job['size'] // MIB) for job in plan['jobs']]}"
-        f"{'' if plan['worthwhile'] else ', applied though not called worthwhile'}")
+        f"{'' if plan['worthwhile'] else ', not called worthwhile'}")
+    if arm == "split" and not plan["worthwhile"]:
+        run("mrcctl", "revert")
+        return
     # Another job may end meanwhile. The plan is then refused, and the next one follows at once.
     done = run("mrcctl", "apply", "--no-wait", "plan.json", status=None)
     assert not done.returncode or "gone" in done.stderr, done.stderr
@@ -149,7 +154,7 @@ def main() -> None:
     parser.add_argument("--fault-cost", default="200us", help="that of zram under emulation")
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--arms", type=lambda text: text.split(","),
-                        default=["ample", "kernel", "schedule:4s", "schedule:16s", "split"])
+                        default=["ample", "kernel", "schedule:4s", "schedule:16s", "split", "forced-split"])
     parser.add_argument("--save", type=Path, help="keep the curves and every run as JSON")
     parser.add_argument("--curves", type=Path, help="reuse the curves that --save kept")
     parser.add_argument("--inputs", help=argparse.SUPPRESS)

@@ -1,28 +1,30 @@
 # SPDX-License-Identifier: GPL-2.0
 """Advised sizes against the least memory limit under which Linux really meets a refault target.
 
-Each program is measured once, unconstrained, in a 6.12 guest with swap on zram. The same work then
-runs under a series of limits, with the classic and the multi-generation LRU. What has been run is
-kept in the results file and not repeated, so that a change to the advice is judged in seconds.
+Each program is measured, unconstrained, in a 6.12 guest. The same work then runs under a series of
+limits, with the classic and the multi-generation LRU. What has been run is kept in the results file
+and not repeated, so the benchmark can be run in pieces, and a change to the advice judged in seconds.
 """
 import argparse
 import json
+import statistics
 import subprocess
 import tempfile
 from pathlib import Path
 from typing import Any
 
-from reclaim_jobs import JOBS, USUAL_JOBS, advised_size, write_inputs
+from reclaim_jobs import EXPERIMENTS, HELD_OUT, JOBS, TUNING, advice_for, directory_of
 from support import BUILD, MIB, ROOT, run
 
 LRUS = ("classic", "multi-gen")
-SOURCES = ("kmod", "kmod --no-thp", "procfs")
-OTHERS = ("resident", "clear_refs", "damon")
+SOURCES = ("kmod", "sampled")
+SETS = {"tuning": TUNING, "held-out": HELD_OUT, "experiments": EXPERIMENTS}
 # Refaults a CPU second. At 100 us each, they slow a job by 5% and by 50%.
 RATES = (500, 5000)
 TOLERANCE = 0.1
 
-Results = dict[tuple[str, str, str], Any]
+Step = tuple[str, str, str]
+Results = dict[Step, Any]
 
 
 def load(path: Path) -> Results:
@@ -30,24 +32,34 @@ def load(path: Path) -> Results:
     return {(name, lru, what): result for name, lru, what, result in rows}
 
 
-def measure(steps: list[tuple[str, str, str]], thp: str, path: Path) -> None:
+def measure(steps: list[Step], path: Path) -> None:
     with tempfile.TemporaryDirectory(dir="/var/tmp") as directory, path.open("a") as output:
-        inputs, disk = Path(directory, "inputs"), Path(directory, "disk")
-        inputs.mkdir()
-        write_inputs(inputs)
-        run("/sbin/mkfs.ext4", "-q", "-b", 4096, "-d", inputs, disk, "256M")
+        inputs, disk, swap = (Path(directory, name) for name in ("inputs", "disk", "swap"))
+        Path(directory).chmod(0o755)
+        for name in {directory_of(step[0]) for step in steps}:
+            (inputs / name).mkdir(parents=True)
+            JOBS[name].write(inputs / name)
+        run("/sbin/mkfs.ext4", "-q", "-b", 4096, "-E", "lazy_itable_init=0", "-d", inputs, disk, "3G",
+            timeout=600)
+        run("truncate", "-s", "1G", swap)
+        options = [f"--qemu={word}" for file in (disk, swap)
+                  for word in ("-drive", f"file={file},format=raw,if=virtio,cache=unsafe")]
+        # With ERMS the guest would copy and clear memory a byte at a time.
+        options += ["--qemu=-cpu", "--qemu=max,la57=off,cx16=off,erms=off,fsrm=off"]
         subprocess.run(
             [str(ROOT / "tests/vm/run"), "--kernel=6.12", "--cpus=1", "--steady-clock", "--swap=1G",
-             "--timeout=3h", "--append=slub_debug=-", "--qemu=-drive",
-             f"--qemu=file={disk},format=raw,if=virtio", "--", "env", f"PYTHONPATH={ROOT}/tests",
+             "--timeout=6h", "--append=slub_debug=-", *options, "--", "env", f"PYTHONPATH={ROOT}/tests",
              "/usr/bin/python3", str(Path(__file__).with_name("reclaim_guest.py")),
-             json.dumps({"steps": steps, "rates": RATES, "thp": thp})], stdout=output, check=True)
+             json.dumps({"steps": steps, "rates": RATES})], stdout=output, check=True)
 
 
 def least_limit(runs: list[dict[str, Any]], rate: float) -> float:
-    """The first run was the unconstrained one."""
+    """The first run had no limit. Between two runs that finished, refaults are taken to be linear."""
     allowed = rate * runs[0]["cpu_seconds"]
-    return float(min(r["limit"] for r in runs if r["finished"] and r["refaults"] <= allowed))
+    good = min((r for r in runs if r["finished"] and r["refaults"] <= allowed), key=lambda r: r["limit"])
+    bad = max((r for r in runs if r["limit"] < good["limit"]), key=lambda r: r["limit"])
+    along = (allowed - good["refaults"]) / (bad["refaults"] - good["refaults"]) if bad["finished"] else 0
+    return float(good["limit"] - along * (good["limit"] - bad["limit"]))
 
 
 def plain_size(curve: dict[str, Any], refault_rate: float) -> float:
@@ -60,66 +72,82 @@ def plain_size(curve: dict[str, Any], refault_rate: float) -> float:
     return float(points[0 if points[0]["miss_rate"] <= rate else -1]["size"])
 
 
-def size_from(results: Results, name: str, lru: str, monitor: str, rate: float) -> float:
-    if monitor == "plain":
-        return plain_size(results[name, lru, "kmod --no-thp"]["curve"], rate)
-    if monitor in SOURCES:
-        return advised_size(results[name, lru, monitor]["curve"], rate)
-    return float(results[name, LRUS[1], monitor]["size"])
+def curve_of(results: Results, name: str, source: str, lru: str) -> dict[str, Any]:
+    """With no limit neither LRU has anything to do, so one measurement serves for both."""
+    curve: dict[str, Any] = results[name, LRUS[1], source]["curve"]
+    return curve | {"memory": curve["memory"] | {"multi_gen": lru != "classic"}}
 
 
 def print_row(*cells: object) -> None:
     print("| " + " | ".join(map(str, cells)) + " |")
 
 
-def print_sizes(results: Results, names: list[str], lru: str, rate: float) -> None:
-    gaps: dict[str, list[float]] = {monitor: [] for monitor in ("plain", *SOURCES, *OTHERS)}
-    print(f"\nAt most {rate:,} refaults a CPU second, {lru} LRU\n")
-    print_row("", "Least limit, MiB", *gaps)
+def print_sizes(results: Results, names: list[str]) -> None:
+    """Each cell has the classic LRU, and then the multi-generation LRU."""
+    titles = ["plain LRU", *(f"{source} {key}" for source in SOURCES for key in ("estimate", "size"))]
+    gaps: dict[str, list[float]] = {title: [] for title in titles}
+    print_row("Job", "Refaults", "Least limit, MiB", *titles)
     for name in names:
-        least = least_limit(results[name, lru, "limits"], rate)
-        for monitor, column in gaps.items():
-            column.append(size_from(results, name, lru, monitor, rate) / least - 1)
-        print_row(name, f"{least / MIB:.1f}", *(f"{column[-1]:+.0%}" for column in gaps.values()))
-    print_row("Within 10%", "", *(sum(abs(gap) <= TOLERANCE for gap in column)
-                                  for column in gaps.values()))
-    print_row("Over 10% short", "", *(sum(gap < -TOLERANCE for gap in column)
-                                      for column in gaps.values()))
+        for rate in RATES:
+            least = [least_limit(results[name, lru, "limits"], rate) for lru in LRUS]
+            for lru, limit in zip(LRUS, least):
+                curves = [curve_of(results, name, source, lru) for source in SOURCES]
+                plans = [advice_for(curve, rate) for curve in curves]
+                sizes = [plain_size(curves[0], rate),
+                         *(plan[key] for plan in plans for key in ("estimate", "size"))]
+                for title, size in zip(titles, sizes):
+                    gaps[title].append(size / limit - 1)
+            print_row(name, f"{rate:,}", " / ".join(f"{limit / MIB:.0f}" for limit in least),
+                      *(" / ".join(f"{gap:+.0%}" for gap in gaps[title][-2:]) for title in titles))
+    print_row("Within 10%", "", f"of {len(gaps[titles[0]])}",
+              *(sum(abs(gap) <= TOLERANCE for gap in column) for column in gaps.values()))
+    print_row("Too small", "", "", *(sum(gap < 0 for gap in column) for column in gaps.values()))
+    print_row("Median", "", "", *(f"{statistics.median(column):+.0%}" for column in gaps.values()))
 
 
-def print_costs(results: Results, names: list[str]) -> None:
-    print("\nThe monitor's CPU time, as a share of the job's\n")
-    print_row("", "Job, CPU s", *SOURCES, *OTHERS)
+def print_others(results: Results, names: list[str]) -> None:
+    """Against the least limit for the first target, under the multi-generation LRU."""
+    print_row("Job", "Resident", "Working set", "Prober", "Its time", "Its stall", "mrcd", "Its time",
+              "Its stall")
     for name in names:
-        job = results[name, LRUS[1], "limits"][0]["cpu_seconds"]
-        print_row(name, f"{job:.1f}", *(f"{results[name, LRUS[1], monitor]['cpu_seconds'] / job:.2%}"
-                                        for monitor in SOURCES + OTHERS))
+        runs = results[name, LRUS[1], "limits"]
+        least, watched = least_limit(runs, RATES[0]), results[name, LRUS[1], SOURCES[-1]]
+        watched = watched | {"size": advice_for(watched["curve"], RATES[0])["size"]}
+        print_row(name, *(f"{runs[0][key] / least - 1:+.0%}" for key in ("resident", "working_set")),
+                  *(cell for way in (results[name, LRUS[1], "prober"], watched) for cell in (
+                      f"{way['size'] / least - 1:+.0%}", f"{way['seconds']:.0f} s",
+                      f"{way['stall_seconds']:.2f} s")))
+
+
+def steps_for(name: str) -> list[Step]:
+    return [*((name, lru, "limits") for lru in LRUS), *((name, LRUS[1], source) for source in SOURCES),
+            *([] if name in EXPERIMENTS else [(name, LRUS[1], "prober")])]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--jobs", default=",".join(USUAL_JOBS),
-                        help=f"some of {','.join(JOBS)}")
-    parser.add_argument("--thp", choices=("always", "never"), default="always",
-                        help="transparent huge pages in the guest")
-    parser.add_argument("--results", type=Path, help="default: in build/bench")
-    parser.add_argument("--again", default="", help="monitors, or 'limits', to run again")
+    parser.add_argument("--jobs", default=",".join(SETS), help=f"some of {','.join([*SETS, *JOBS])}")
+    parser.add_argument("--results", type=Path, default=BUILD / "bench/reclaim.jsonl")
+    parser.add_argument("--again", default="", help="sources, 'limits' or 'prober', to run again")
+    parser.add_argument("--only", help="run only these, and print nothing")
     args = parser.parse_args()
-    names = args.jobs.split(",")
-    run(ROOT / "packaging/install-deps", "reclaim")
-    path = args.results or BUILD / f"bench/reclaim-{args.thp}.jsonl"
-    path.parent.mkdir(parents=True, exist_ok=True)
+    names = [name for word in args.jobs.split(",") for name in SETS.get(word, [word])]
+    run(ROOT / "packaging/install-deps", "reclaim", "bench-services", "bench-reclaim")
+    args.results.parent.mkdir(parents=True, exist_ok=True)
 
-    steps = [(name, lru, what) for name in names for lru in LRUS for what in (*SOURCES, "limits")]
-    steps += [(name, LRUS[1], monitor) for name in names for monitor in OTHERS]
-    known = load(path)
-    if steps := [step for step in steps if step not in known or step[2] in args.again.split(",")]:
-        measure(steps, args.thp, path)
-    results = load(path)
-    for rate in RATES:
-        for lru in LRUS:
-            print_sizes(results, names, lru, rate)
-    print_costs(results, names)
+    known = load(args.results)
+    steps = [step for name in names for step in steps_for(name)
+             if step not in known or step[2] in args.again.split(",")]
+    if steps := [step for step in steps if not args.only or step[2] in args.only.split(",")]:
+        measure(steps, args.results)
+    results = load(args.results)
+    for title, members in () if args.only else SETS.items():
+        if chosen := [name for name in names if name in members]:
+            print(f"\n{title}\n")
+            print_sizes(results, chosen)
+            if members is not EXPERIMENTS:
+                print()
+                print_others(results, chosen)
 
 
 if __name__ == "__main__":

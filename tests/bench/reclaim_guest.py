@@ -1,255 +1,262 @@
 # SPDX-License-Identifier: GPL-2.0
-"""Runs the reclaim benchmark's jobs in a guest: under limits, and under each monitor."""
+"""Runs the reclaim benchmark's jobs in a guest: under limits, under mrcd, and under a prober."""
 import contextlib
 import json
 import os
-import re
-import signal
+import select
 import subprocess
 import sys
-import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from reclaim_jobs import CLIENT, JOBS, KEYS, PROGRAMS, SOCKET, VALUE_BYTES, Job, advised_size
+from reclaim_jobs import JOBS, SOCKETS, advice_for, directory_of
 from support import MIB, run
 
 DISK = Path("/run/disk")
 GROUP = Path("/sys/fs/cgroup/job")
-DAMON = Path("/sys/kernel/mm/damon/admin/kdamonds")
-TRACING = Path("/sys/kernel/tracing")
-# Limits are searched until the one that meets a target and the one that does not are this close.
-PRECISION = 1.03
-WINDOW_SECONDS = 1.0
+SWAP_DEVICES = {"zram": "/dev/zram0", "disk": "/dev/vdb"}
+# A batch job's limits are searched until one that meets a target and one that does not are this close.
+PRECISION = 1.06
+# A service is still learning a new limit while each round has under this share of the last's refaults.
+STEP_DOWN, STEP_UP, STILL_FALLING = 0.7, 1.08, 0.8
+# The prober moves the limit by up to this share each second, to hold stalls at that share of the time.
+PROBE_STEP, PROBE_STALL, PROBE_TURNS, PROBE_SECONDS_MAX = 0.03, 0.01, 3, 30
+
+Result = dict[str, Any]
 
 
 def log(text: str) -> None:
     print(text, file=sys.stderr, flush=True)
 
 
-def counter(file: str, *keys: str) -> int:
-    values = dict(line.split() for line in (GROUP / file).read_text().splitlines())
-    return sum(int(values[key]) for key in keys)
+def counters(file: str) -> dict[str, int]:
+    return {key: int(value) for key, value in map(str.split, (GROUP / file).read_text().splitlines())}
 
 
-def refaults() -> int:
-    return counter("memory.stat", "workingset_refault_anon", "workingset_refault_file")
+def totals() -> dict[str, float]:
+    memory = counters("memory.stat")
+    return {"refaults": memory["workingset_refault_anon"] + memory["workingset_refault_file"],
+            "anonymous_refaults": memory["workingset_refault_anon"],
+            "major_faults": memory["pgmajfault"], "cpu_seconds": counters("cpu.stat")["usage_usec"] / 1e6,
+            "stall_seconds": int((GROUP / "memory.pressure").read_text().split()[4][6:]) / 1e6}
 
 
-def send(requests: str) -> subprocess.Popen[bytes]:
-    with open(DISK / requests, "rb") as file:
-        return subprocess.Popen([sys.executable, "-I", "-S", "-c", CLIENT], stdin=file)
+def sizes() -> dict[str, int]:
+    """What other tools would go by: top, and the kubelet."""
+    memory, charged = counters("memory.stat"), int((GROUP / "memory.current").read_text())
+    return {"charged": charged, "resident": memory["anon"] + memory["file_mapped"],
+            "working_set": charged - memory["inactive_file"], "kernel": memory["kernel"],
+            "anonymous": memory["anon"] + memory["shmem"]}
 
 
 class Run:
-    """One run of a job in a new cgroup, with none of its files cached."""
+    """A job in a new cgroup, with none of its files cached. A service is filled at once."""
 
-    def __init__(self, job: Job, limit: int | None = None) -> None:
-        self.job = job
-        self.refaults_before, self.cpu_before = 0, 0
-        for path in DISK.iterdir():
-            descriptor = os.open(path, os.O_RDONLY)
-            os.posix_fadvise(descriptor, 0, 0, os.POSIX_FADV_DONTNEED)
-            os.close(descriptor)
+    def __init__(self, name: str) -> None:
+        self.job, self.directory = JOBS[name], DISK / directory_of(name)
+        self.children: list[subprocess.Popen[str]] = []
+        run("mount", "-o", "noatime", "/dev/vda", DISK)
         GROUP.mkdir()
-        (GROUP / "memory.high").write_text(str(limit or "max"))
+        if self.job.round:
+            self.worker = self.start()
+            if self.job.client:
+                self.worker = self.spawn(self.job.client, subprocess.PIPE)
+            assert self.work(self.job.fill)["finished"], name
 
-    def start(self, *wrapper: object) -> int:
-        enter = ["sh", "-c", f'echo $$ >{GROUP}/cgroup.procs; exec "$@"', "-"]
-        self.process = subprocess.Popen([*map(str, wrapper), *enter, *self.job.argv], cwd=DISK,
-                                        stdout=subprocess.DEVNULL)
-        if self.job.requests:
-            while run("redis-cli", "-s", SOCKET, "debug", "populate", KEYS, "key", VALUE_BYTES,
-                      status=None).returncode:
-                time.sleep(0.1)
-            send("warm.txt").wait()
-            self.refaults_before, self.cpu_before = refaults(), counter("cpu.stat", "usage_usec")
-        return self.process.pid
+    def spawn(self, argv: list[str], output: int) -> subprocess.Popen[str]:
+        self.children.append(subprocess.Popen(argv, cwd=self.directory, stdin=subprocess.PIPE,
+                                              stdout=output, text=True))
+        return self.children[-1]
 
-    def work(self, most_refaults: float = float("inf")) -> dict[str, Any]:
-        """Lets the job work to its end, or until it has refaulted too much to matter."""
-        worker = send(self.job.requests) if self.job.requests else self.process
-        while worker.poll() is None and refaults() - self.refaults_before <= most_refaults:
-            time.sleep(0.2)
-        result = {"refaults": refaults() - self.refaults_before, "finished": worker.poll() == 0,
-                  "cpu_seconds": (counter("cpu.stat", "usage_usec") - self.cpu_before) / 1e6,
-                  "peak": int((GROUP / "memory.peak").read_text()),
-                  "kernel": counter("memory.stat", "kernel")}
-        worker.kill()
-        worker.wait()
-        return result
+    def start(self, *wrapper: str) -> subprocess.Popen[str]:
+        enter = ["sh", "-c", f'echo $$ >{GROUP}/cgroup.procs; LD_LIBRARY_PATH=$PWD/lib exec "$@"', "-"]
+        answers = self.job.round and not self.job.client
+        return self.spawn([*wrapper, *enter, *self.job.argv],
+                          subprocess.PIPE if answers else subprocess.DEVNULL)
+
+    def set_limit(self, limit: float) -> None:
+        """Without swap, memory.high would all but stop a job that does not fit; memory.max ends it."""
+        (GROUP / ("memory.max" if self.job.swap == "none" else "memory.high")).write_text(str(int(limit)))
+
+    def outcome(self) -> bool | None:
+        """Waits a moment for the work to end, and says whether it ended well."""
+        if not self.worker.stdout:
+            time.sleep(0.1)
+            return None if self.worker.poll() is None else self.worker.returncode == 0
+        if select.select([self.worker.stdout], [], [], 0.1)[0]:
+            return bool(self.worker.stdout.readline())
+        return False if counters("memory.events")["oom_kill"] else None
+
+    def work(self, order: str = "", go_on: Callable[[Result], bool] = lambda _: True) -> Result:
+        """A service's round, or a batch job's run, with the greatest of the sizes seen meanwhile."""
+        before, result, finished = totals(), dict[str, Any](), None
+        if not self.job.round:
+            self.worker = self.start()
+        else:
+            with contextlib.suppress(BrokenPipeError):
+                print(order or self.job.round, file=self.worker.stdin, flush=True)
+        while finished is None:
+            finished = self.outcome()
+            result |= {key: max(size, result.get(key, 0)) for key, size in sizes().items()}
+            result |= {key: total - before[key] for key, total in totals().items()}
+            if finished is None and not go_on(result):
+                finished = False
+        log(f"  {result['charged'] / MIB:.0f} MiB, {result['refaults']} refaults, "
+            f"{result['cpu_seconds']:.1f} CPU s")
+        return result | {"finished": finished}
 
     def __enter__(self) -> "Run":
         return self
 
     def __exit__(self, *_: object) -> None:
-        self.process.kill()
-        self.process.wait()
+        (GROUP / "cgroup.kill").write_text("1")
+        for child in self.children:
+            child.kill()
+            child.wait()
+        while counters("cgroup.events")["populated"]:
+            time.sleep(0.1)
         GROUP.rmdir()
+        for path in [*Path(SOCKETS).iterdir(), *self.directory.glob("data/postmaster.pid")]:
+            path.unlink()
+        run("ipcrm", "--all")
+        while run("umount", DISK, status=None).returncode:
+            time.sleep(0.1)
 
 
-def run_limited(job: Job, limit: int | None, most_refaults: float = float("inf")) -> dict[str, Any]:
-    with Run(job, limit) as attempt:
-        attempt.start()
-        return {"limit": limit, **attempt.work(most_refaults)}
+def run_batch(name: str, limit: float | None, most_refaults: float = float("inf")) -> Result:
+    with Run(name) as attempt:
+        if limit:
+            attempt.set_limit(limit)
+        result = attempt.work(go_on=lambda so_far: so_far["refaults"] <= most_refaults)
+        return result | {"limit": limit or int((GROUP / "memory.peak").read_text())}
 
 
-def search_limits(job: Job, free: dict[str, Any], rates: list[float]) -> list[dict[str, Any]]:
-    """Bisects for the least limit that meets each rate. Runs serve for all the rates."""
-    allowed = [rate * free["cpu_seconds"] for rate in rates]
-    runs = [{**free, "limit": free["peak"]}]
+def bisect_limits(name: str, rates: list[float]) -> list[Result]:
+    runs = [run_batch(name, None)]
+    allowed = [rate * runs[0]["cpu_seconds"] for rate in rates]
     for most in sorted(allowed):
         while True:
             good = min(r["limit"] for r in runs if r["finished"] and r["refaults"] <= most)
             bad = max((r["limit"] for r in runs if r["limit"] < good), default=0)
-            if good <= bad * PRECISION and len(runs) > 5:
+            if good <= bad * PRECISION:
                 break
-            limit = int((good * bad) ** 0.5 if bad else 0.8 * good) // 4096 * 4096
-            runs.append(run_limited(job, limit, max(allowed)))
-            log(f"  {limit / MIB:.1f} MiB: {runs[-1]}")
+            runs.append(run_batch(name, (good * bad) ** 0.5 if bad else 0.75 * good, max(allowed)))
     return runs
 
 
-def watch_with_mrcd(job: Job, source: str, *run_options: str) -> dict[str, Any]:
-    output = Path("/run/curve.json")
-    options = ["--source", source, "-o", output, "--state-dir", f"/run/state-{time.time()}"]
-    with Run(job) as attempt:
-        if not job.requests:
-            attempt.start("mrcctl", "run", *options, *run_options, "--")
-            attempt.work()
-        else:
-            attempt.start()
-            with subprocess.Popen(["mrcctl", "curve", "--cgroup", str(GROUP), "--duration", "10m",
-                                   *map(str, options)], stdout=subprocess.DEVNULL) as monitor:
-                time.sleep(5)
-                attempt.work()
-                monitor.send_signal(signal.SIGINT)
-    curve = json.loads(output.read_text())
-    output.unlink()
-    return {"curve": curve, "cpu_seconds": curve["cost_seconds"]}
-
-
-def field_kib(path: str, name: str) -> int:
-    found = re.search(rf"^{name}:\s+(\d+) kB", Path(path).read_text(), re.MULTILINE)
-    return int(found[1]) * 1024 if found else 0
-
-
-def poll(job: Job, read: Callable[[int], int]) -> dict[str, Any]:
-    """The greatest of one reading a window, and the CPU time that they took."""
-    result = {"size": 0, "cpu_seconds": 0.0}
-    done = threading.Event()
-
-    def keep_reading(pid: int) -> None:
-        with contextlib.suppress(OSError):
-            read(pid)
-            while not done.wait(WINDOW_SECONDS):
-                result["size"] = max(result["size"], read(pid))
-        result["cpu_seconds"] = time.thread_time()
-
-    with Run(job) as attempt:
-        reader = threading.Thread(target=keep_reading, args=(attempt.start(),))
-        reader.start()
+def step_limits(name: str, rates: list[float]) -> list[Result]:
+    """
+    Until it has reclaimed for a while the kernel does not know which pages are cold. So the limit is
+    lowered until the service thrashes, and the steps that count are those on the way back up.
+    """
+    with Run(name) as attempt:
         attempt.work()
-        done.set()
-        reader.join()
+        runs = [attempt.work() | {"limit": sizes()["charged"]}]
+        fewest, most = (rate * runs[0]["cpu_seconds"] for rate in (min(rates), max(rates)))
+        limit = runs[0]["limit"]
+        while len(runs) == 1:
+            limit *= STEP_DOWN
+            attempt.set_limit(limit)
+            last = float("inf")
+            while most < (result := attempt.work())["refaults"] < STILL_FALLING * last:
+                last = result["refaults"]
+            assert result["finished"], f"{name} died before it thrashed"
+            if result["refaults"] > most:
+                runs.append(result | {"limit": limit})
+        while runs[-1]["refaults"] > fewest:
+            attempt.set_limit(limit := limit * STEP_UP)
+            while attempt.work()["refaults"] > fewest and sizes()["charged"] < 0.98 * limit:
+                pass
+            attempt.set_limit(limit := min(limit, sizes()["charged"]))
+            runs.append(attempt.work() | {"limit": limit})
+    return runs
+
+
+def watch(name: str, source: str) -> Result:
+    """mrcd, with no options but the source."""
+    output = Path("/run/curve.json")
+    options = ["--source", source, "-o", str(output), "--state-dir", f"/run/state-{time.time()}"]
+    with Run(name) as attempt:
+        before, began = totals(), time.monotonic()
+        if attempt.job.round:
+            monitor = attempt.spawn(["mrcctl", "curve", "--cgroup", str(GROUP), *options],
+                                    subprocess.DEVNULL)
+            while monitor.poll() is None:
+                attempt.work()
+        else:
+            attempt.start("mrcctl", "run", *options, "--").wait()
+        result = {"curve": json.loads(output.read_text()), "seconds": time.monotonic() - began,
+                  "stall_seconds": totals()["stall_seconds"] - before["stall_seconds"]}
+    output.unlink()
     return result
 
 
-def read_resident(pid: int) -> int:
-    return field_kib(f"/proc/{pid}/status", "VmHWM")
+def try_advice(name: str, rate: float) -> list[Result]:
+    """Runs a batch job at the size advised from the module's curve, and at 70% of it."""
+    curve = watch(name, "kmod")["curve"]
+    size = advice_for(curve, rate)["size"]
+    return [run_batch(name, share * size) | {"allowed": rate * curve["elapsed"]} for share in (1, 0.7)]
 
 
-def read_referenced(pid: int) -> int:
-    size = field_kib(f"/proc/{pid}/smaps_rollup", "Referenced")
-    Path(f"/proc/{pid}/clear_refs").write_text("1")
-    return size
+class Prober:
+    """Finds a size as senpai does: it lowers the limit until the job stalls, and then backs off."""
+
+    def __init__(self, attempt: Run, limit: float) -> None:
+        self.attempt, self.limit, self.turns = attempt, limit, 0
+        self.began = self.moved = time.monotonic()
+        self.first_stall = self.stall = totals()["stall_seconds"]
+
+    def go_on(self, _: Result) -> bool:
+        now, stall = time.monotonic(), totals()["stall_seconds"]
+        if now >= self.moved + 1:
+            excess = (stall - self.stall) / (now - self.moved) / PROBE_STALL - 1
+            self.turns += excess > 0
+            self.limit *= 1 + PROBE_STEP * min(excess, 1)
+            (GROUP / "memory.high").write_text(str(int(self.limit)))
+            self.moved, self.stall = time.monotonic(), totals()["stall_seconds"]
+        return self.turns < PROBE_TURNS and now < self.began + PROBE_SECONDS_MAX
 
 
-@contextlib.contextmanager
-def damon_on(pid: int) -> Iterator[int]:
-    """Has DAMON, at its default settings, follow a process. Gives the pid of its thread."""
-    context = DAMON / "0/contexts/0"
-    for path, value in ((DAMON / "nr_kdamonds", 1), (DAMON / "0/contexts/nr_contexts", 1),
-                        (context / "operations", "vaddr"), (context / "targets/nr_targets", 1),
-                        (context / "targets/0/pid_target", pid), (TRACING / "trace", ""),
-                        (TRACING / "buffer_size_kb", 16384),
-                        (TRACING / "events/damon/damon_aggregated/enable", 1),
-                        (DAMON / "0/state", "on")):
-        path.write_text(f"{value}\n")
-    yield int((DAMON / "0/pid").read_text())
-    with contextlib.suppress(OSError):  # It stops by itself with its target.
-        (DAMON / "0/state").write_text("off")
+def probe(name: str) -> Result:
+    """A batch job is run again and again."""
+    with Run(name) as attempt:
+        prober = Prober(attempt, attempt.work()["charged"])
+        while attempt.work(go_on=prober.go_on)["finished"]:
+            pass
+        return {"size": prober.limit, "seconds": prober.moved - prober.began,
+                "stall_seconds": prober.stall - prober.first_stall}
 
 
-def damon_working_sets() -> list[int]:
-    """For each aggregation, the bytes in regions where an access was seen."""
-    sizes, last_end = [], 1 << 64
-    for start, end, accesses in re.findall(r" (\d+)-(\d+): (\d+)", (TRACING / "trace").read_text()):
-        if int(start) < last_end:
-            sizes.append(0)
-        last_end = int(end)
-        sizes[-1] += int(end) - int(start) if int(accesses) else 0
-    return sorted(sizes)
-
-
-def watch_with_damon(job: Job) -> dict[str, Any]:
-    cpu = [0]
-    with Run(job) as attempt:
-        pid = attempt.start()
-        time.sleep(0.2)  # DAMON would keep the regions of the shell that becomes the job.
-        with damon_on(pid) as thread:
-            def follow_cpu() -> None:
-                with contextlib.suppress(OSError):
-                    while True:
-                        cpu[0] = int(Path(f"/proc/{thread}/schedstat").read_text().split()[0])
-                        time.sleep(0.1)
-
-            threading.Thread(target=follow_cpu, daemon=True).start()
-            attempt.work()
-    sizes = damon_working_sets()
-    return {"size": sizes[len(sizes) * 95 // 100], "cpu_seconds": cpu[0] / 1e9}
-
-
-def try_advice(job: Job, rate: float) -> list[dict[str, Any]]:
-    """Runs at the size advised from the module's curve, and at 70% of it."""
-    curve = watch_with_mrcd(job, "kmod")["curve"]
-    size = advised_size(curve, rate)
-    return [{"share": share, "allowed": rate * curve["elapsed"],
-             **run_limited(job, int(size * share) // 4096 * 4096)} for share in (1, 0.7)]
-
-
-MONITORS: dict[str, Callable[[Job], dict[str, Any]]] = {
-    "kmod": lambda job: watch_with_mrcd(job, "kmod"),
-    "kmod --no-thp": lambda job: watch_with_mrcd(job, "kmod", "--no-thp"),
-    "procfs": lambda job: watch_with_mrcd(job, "procfs"),
-    "resident": lambda job: poll(job, read_resident),
-    "clear_refs": lambda job: poll(job, read_referenced),
-    "damon": watch_with_damon,
-}
+def set_up_host(name: str, lru: str) -> None:
+    job = JOBS[name]
+    Path("/sys/kernel/mm/lru_gen/enabled").write_text("n" if lru == "classic" else "y")
+    Path("/sys/block/vda/queue/read_ahead_kb").write_text(str(job.read_ahead_kb))
+    run("swapoff", "-a")
+    if job.swap in SWAP_DEVICES:
+        run("swapon", SWAP_DEVICES[job.swap])
 
 
 def main() -> None:
     order = json.loads(sys.argv[1])
     DISK.mkdir()
+    run("mkdir", "-m", "777", SOCKETS)
     run("modprobe", "-a", "virtio_blk", "ext4")
-    run("mount", "-o", "noatime", "/dev/vda", DISK)
-    Path("/sys/kernel/mm/transparent_hugepage/enabled").write_text(order["thp"])
-    # Libraries are the host's and not the job's, so no run should be the one to load them.
-    needed = run("ldd", *(DISK / name for name in PROGRAMS)).stdout
-    for library in set(re.findall(r"=> (/\S+)", needed)):
-        Path(library).read_bytes()
+    Path("/sys/block/vdb/queue/rotational").write_text("0")
+    run("mkswap", SWAP_DEVICES["disk"])
+    os.environ["PATH"] = f"/usr/lib/postgresql/15/bin:{os.environ['PATH']}"
     for name, lru, what in order["steps"]:
         log(f"{name}, {lru} LRU: {what}")
-        Path("/sys/kernel/mm/lru_gen/enabled").write_text("n" if lru == "classic" else "y")
-        job = JOBS[name]
+        set_up_host(name, lru)
         if what == "limits":
-            result: Any = search_limits(job, run_limited(job, None), order["rates"])
+            result: Any = (step_limits if JOBS[name].round else bisect_limits)(name, order["rates"])
         elif what == "advice":
-            result = try_advice(job, order["rates"][0])
+            result = try_advice(name, order["rates"][0])
+        elif what == "prober":
+            result = probe(name)
         else:
-            result = MONITORS[what](job)
+            result = watch(name, what)
         print(json.dumps([name, lru, what, result]), flush=True)
 
 

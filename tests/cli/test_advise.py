@@ -143,21 +143,6 @@ def test_no_limit_that_would_kill(curves):
     assert all(size > 100 * MIB for size in by_name(both, "size").values())
 
 
-@pytest.mark.parametrize("anonymous, mapped, factor, room", [
-    (64, 0, 1, 1), (0, 0, 1.5, 1), (32, 4, 1.25, 1), (16, 36, 1 + 0.5 * 3 / 4 + 31 / 2, 1.05)])
-def test_files_refault_more_than_under_lru(curves, anonymous, mapped, factor, room):
-    """Reuse falls evenly from 6,300 a second to none, on top of 700 first touches."""
-    job = curves.points("a", [(MIB, 7000), (64 * MIB, 700)], memory={
-        "peak_resident": 64 * MIB, "anonymous": anonymous * MIB, "mapped_files": mapped * MIB,
-        "swap_available": GIB})
-    plan = answer("advise memory --headroom 0 --max-miss-rate 3700", *job)
-    entry = plan["jobs"][0]
-    assert entry["size"] == approx((64 - 30 / factor) * room * MIB, abs=4096)
-    assert entry["miss_rate"] == approx(3700, abs=10)
-    assert entry.get("refault_factor", 1) == approx(factor)
-    assert ("reads around" in " ".join(plan["notes"])) == (mapped > 4)
-
-
 def test_a_rate_that_the_source_cannot_resolve_is_not_promised(curves):
     job = curves.points("a", [(MIB, 7000), (8 * MIB, 5000), (64 * MIB, 5000)], least_resolved_rate=500,
                         memory={"peak_resident": 60 * MIB, "anonymous": 64 * MIB, "swap_available": GIB})

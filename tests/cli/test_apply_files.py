@@ -209,3 +209,15 @@ def test_a_directory_that_others_can_write_is_not_trusted(tmp_path):
     install_journal(tmp_path)
     (tmp_path / "apply").chmod(0o777)
     assert "cannot be trusted" in Applier(tmp_path).revert(status=1).stderr
+
+
+@pytest.mark.parametrize("plan, options, status, words", [
+    ({}, "--follow 4G", 2, "512M:4G"), ({}, "--follow 4G:1G", 2, "512M:4G"),
+    ({}, "--every 5s", 2, "--follow"), ({}, "--follow 1G:4G --every 1ms", 2, "1s to 1d"),
+    ({}, "--follow b=1G:4G", 1, "no job named b"), ({}, "--follow 1G:4G", 1, "--job a=TARGET"),
+    ({"size": 1 << 30}, "--follow 1G:4G", 1, "without --size"),
+    ({"jobs": [{"name": name, "size": 1 << 30} for name in "ab"]}, "--follow b=1G:4G", 1,
+     "--follow a=LEAST:MOST")])
+def test_what_cannot_be_followed_is_refused(tmp_path, plan, options, status, words):
+    plan = {"jobs": [{"name": "a", "size": 1 << 30}], **plan}
+    assert words in Applier(tmp_path).apply(plan, "--dry-run", *options.split(), status=status).stderr

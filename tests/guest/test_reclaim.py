@@ -3,10 +3,9 @@
 from reclaim import load, measure
 
 
-def test_a_mapped_database_fits_its_advised_size_and_not_much_less(tmp_path):
-    """The corrections in advice/reclaim.c were chosen on other jobs."""
-    step = ("sqlite3-mmap", "multi-gen", "advice")
-    measure([step], "always", tmp_path / "results")
+def test_a_database_fits_its_advised_size_and_not_much_less(tmp_path):
+    step = ("sqlite3", "classic", "advice")
+    measure([step], tmp_path / "results")
     advised, short = load(tmp_path / "results")[step]
     assert advised["finished"] and advised["refaults"] <= advised["allowed"], advised
     assert short["refaults"] > short["allowed"], short

@@ -105,8 +105,11 @@ START_TEST(a_part_that_never_misses_only_takes_its_floor)
 }
 END_TEST
 
-/* Two uniform parts, of which the cached one has a stream of 1,000 pages a second beside it. */
-START_TEST(a_stream_takes_no_room_and_the_kinds_stay_apart)
+/*
+ * Two uniform parts, of which the cached one has a stream of 1,000 pages a second beside it. Reuse is
+ * down to a half after ln(2) / 4 seconds, and to a hundredth after ln(100) / 4.
+ */
+START_TEST(a_stream_takes_room_only_while_there_is_reuse_and_the_kinds_stay_apart)
 {
 	struct curve mapped = { .mrc = uniform_curve(1, 1000, 4000) }, curve = { 0 };
 	struct mrc_curve cached = { .block = PAGE, .first_touch_rate = 1000 }, reused;
@@ -127,9 +130,9 @@ START_TEST(a_stream_takes_no_room_and_the_kinds_stay_apart)
 		ebpf_merge_curves(&mapped, &reused, &(struct merging){ .streams = true }, &curve),
 		0);
 	ck_assert_int_eq(mrc_curve_check(&curve.mrc, NULL), 0);
-	ck_assert_double_eq_tol((double)mrc_curve_need(&curve.mrc) / PAGE, 1485, 10);
+	ck_assert_double_eq_tol((double)mrc_curve_need(&curve.mrc) / PAGE, 1485 + 1151, 30);
 	ck_assert_uint_eq(curve.mrc.footprint, 1000 * PAGE + cached.footprint);
-	half = curve_kinds_at(&curve, 750 * PAGE);
+	half = curve_kinds_at(&curve, (750 + 173) * PAGE);
 	ck_assert_double_eq_tol(half.rates[PAGE_ANONYMOUS], 1500, 15);
 	ck_assert_double_eq_tol(half.rates[PAGE_MAPPED_FILE], 500, 5);
 	ck_assert_double_eq_tol(half.rates[PAGE_CACHED], 2000, 20);
@@ -349,7 +352,8 @@ END_TEST
 
 UNIT_MAIN("ebpf models", a_merged_curve_matches_one_lru_over_both_parts,
 	  data_both_mapped_and_read_counts_once, a_part_that_never_misses_only_takes_its_floor,
-	  a_stream_takes_no_room_and_the_kinds_stay_apart, a_short_look_gives_the_steady_state,
+	  a_stream_takes_room_only_while_there_is_reuse_and_the_kinds_stay_apart,
+	  a_short_look_gives_the_steady_state,
 	  one_pass_misses_at_every_size_and_a_loop_until_it_fits,
 	  a_scan_beside_a_hot_set_keeps_its_rate_through_ageing,
 	  lost_events_widen_the_error_by_all_they_could_have_missed,

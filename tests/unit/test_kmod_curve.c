@@ -197,7 +197,32 @@ START_TEST(large_folios_are_the_unit_of_resolution_and_of_error)
 }
 END_TEST
 
-UNIT_MAIN("kmod_curve", hits_miss_below_their_depth_and_first_touches_everywhere,
+START_TEST(files_are_told_from_anonymous_memory)
+{
+	struct kind_rates at;
+
+	begin();
+	add_bin(1024, 8000)->file_touches = 2000 * MRC_COUNT_ONE;
+	add_bin(4096, 1600)->file_touches = 1600 * MRC_COUNT_ONE;
+	spread(counters.status.first_touches, 800);
+	counters.status.first_file_touches = 200 * MRC_COUNT_ONE;
+	make_curve();
+	at = curve_kinds_at(&curve, 512 * PAGE);
+	ck_assert_double_eq_tol(at.rates[PAGE_ANONYMOUS], 600 + 60, 1e-6);
+	ck_assert_double_eq_tol(at.rates[PAGE_MAPPED_FILE], 200 + 160 + 20, 1e-6);
+	at = curve_kinds_at(&curve, 2048 * PAGE);
+	ck_assert_double_eq_tol(at.rates[PAGE_ANONYMOUS], 60, 1e-6);
+	ck_assert_double_eq_tol(at.rates[PAGE_MAPPED_FILE], 160 + 20, 1e-6);
+
+	begin();
+	add_bin(1024, 8000);
+	make_curve();
+	ck_assert_uint_eq(curve.nr_kinds, 0);
+}
+END_TEST
+
+UNIT_MAIN("kmod_curve", files_are_told_from_anonymous_memory,
+	  hits_miss_below_their_depth_and_first_touches_everywhere,
 	  touches_of_unknown_depth_go_to_the_deeper_hits,
 	  a_sweep_over_resident_pages_needs_all_that_is_held,
 	  a_loop_that_has_only_just_come_round_needs_its_footprint,

@@ -49,8 +49,10 @@ static void tick(const u32 *touched, u32 count, u32 stride)
 		mrc_stack_lift(&stack, tiers[touched[i]], stride);
 	mrc_stack_resolve(&stack);
 	for (u32 i = 0; i < count; i++) {
-		struct mrc_touch touch = { tiers[touched[i]], i % MRC_SUBSAMPLES, false, stride,
-					   1 };
+		struct mrc_touch touch = { .tier = tiers[touched[i]],
+					   .sub = i % MRC_SUBSAMPLES,
+					   .pages = stride,
+					   .folio_pages = 1 };
 
 		mrc_stack_count(&stack, &status, &touch);
 		mrc_stack_leave(&stack, touch.tier, stride);

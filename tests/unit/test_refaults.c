@@ -1,46 +1,94 @@
 // SPDX-License-Identifier: GPL-2.0
-/* What procfs says of a target that holds 100 MiB, and seems to work in 80 MiB of it. */
-#include "base/units.h"
-#include "source/procfs/refaults.h"
+/* A job whose curve falls by 100 misses a second for each MiB, to none at 64, under a limit. */
+#include "advice/advice.h"
+#include "core/refaults.h"
 #include "unit.h"
 
-static double need_in_mib(uint64_t major_faults, uint64_t swapped, uint64_t limit)
-{
-	const struct refault_signs signs = { major_faults, 2, 100 * MIB, swapped, limit };
-	struct curve curve = { .mrc.block = 4096 };
-	double need;
+static struct refault_check check;
+static struct refault_reading now;
+static struct curve curve;
 
-	mrc_curve_append(&curve.mrc, &(struct mrc_point){ .size = 79 * MIB, .miss_rate = 1e4 });
-	mrc_curve_append(&curve.mrc, &(struct mrc_point){ .size = 80 * MIB });
-	ck_assert_int_eq(allow_for_refaults(&signs, &curve), 0);
-	ck_assert_int_eq(mrc_curve_check(&curve.mrc, NULL), 0);
-	need = (double)mrc_curve_need(&curve.mrc) / MIB;
-	if (curve.notes.count)
-		ck_assert_double_eq(mrc_curve_rate(&curve.mrc, 100 * MIB),
-				    (double)major_faults / 2);
+static void begin(uint64_t limit)
+{
+	check = (struct refault_check){ 0 };
+	now = (struct refault_reading){ .wall_seconds = 1, .charged = limit, .limit = limit };
 	curve_free(&curve);
-	return need;
+	curve.mrc =
+		(struct mrc_curve){ .block = 4096, .clock = MRC_CLOCK_CPU_SECONDS, .elapsed = 9 };
+	curve.memory = (struct curve_memory){
+		.present = true, .has_anonymous = true, .anonymous = 64 * MIB, .swap_available = GIB
+	};
+	mrc_curve_append(&curve.mrc, &(struct mrc_point){ .size = MIB, .miss_rate = 6300 });
+	mrc_curve_append(&curve.mrc, &(struct mrc_point){ .size = 64 * MIB });
+	refault_check_update(&check, &now, &curve);
 }
 
-/* The tolerance is 100 faults a second: a hundredth of the way up the line from 10,000. */
-START_TEST(what_is_in_swap_is_needed_too)
+static void run(int intervals, double seconds, double rate)
 {
-	ck_assert_double_eq_tol(need_in_mib(20000, 50 * MIB, 100 * MIB), 149.5, 0.01);
+	while (intervals--) {
+		now.wall_seconds += seconds;
+		now.cpu_seconds += seconds / 2;
+		now.refaults += (uint64_t)(rate * seconds / 2);
+		curve.memory.correction = check.correction;
+		refault_check_update(&check, &now, &curve);
+	}
+}
+
+START_TEST(the_correction_comes_to_explain_the_refaults)
+{
+	/* 2,400 a second were expected in 40 MiB. */
+	begin(50 * MIB);
+	run(12, 10, 2400);
+	ck_assert_double_eq_tol(check.rate, 2400, 1);
+	ck_assert_double_eq_tol(check.correction, 1.25, 0.01);
+
+	begin(36 * MIB);
+	run(12, 10, 2400);
+	ck_assert_double_eq_tol(check.correction, 0.9, 0.01);
+
+	begin(GIB);
+	run(12, 10, 2400);
+	ck_assert_double_eq(check.correction, CORRECTION_MOST);
 }
 END_TEST
 
-START_TEST(dropped_files_are_guessed_to_be_as_much_again)
+START_TEST(the_refaults_after_a_new_limit_count_for_nothing)
 {
-	ck_assert_double_eq_tol(need_in_mib(20000, 0, 110 * MIB), 199, 0.01);
+	begin(70 * MIB);
+	run(1, 10, 5000);
+	run(3, 10, 0);
+	now.charged = now.limit = 65 * MIB;
+	run(2, 10, 5000);
+	run(3, 10, 0);
+	ck_assert_double_eq(check.correction, 0);
+	ck_assert(check.has_rate && check.rate == 0);
 }
 END_TEST
 
-START_TEST(faults_without_pressure_are_first_reads)
+START_TEST(nor_do_those_under_a_limit_that_is_not_reached_or_of_a_curve_in_doubt)
 {
-	ck_assert_double_eq_tol(need_in_mib(20000, 0, UINT64_MAX), 79.99, 0.01);
-	ck_assert_double_eq_tol(need_in_mib(90, 50 * MIB, 100 * MIB), 79.99, 0.01);
+	begin(100 * MIB);
+	now.charged = 80 * MIB;
+	run(5, 10, 5000);
+	ck_assert_double_eq(check.correction, 0);
+
+	begin(100 * MIB);
+	curve.has_settled = true;
+	run(5, 10, 5000);
+	ck_assert_double_eq(check.correction, 0);
 }
 END_TEST
 
-UNIT_MAIN("refaults", what_is_in_swap_is_needed_too, dropped_files_are_guessed_to_be_as_much_again,
-	  faults_without_pressure_are_first_reads)
+START_TEST(an_untested_correction_halves_in_a_day)
+{
+	begin(200 * MIB);
+	check.correction = 1.44;
+	run(24, 3600, 0);
+	ck_assert_double_eq_tol(check.correction, 1.2, 1e-6);
+}
+END_TEST
+
+UNIT_MAIN("refaults", the_correction_comes_to_explain_the_refaults,
+	  the_refaults_after_a_new_limit_count_for_nothing,
+	  nor_do_those_under_a_limit_that_is_not_reached_or_of_a_curve_in_doubt,
+	  an_untested_correction_halves_in_a_day)

@@ -5,6 +5,7 @@
 #include <stdlib.h>
 
 #include "advice/advice.h"
+#include "advice/reclaim.h"
 #include "base/term.h"
 #include "view/table.h"
 
@@ -127,10 +128,22 @@ struct sentence answer_action(const struct curve *curve)
 			   setting.text, too_low.text, without_swap(curve).text);
 }
 
+/* The best estimate of the refaults a CPU second under that limit, if the job could swap. */
+static double refault_rate(const struct curve *curve, double size)
+{
+	struct mrc_curve expected = { 0 };
+	double rate = reclaim_curve(curve, (struct reclaim_view){ 0 }, &expected) ?
+			      NAN :
+			      mrc_curve_rate(&expected, size) - mrc_curve_rate(&expected, INFINITY);
+
+	mrc_curve_free(&expected);
+	return rate;
+}
+
 static size_t add_row(const struct curve *curve, struct answer_row *rows, size_t count,
 		      uint64_t size, const char *remark)
 {
-	double rate = advice_refault_rate(curve, (double)size);
+	double rate = refault_rate(curve, (double)size);
 	double slowdown = rate * curve_fault_seconds(curve);
 	double cpus = curve->wall_seconds > 0 ? curve->mrc.elapsed / curve->wall_seconds : 1;
 	size_t at = count;
@@ -179,21 +192,26 @@ struct chart_point *answer_chart(struct chart *chart, const struct curve *curve)
 	const struct mrc_curve *mrc = &curve->mrc;
 	struct chart_point *points = calloc(mrc->nr_points + 1, sizeof(*points));
 	uint64_t need = mrc_curve_need(mrc), end = MAX(curve->advised_size, curve->memory.resident);
+	struct mrc_curve expected = { 0 };
 	size_t count = 0;
 
 	*chart = (struct chart){ .y_title = "Slower by",
 				 .format_x = format_size,
 				 .format_y = format_percent };
-	if (!points)
+	if (!points || reclaim_curve(curve, (struct reclaim_view){ 0 }, &expected)) {
+		mrc_curve_free(&expected);
+		free(points);
 		return NULL;
-	for (; count < mrc->nr_points; count++) {
-		double size = (double)mrc->points[count].size;
-
-		points[count] = (struct chart_point){
-			size, advice_refault_rate(curve, size) * curve_fault_seconds(curve), 0
-		};
 	}
-	if (end > mrc->points[count - 1].size)
+	for (; count < expected.nr_points; count++) {
+		double rate =
+			expected.points[count].miss_rate - mrc_curve_rate(&expected, INFINITY);
+
+		points[count] = (struct chart_point){ (double)expected.points[count].size,
+						      rate * curve_fault_seconds(curve), 0 };
+	}
+	mrc_curve_free(&expected);
+	if ((double)end > points[count - 1].x)
 		points[count++] = (struct chart_point){ .x = (double)end };
 	chart->series[chart->nr_series++] = (struct chart_series){ mrc->name, points, count };
 	if (curve->need_range.present && !is_alike(curve->need_range.low, curve->need_range.high))

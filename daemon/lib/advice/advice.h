@@ -20,17 +20,22 @@ int advice_use_resctrl(const char *root, unsigned int timeout_ms, struct advice_
 /* Sets the domains, and the size unless it is given, from this host's last-level caches. */
 int advice_use_host_domains(struct advice_options *options, struct mrc_error *err);
 
-/* Sets the curve's advised sizes to those of a memory plan with no options, or to 0. */
-void advice_set_sizes(struct curve *curve);
+/*
+ * Sets the curve's advised sizes to those of a memory plan with no options, or to 0. Returns the
+ * refaults a CPU second that the plan expects under the job's present limit.
+ */
+double advice_set_sizes(struct curve *curve);
+/* The best estimate of the limit under which the job refaults at that rate; 0 if there is none. */
+double advice_estimate(const struct curve *curve, double refault_rate);
 
 /* How to give the target of @curve that size, as its owner would write it: "MemoryHigh=528M". */
 struct sentence advice_memory_setting(const struct curve *curve, uint64_t size);
 
+/* For the end of a summary: the job's estimate, its headroom, and the settings that go with its size. */
+struct sentence advice_companions(const struct curve *curve, const struct plan_job *job);
+
 /* For a curve that is growing: how fast, and until when; and why @size is then no limit to set. */
 struct sentence advice_growth(const char *name, const struct curve_memory *memory);
 struct sentence advice_while_growing(uint64_t size);
-
-/* The refaults a CPU second that Linux would give the job in @size, if it could swap. */
-double advice_refault_rate(const struct curve *curve, double size);
 
 #endif

@@ -4,6 +4,7 @@
 
 #include <stdlib.h>
 
+#include "advice/reclaim.h"
 #include "mrc/memory.h"
 
 /* A live source places a cliff to within about 5%, and just short of a cliff a job thrashes. */
@@ -15,6 +16,9 @@
 #define KERNEL_SHARE (1.0 / 256)
 /* Swap is worth a mention if it would leave no more than this share of a size. */
 #define WITH_SWAP_SHARE 0.9
+/* From 18% over memory.high the kernel's sleeps are at their longest, and the job all but stops. */
+#define MAX_OVER_HIGH 1.2
+#define FACTOR_NOTED 4
 
 static double least_rate(const struct advice_job *job)
 {
@@ -44,18 +48,26 @@ static bool is_unresolved(const struct sizing *sizing, const struct advice_job *
 	       job->given->least_resolved_rate * fmax(job->entry->refault_factor, 1);
 }
 
-/* While a curve has not settled, the size is that for the top of its range. */
-static double size_by_curve(const struct sizing *sizing, const struct advice_job *job)
+/* A live job may have a cliff just under the floor of its curve, so that gets headroom too. */
+static double size_in_model(const struct sizing *sizing, const struct advice_job *job)
 {
 	double rate = fmax(target_rate(sizing, job), least_rate(job));
 	double size = sizing->has_target ? mrc_footprint_size_for(job->footprint, rate) :
 					   (double)mrc_curve_need(&job->curve);
 
-	if (!curve_is_unsettled(job->given))
-		return size;
-	return size +
-	       fmax((double)job->given->need_range.high - (double)mrc_curve_need(&job->given->mrc),
-		    0);
+	return job->given->memory.has_anonymous ? fmax(size, (double)job->curve.points->size) :
+						  size;
+}
+
+/* While a curve has not settled, the size is that for the top of its range. */
+static double size_by_curve(const struct sizing *sizing, const struct advice_job *job)
+{
+	double need = (double)mrc_curve_need(&job->given->mrc);
+
+	return size_in_model(sizing, job) +
+	       (curve_is_unsettled(job->given) ?
+			fmax((double)job->given->need_range.high - need, 0) :
+			0);
 }
 
 /* The size below which the source may have missed refaults that matter. */
@@ -79,10 +91,11 @@ static double safe_size(const struct advice *advice, const struct advice_job *jo
 
 	if (!memory->has_anonymous)
 		return 0;
-	return advice_whole_blocks(advice,
-				   (holdings->unswappable + holdings->locked) * ANONYMOUS_MARGIN +
-					   holdings->hugetlb + KERNEL_BYTES +
-					   (double)memory->resident * KERNEL_SHARE);
+	return advice_whole_blocks(
+		advice,
+		(holdings->unswappable + holdings->locked) * ANONYMOUS_MARGIN + holdings->hugetlb +
+			KERNEL_BYTES +
+			fmax((double)memory->resident * KERNEL_SHARE, (double)memory->kernel));
 }
 
 /* @least is the user's minimum, or the floor of the curve. */
@@ -96,6 +109,59 @@ static double size_for_target(const struct sizing *sizing, const struct advice_j
 	return fmax(fmax(size, least), safe_size(sizing->advice, job, holdings));
 }
 
+/* Gives the job the curve of what Linux would do, for that view of it. */
+static int use_view(struct advice *advice, struct advice_job *job, struct reclaim_view view,
+		    struct mrc_error *err)
+{
+	mrc_curve_free(&job->curve);
+	if (reclaim_curve(job->given, view, &job->curve))
+		return mrc_fail_memory(err);
+	if (mrc_curve_check(&job->curve, NULL) == -EDOM)
+		mrc_curve_finish(&job->curve);
+	return advice_use_curve(advice, job, &job->curve, err);
+}
+
+/* Where no anonymous page can go, a curve with kinds tells just what the files need beside them. */
+static bool has_only_files(const struct advice_job *job, const struct holdings *holdings)
+{
+	return job->given->nr_kinds && holdings->unswappable > 0 && holdings->swappable <= 0;
+}
+
+/* @least is the user's minimum, or the floor of the curve. */
+static int size_live_job(const struct sizing *sizing, size_t index, double least,
+			 struct mrc_error *err)
+{
+	struct advice *advice = sizing->advice;
+	struct advice_job *job = &advice->members[index];
+	struct holdings *holdings = &sizing->holdings[index], swapping = *holdings;
+	struct reclaim_view view = { .files_only = has_only_files(job, holdings) };
+	double estimate, with_swap;
+	int r = use_view(advice, job, view, err);
+
+	if (r < 0)
+		return r;
+	job->files_only = view.files_only;
+	if (view.files_only)
+		holdings->files = INFINITY;
+	estimate = holdings_room_for(holdings, size_in_model(sizing, job));
+	job->entry->refault_factor = reclaim_refault_factor(job->given);
+	view.cautious = true;
+	if ((r = use_view(advice, job, (struct reclaim_view){ .cautious = true }, err)) < 0)
+		return r;
+	swapping.swappable += swapping.unswappable;
+	swapping.unswappable = 0;
+	with_swap = size_for_target(sizing, job, &swapping, least);
+	if (view.files_only && (r = use_view(advice, job, view, err)) < 0)
+		return r;
+	sizing->sizes[index] = size_for_target(sizing, job, holdings, least);
+	job->entry->estimate =
+		(uint64_t)fmin(advice_whole_blocks(advice, estimate), sizing->sizes[index]);
+	if (!given(advice->options->size) && !curve_is_growing(job->given) &&
+	    with_swap <= WITH_SWAP_SHARE * sizing->sizes[index])
+		job->entry->size_with_swap = (uint64_t)with_swap;
+	return 0;
+}
+
 /* Sets each job's minimum, and its size as if it were planned for alone. */
 static int find_sizes(const struct sizing *sizing, struct mrc_error *err)
 {
@@ -104,24 +170,25 @@ static int find_sizes(const struct sizing *sizing, struct mrc_error *err)
 			       err);
 
 	for (size_t j = 0; r == 0 && j < advice->count; j++) {
-		const struct advice_job *job = &advice->members[j];
-		struct holdings swapping = sizing->holdings[j];
-		double safe = safe_size(advice, job, &sizing->holdings[j]), with_swap;
+		struct advice_job *job = &advice->members[j];
+		double safe = safe_size(advice, job, &sizing->holdings[j]);
 		double least = advice_whole_blocks(
 			advice,
 			fmax(sizing->minimums[j],
 			     (double)MAX(job->given->mrc.floor, job->given->mrc.points->size)));
 
-		swapping.swappable += swapping.unswappable;
-		swapping.unswappable = 0;
-		with_swap = size_for_target(sizing, job, &swapping, least);
-		sizing->sizes[j] = size_for_target(sizing, job, &sizing->holdings[j], least);
+		if (job->given->memory.has_anonymous)
+			r = size_live_job(sizing, j, least, err);
+		else
+			sizing->sizes[j] =
+				size_for_target(sizing, job, &sizing->holdings[j], least);
 		sizing->minimums[j] = fmax(least, safe);
 		job->entry->min_size = (uint64_t)safe;
-		if (!given(advice->options->size) && !curve_is_growing(job->given) &&
-		    with_swap <= WITH_SWAP_SHARE * sizing->sizes[j])
-			job->entry->size_with_swap = (uint64_t)with_swap;
+		job->marked = job->entry->refault_factor >= FACTOR_NOTED;
 	}
+	advice_note_marked(
+		advice, details,
+		"Linux reads around each fault in a mapped file, so %s would refault several times as much as the curve shows. The plan allows for that.");
 	return r;
 }
 
@@ -186,6 +253,44 @@ static void record_sizes(const struct sizing *sizing)
 		advice, notes,
 		"No size meets the target for %s, since first touches miss at every size. The size given is the least that misses no more than those.");
 	advice_record_comparison(advice);
+}
+
+static const char *headroom_reason(const struct sizing *sizing, size_t index)
+{
+	const struct advice_job *job = &sizing->advice->members[index];
+	double size = sizing->sizes[index];
+
+	if (size <= (double)job->entry->min_size)
+		return "memory that cannot be reclaimed may peak above what was seen";
+	if (size <= sizing->minimums[index])
+		return "that is its minimum, or the least size that was measured";
+	if (curve_is_unsettled(job->given))
+		return "its curve has not settled";
+	if (is_raised_by_source(sizing, index))
+		return "its source may have missed some of its reuse";
+	if (size > sizing->headroom * (1 + ADVICE_GAIN_MIN) * (double)job->entry->estimate)
+		return "a measurement is good to about 5%, and read-ahead or huge pages may take more than is usual";
+	return "a measurement is good to about 5%";
+}
+
+/* memory.low keeps for the job what it works in, and memory.max ends it once it is stuck. */
+static int record_settings(const struct sizing *sizing, struct mrc_error *err)
+{
+	struct advice *advice = sizing->advice;
+
+	for (size_t j = 0; j < advice->count; j++) {
+		struct plan_job *entry = advice->members[j].entry;
+
+		if (!entry->estimate)
+			continue;
+		entry->memory_low = MIN(entry->estimate, entry->size);
+		entry->memory_max =
+			(uint64_t)advice_whole_blocks(advice, MAX_OVER_HIGH * (double)entry->size);
+		if (!given(advice->options->size) && entry->size > entry->estimate &&
+		    !text_set(&entry->headroom_reason, headroom_reason(sizing, j)))
+			return mrc_fail_memory(err);
+	}
+	return 0;
 }
 
 /* Without the plan a live job has its present limit, or if it has none, no refaults. */
@@ -278,6 +383,21 @@ static double weighted_misses(const struct advice *advice, const struct mrc_outc
 	return misses;
 }
 
+/* A limit cannot lend, so a gain that needs every size to be just right is none to count on. */
+static bool gain_is_safe(const struct sizing *sizing)
+{
+	const struct advice *advice = sizing->advice;
+	double misses = 0;
+
+	for (size_t j = 0; j < advice->count; j++)
+		misses += advice->jobs[j].weight * advice->jobs[j].pace *
+			  mrc_footprint_rate(advice->members[j].footprint,
+					     advice->planned[j].size / sizing->headroom +
+						     advice->block);
+	return advice_gain(weighted_misses(advice, advice->baseline), misses) >
+	       advice_gain_margin(advice);
+}
+
 static void explain_split(const struct sizing *sizing)
 {
 	struct advice *advice = sizing->advice;
@@ -285,7 +405,7 @@ static void explain_split(const struct sizing *sizing)
 	struct words size = advice_size(advice, advice->options->size);
 	double gain = advice_gain(weighted_misses(advice, advice->baseline),
 				  weighted_misses(advice, advice->planned));
-	bool gains = gain > advice_gain_margin(advice);
+	bool gains = gain > advice_gain_margin(advice) && gain_is_safe(sizing);
 	bool asked = sizing->has_target || advice->options->minimums.nr_items;
 	const struct curve *only = advice->count == 1 ? advice->members->given : NULL;
 
@@ -368,7 +488,7 @@ static int plan_sizes(const struct sizing *sizing, struct mrc_error *err)
 	bool splits = given(advice->size);
 	int r;
 
-	if ((r = advice_expect_refaults(advice, err)) < 0 || (r = find_sizes(sizing, err)) < 0 ||
+	if ((r = find_sizes(sizing, err)) < 0 ||
 	    (splits && (r = advice_need_size(advice, err)) < 0))
 		return r;
 	if (sizing->has_target || !splits)
@@ -379,7 +499,7 @@ static int plan_sizes(const struct sizing *sizing, struct mrc_error *err)
 		size_each(sizing);
 	if (r == 0)
 		memory_note_unreclaimable(sizing);
-	return r;
+	return r ?: record_settings(sizing, err);
 }
 
 int advice_memory(struct advice *advice, struct mrc_error *err)
@@ -401,6 +521,10 @@ int advice_memory(struct advice *advice, struct mrc_error *err)
 	sizing.headroom = 1 + given_or(options->headroom, live ? LIVE_HEADROOM : 0);
 	plan_set(advice->plan, fault_cost, sizing.fault_cost);
 	plan_set(advice->plan, headroom, sizing.headroom - 1);
+	if (given(options->max_miss_rate))
+		plan_set(advice->plan, max_miss_rate, options->max_miss_rate);
+	if (given(options->max_slowdown))
+		plan_set(advice->plan, max_slowdown, options->max_slowdown);
 	r = sizing.holdings && sizing.minimums && sizing.sizes ? plan_sizes(&sizing, err) :
 								 mrc_fail_memory(err);
 	free(sizing.holdings);
@@ -409,14 +533,30 @@ int advice_memory(struct advice *advice, struct mrc_error *err)
 	return r;
 }
 
-void advice_set_sizes(struct curve *curve)
+double advice_set_sizes(struct curve *curve)
 {
 	struct advice_options options = advice_options_none();
 	struct mrc_error err;
 	struct plan plan;
 	bool made = !advice_make_plan(PLAN_MEMORY, curve, 1, &options, &plan, &err);
+	double refault_rate = made ? plan.jobs->baseline_miss_rate - plan.jobs->least_miss_rate : 0;
 
 	curve->advised_size = made ? plan.jobs->size : 0;
 	curve->advised_size_with_swap = made ? plan.jobs->size_with_swap : 0;
 	plan_free(&plan);
+	return fmax(refault_rate, 0);
+}
+
+double advice_estimate(const struct curve *curve, double refault_rate)
+{
+	struct advice_options options = advice_options_none();
+	struct mrc_error err;
+	struct plan plan;
+	double size = 0;
+
+	options.max_miss_rate = mrc_curve_rate(&curve->mrc, INFINITY) + refault_rate;
+	if (!advice_make_plan(PLAN_MEMORY, curve, 1, &options, &plan, &err))
+		size = (double)plan.jobs->estimate;
+	plan_free(&plan);
+	return size;
 }

@@ -15,9 +15,6 @@ struct sizing {
 	bool has_target;
 };
 
-/* Raises the curves of the live jobs, and records each one's refault_factor. */
-int advice_expect_refaults(struct advice *advice, struct mrc_error *err);
-
 /* Writes the summary of a plan that sizes each job alone, and holds @before in all without it. */
 void memory_explain_sizes(const struct sizing *sizing, double before, double after);
 /* Notes the memory that could not be taken back, or of which that is not known. */

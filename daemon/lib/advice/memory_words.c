@@ -10,14 +10,32 @@ static struct words bytes(uint64_t size)
 	return format_size((double)size);
 }
 
+static uintmax_t mebibytes(uint64_t size)
+{
+	return (size + MIB - 1) / MIB;
+}
+
 struct sentence advice_memory_setting(const struct curve *curve, uint64_t size)
 {
-	uintmax_t mebibytes = (size + MIB - 1) / MIB;
-
 	if (curve->target.kubernetes.present)
-		return sentence_of("memory: %juMi", mebibytes);
+		return sentence_of("memory: %juMi", mebibytes(size));
 	return sentence_of(curve->target.container.present ? "--memory %jum" : "MemoryHigh=%juM",
-			   mebibytes);
+			   mebibytes(size));
+}
+
+/* A container has one limit, and that kills. */
+struct sentence advice_companions(const struct curve *curve, const struct plan_job *job)
+{
+	struct sentence estimate = { "" }, settings = { "" };
+
+	if (job->headroom_reason)
+		estimate = sentence_of(" The best estimate is %s; the rest is headroom, since %s.",
+				       bytes(job->estimate).text, job->headroom_reason);
+	if (job->memory_max && !curve->target.container.present &&
+	    !curve->target.kubernetes.present)
+		settings = sentence_of(" MemoryLow=%juM and MemoryMax=%juM go with it.",
+				       mebibytes(job->memory_low), mebibytes(job->memory_max));
+	return sentence_of("%s%s", estimate.text, settings.text);
 }
 
 struct sentence advice_growth(const char *name, const struct curve_memory *memory)

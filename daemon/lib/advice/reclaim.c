@@ -1,88 +1,198 @@
 // SPDX-License-Identifier: GPL-2.0
-/*
- * From a live job's LRU curve to the refaults that Linux's reclaim would give it.
- * docs/benchmarks/reclaim.md has the measurements behind these figures.
- */
-#include "advice/memory.h"
+#include "advice/reclaim.h"
 
-/* Refaults beyond LRU's, for each miss in a file. Anonymous pages follow LRU within the headroom. */
-#define FILE_EXCESS 0.5
-/* A fault in a mapped file brings 128 KiB with it, at the usual read_ahead_kb. */
-#define READ_AROUND_PAGES 32
-/* Those pages take room until they are evicted: this share of what is mapped. */
+#include <math.h>
+
+#include "base/util.h"
+#include "mrc/partition.h"
+
+#define USUAL_READ_AHEAD (128 * KIB)
+/* Of the pages around a fault, this share has been evicted too, and is read with it. */
+#define ABSENT_SHARE 0.5
+/* Pages that were read around and are never used take room: this share of the mapped pages. */
 #define READ_AROUND_ROOM 0.1
-/* So much of a program and its libraries is in constant use, and never evicted. */
+/* So may those that were read ahead of read(), at worst by this share. */
+#define READ_AHEAD_ROOM 0.05
+/* Refaults for each miss of read(), under the two LRUs. */
+#define CACHED_CLASSIC 1.25
+#define CACHED_MULTI_GEN 2.0
+/* Without kinds, so much of a program and its libraries is taken to be in constant use. */
 #define HOT_MAPPED_BYTES (4.0 * MIB)
-#define FACTOR_NOTED 2
 
-/* How Linux differs from LRU for one job. */
-struct gap {
-	double rate_factor;
-	double size_factor;
+/* A figure for each kind of page. */
+struct by_kind {
+	double of[PAGE_KINDS];
 };
 
-/* A curve does not say which kind of page misses, so each is taken to miss by its share. */
-static struct gap gap_of(const struct curve *curve)
+static bool is_subject_to_reclaim(const struct curve *curve)
+{
+	return curve->memory.has_anonymous && curve->mrc.block > MRC_LINE_BYTES_MAX &&
+	       curve->mrc.nr_points;
+}
+
+static double window_pages(const struct curve *curve)
+{
+	uint64_t bytes = curve->memory.has_read_ahead ? curve->memory.read_ahead : USUAL_READ_AHEAD;
+
+	return fmax(fmin((double)bytes, GIB) / (double)curve->mrc.block, 1);
+}
+
+static struct by_kind refaults_per_miss(const struct curve *curve, struct reclaim_view view)
+{
+	bool classic = curve->memory.has_multi_gen && !curve->memory.multi_gen;
+
+	return (struct by_kind){ {
+		[PAGE_ANONYMOUS] = !view.files_only,
+		[PAGE_MAPPED_FILE] =
+			1 + (window_pages(curve) - 1) * (view.cautious ? 1 : ABSENT_SHARE),
+		[PAGE_CACHED] = classic && !view.cautious ? CACHED_CLASSIC : CACHED_MULTI_GEN,
+	} };
+}
+
+static struct by_kind room_per_page(const struct curve *curve, struct reclaim_view view)
+{
+	bool reads_ahead = window_pages(curve) > 1;
+
+	return (struct by_kind){ {
+		[PAGE_ANONYMOUS] = !view.files_only,
+		[PAGE_MAPPED_FILE] = 1 + reads_ahead * READ_AROUND_ROOM,
+		[PAGE_CACHED] = 1 + (reads_ahead && view.cautious) * READ_AHEAD_ROOM,
+	} };
+}
+
+/* Which of a job's pages are huge differs from run to run, so one more may be wanted. */
+static double fixed_room(const struct curve *curve, struct reclaim_view view)
+{
+	bool huge = view.cautious && !view.files_only && curve->resolution > curve->mrc.block;
+
+	return (double)curve->memory.kernel + (huge ? (double)curve->resolution : 0);
+}
+
+static double weighted(struct by_kind shares, struct by_kind weights)
+{
+	double sum = 0;
+
+	for (int kind = 0; kind < PAGE_KINDS; kind++)
+		sum += shares.of[kind] * weights.of[kind];
+	return sum;
+}
+
+/* Scales @amounts to a sum of 1, or gives @otherwise if they are all 0. */
+static struct by_kind shares_of(struct by_kind amounts, struct by_kind otherwise)
+{
+	double sum = weighted(amounts, (struct by_kind){ { 1, 1, 1 } });
+
+	for (int kind = 0; kind < PAGE_KINDS; kind++)
+		amounts.of[kind] = sum > 0 ? amounts.of[kind] / sum : otherwise.of[kind];
+	return amounts;
+}
+
+/* The make-up of what the job holds, which stands in where the curve does not tell. */
+static struct by_kind held_shares(const struct curve *curve)
 {
 	const struct curve_memory *memory = &curve->memory;
 	double anonymous = (double)memory->anonymous + (double)memory->hugetlb;
-	double mapped = (double)memory->mapped_files - HOT_MAPPED_BYTES;
-	double all = (double)MAX(memory->peak_resident, curve->mrc.footprint);
-	double file_share, mapped_share;
+	double files =
+		fmax((double)MAX(memory->peak_resident, curve->mrc.footprint) - anonymous, 0);
+	double mapped = fmin((double)memory->mapped_files, files);
+	double hot = curve->nr_kinds ? 0 : fmin(mapped, HOT_MAPPED_BYTES);
 
-	if (!memory->has_anonymous || curve->mrc.block <= MRC_LINE_BYTES_MAX || all <= 0)
-		return (struct gap){ 1, 1 };
-	file_share = fmin(fmax(1 - anonymous / all, 0), 1);
-	mapped_share = fmin(fmax(mapped / all, 0), file_share);
-	return (struct gap){ 1 + FILE_EXCESS * file_share + (READ_AROUND_PAGES - 1) * mapped_share,
-			     1 + READ_AROUND_ROOM * mapped_share };
+	return shares_of((struct by_kind){ { anonymous + hot, mapped - hot, files - mapped } },
+			 (struct by_kind){ { 1 } });
 }
 
-static uint64_t widened(uint64_t size, struct gap gap)
+/* The make-up of the misses at @size, without those that miss at @beyond too. */
+static struct by_kind miss_shares(const struct kind_rates *at, const struct kind_rates *beyond,
+				  struct by_kind otherwise)
 {
-	return size + (uint64_t)((double)size * (gap.size_factor - 1));
+	struct by_kind rates;
+
+	for (int kind = 0; kind < PAGE_KINDS; kind++)
+		rates.of[kind] = fmax(at->rates[kind] - beyond->rates[kind], 0);
+	return shares_of(rates, otherwise);
 }
 
-/* What misses at every size is first touches, which are no refaults. */
-static void raise_curve(struct mrc_curve *curve, struct gap gap)
-{
-	double least = curve->points[curve->nr_points - 1].miss_rate;
+/* The curve that is being made, and what has to be done to each of its points. */
+struct conversion {
+	struct mrc_curve *to;
+	double correction, fixed_room;
+};
 
-	for (struct mrc_point *p = curve->points; p < curve->points + curve->nr_points; p++) {
-		p->size = widened(p->size, gap);
-		p->miss_rate = least + gap.rate_factor * fmax(p->miss_rate - least, 0);
-		p->error *= gap.rate_factor;
+static uint64_t limit_for(const struct conversion *how, double room)
+{
+	return (uint64_t)fmin(room * how->correction + how->fixed_room, 0x1p62);
+}
+
+/* A stretch that holds no page that can be reclaimed shrinks to a step of one block. */
+static int add_point(const struct conversion *how, double room, double rate, double error)
+{
+	struct mrc_curve *to = how->to;
+	struct mrc_point point = { .size = limit_for(how, room),
+				   .miss_rate = rate,
+				   .error = error };
+
+	if (to->nr_points && point.size <= to->points[to->nr_points - 1].size)
+		point.size = to->points[to->nr_points - 1].size + 1;
+	return mrc_curve_append(to, &point);
+}
+
+/*
+ * LRU's memory grows by the pages that miss, so each kind has that share of a step in size which it
+ * has of the misses there. What misses at every size is first touches, which are no refaults.
+ */
+int reclaim_curve(const struct curve *curve, struct reclaim_view view, struct mrc_curve *ret)
+{
+	const struct mrc_curve *from = &curve->mrc;
+	const struct conversion how = {
+		.to = ret,
+		.correction = curve_correction(curve),
+		.fixed_room = fixed_room(curve, view),
+	};
+	const struct kind_rates none = { 0 }, first_touches = curve_kinds_at(curve, INFINITY);
+	struct by_kind held, refaults, room_taken;
+	double size = 0, room = 0, least;
+	int r = 0;
+
+	if (!is_subject_to_reclaim(curve))
+		return mrc_curve_copy(ret, from);
+	held = held_shares(curve);
+	refaults = refaults_per_miss(curve, view);
+	room_taken = room_per_page(curve, view);
+	least = mrc_curve_rate(from, INFINITY);
+	*ret = *from;
+	ret->points = NULL;
+	ret->nr_points = 0;
+	for (const struct mrc_point *p = from->points; !r && p < from->points + from->nr_points;
+	     p++) {
+		struct kind_rates at = curve_kinds_at(curve, (double)p->size);
+		struct kind_rates midway = curve_kinds_at(curve, (size + (double)p->size) / 2);
+		double factor = weighted(miss_shares(&at, &first_touches, held), refaults);
+
+		room += ((double)p->size - size) *
+			weighted(size ? miss_shares(&midway, &none, held) : held, room_taken);
+		size = (double)p->size;
+		r = add_point(&how, room, least + factor * fmax(p->miss_rate - least, 0),
+			      p->error * factor);
 	}
-	curve->floor = widened(curve->floor, gap);
-	curve->footprint = widened(curve->footprint, gap);
-}
-
-int advice_expect_refaults(struct advice *advice, struct mrc_error *err)
-{
-	for_each_job(job, advice) {
-		struct gap gap = gap_of(job->given);
-		int r;
-
-		if (gap.rate_factor == 1)
-			continue;
-		raise_curve(&job->curve, gap);
-		r = advice_use_curve(advice, job, &job->curve, err);
-		if (r < 0)
-			return r;
-		job->entry->refault_factor = gap.rate_factor;
-		job->marked = gap.rate_factor >= FACTOR_NOTED;
-	}
-	advice_note_marked(
-		advice, notes,
-		"Linux reads around each fault in a mapped file, so %s would refault several times as much as the curve shows. The plan allows for that.");
+	if (r)
+		return r;
+	ret->floor = from->floor ? ret->points[0].size : 0;
+	ret->footprint =
+		from->footprint ? limit_for(&how, room * (double)from->footprint / size) : 0;
+	/* With more memory no kind misses more, whatever the noise in their shares. */
+	for (size_t i = ret->nr_points - 1; i--;)
+		ret->points[i].miss_rate =
+			fmax(ret->points[i].miss_rate, ret->points[i + 1].miss_rate);
 	return 0;
 }
 
-double advice_refault_rate(const struct curve *curve, double size)
+double reclaim_refault_factor(const struct curve *curve)
 {
-	struct gap gap = gap_of(curve);
+	struct kind_rates at = curve_kinds_at(curve, (double)mrc_curve_need(&curve->mrc));
+	struct kind_rates first_touches = curve_kinds_at(curve, INFINITY);
 
-	return gap.rate_factor * fmax(mrc_curve_rate(&curve->mrc, size / gap.size_factor) -
-					      mrc_curve_rate(&curve->mrc, INFINITY),
-				      0);
+	if (!is_subject_to_reclaim(curve))
+		return 1;
+	return weighted(miss_shares(&at, &first_touches, held_shares(curve)),
+			refaults_per_miss(curve, (struct reclaim_view){ .cautious = true }));
 }

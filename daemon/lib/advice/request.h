@@ -13,6 +13,7 @@ struct advice_job {
 	struct mrc_footprint *footprint;
 	struct plan_job *entry;
 	double set_aside; /* Memory that it holds whatever happens, and its footprint leaves out. */
+	bool files_only;  /* Its curve leaves out the memory that cannot be reclaimed already. */
 	bool has_pace;	  /* From the options. */
 	bool marked;	  /* For advice_marked(). */
 };

@@ -28,7 +28,7 @@ static struct holdings with_swap_for_all(const struct curve *curve)
 		.locked = locked,
 		.hugetlb = bytes(memory->hugetlb),
 		.swappable = fmax(bytes(memory->anonymous) - (locked - locked_files), 0),
-		.files = mapped - locked_files + bytes(cached),
+		.files = (mapped - locked_files + bytes(cached)) * curve_correction(curve),
 	};
 }
 
@@ -107,7 +107,7 @@ static int cut_out(struct advice *advice, struct advice_job *job, struct cut cut
 	};
 	int r = 0;
 
-	if (cut.length <= 0)
+	if (cut.length <= 0 || job->files_only)
 		return 0;
 	for (; k < count && sizes[k] < before; k++)
 		r |= add_point(&rest, sizes[k], rates[k]);

@@ -151,7 +151,9 @@ RECORD_TYPE(curve_memory,
 	FIELD(curve_memory, growth),
 	FIELD(curve_memory, room, .when = SPARSE),
 	FIELD(curve_memory, fault_seconds, .when = SPARSE),
-	FIELD_IF(curve_memory, read_ahead));
+	FIELD_IF(curve_memory, read_ahead),
+	FIELD_IF(curve_memory, multi_gen),
+	FIELD(curve_memory, correction, .when = SPARSE));
 
 RECORD_TYPE(need_range,
 	FIELD(need_range, low),
@@ -163,6 +165,8 @@ RECORD_TYPE(limit_check,
 	FIELD(limit_check, advised),
 	FIELD(limit_check, spare),
 	FIELD(limit_check, saved_miss_rate),
+	FIELD_IF(limit_check, refault_rate),
+	FIELD_IF(limit_check, predicted_refault_rate),
 	FIELD_IF(limit_check, switch_miss_rate));
 
 RECORD_TYPE(curve_parts,

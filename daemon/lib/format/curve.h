@@ -41,8 +41,14 @@ struct curve_memory {
 	uint64_t room;	      /* what `anonymous` may yet grow by, under its limit or on its host */
 	double fault_seconds; /* what a refault takes on its host; 0 if unknown */
 	uint64_t read_ahead;  /* of its host's busiest disk */
-	bool has_read_ahead;
+	bool multi_gen;	      /* its host uses the multi-generation LRU */
+	bool has_read_ahead, has_multi_gen;
+	/* What its real refaults have shown that sizes must be multiplied by; 0 if nothing. */
+	double correction;
 };
+
+#define CORRECTION_LEAST 0.8
+#define CORRECTION_MOST 2.0
 
 /* Where the need lies, while a curve has not settled. */
 struct need_range {
@@ -65,7 +71,8 @@ struct limit_check {
 	enum limit_verdict verdict;
 	uint64_t advised, spare;
 	double saved_miss_rate, switch_miss_rate;
-	bool has_switch_miss_rate;
+	double refault_rate, predicted_refault_rate; /* a CPU second, under its limit */
+	bool has_switch_miss_rate, has_refault_rate, has_predicted_refault_rate;
 };
 
 /* The curves of mapped memory and of the page cache that make up a live curve. */
@@ -179,6 +186,15 @@ static inline bool curve_is_growing(const struct curve *curve)
 static inline double curve_fault_seconds(const struct curve *curve)
 {
 	return curve->memory.fault_seconds > 0 ? curve->memory.fault_seconds : 100e-6;
+}
+
+static inline double curve_correction(const struct curve *curve)
+{
+	double factor = curve->memory.correction ?: 1;
+
+	return factor < CORRECTION_LEAST ? CORRECTION_LEAST :
+	       factor > CORRECTION_MOST	 ? CORRECTION_MOST :
+					   factor;
 }
 
 /* Names a curve after the last part of @path, up to its first dot. */

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "format/curve_kinds.h"
 
+#include <math.h>
 #include <string.h>
 
 #include "format/curve.h"
@@ -35,10 +36,13 @@ struct kind_rates curve_kinds_at(const struct curve *curve, double size)
 
 	if (!at.present)
 		return at;
-	while ((double)right->size < size && right + 1 < curve->kinds + curve->nr_kinds)
-		left = right++;
+	for (right += curve->nr_kinds - 1; right - left > 1;) {
+		const struct kind_rates *middle = left + (right - left) / 2;
+
+		*((double)middle->size < size ? &left : &right) = middle;
+	}
 	if (left != right && size < (double)right->size)
-		along = (size - (double)left->size) / (double)(right->size - left->size);
+		along = fmax(size - (double)left->size, 0) / (double)(right->size - left->size);
 	for (int kind = 0; kind < PAGE_KINDS; kind++)
 		at.rates[kind] =
 			left->rates[kind] + along * (right->rates[kind] - left->rates[kind]);

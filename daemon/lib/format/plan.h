@@ -66,6 +66,9 @@ struct plan_job {
 
 	/* In a memory plan. */
 	uint64_t min_size, size_with_swap;
+	uint64_t estimate;		 /* the least that would do, with no allowance for error */
+	char *headroom_reason;		 /* why `size` is more */
+	uint64_t memory_low, memory_max; /* to go with `size` as memory.high */
 	uint64_t knee_size, lifetime_size, device_size; /* 0 if no size meets the criterion */
 	double refault_factor;
 
@@ -153,6 +156,7 @@ struct plan {
 
 	/* Of memory. */
 	double fault_cost, headroom;
+	double max_miss_rate, max_slowdown; /* the targets that were asked for */
 	uint64_t spare;
 	struct plan_fit fit;
 
@@ -188,6 +192,7 @@ struct plan {
 	bool has_quantum, has_miss_cost, has_alone_miss_rate, has_fault_cost, has_headroom;
 	bool has_spare, has_objective, has_page_resolution, has_shared_miss_rate, has_slowdown;
 	bool has_baseline_slowdown, has_idle, has_baseline_idle, has_idle_share;
+	bool has_max_miss_rate, has_max_slowdown;
 };
 
 /* Gives a field of a plan or of a job its value, and raises its `has_` flag. */

@@ -109,6 +109,7 @@ int cgroup_memory(const char *directory, struct cgroup_memory *memory)
 	memory->locked = FIELD("unevictable");
 	memory->swappable = FIELD("active_anon") + FIELD("inactive_anon");
 	memory->kernel = FIELD("slab_unreclaimable") + FIELD("kernel_stack") + FIELD("pagetables");
+	memory->refaults = FIELD("workingset_refault_anon") + FIELD("workingset_refault_file");
 #undef FIELD
 	free(stat);
 	return 0;

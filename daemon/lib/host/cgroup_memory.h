@@ -27,6 +27,7 @@ struct cgroup_memory {
 	uint64_t locked;	/* by mlock(), say; counted as anonymous or page cache too */
 	uint64_t swappable;	/* what is in memory, and swap could free */
 	uint64_t kernel;	/* the kernel's own structures that must stay; 0 on version 1 */
+	uint64_t refaults;	/* the pages that have come back after eviction; from Linux 5.9 */
 };
 
 /* -ENOENT if the group has no account of its own. */

@@ -59,6 +59,7 @@ struct paging host_paging(void)
 	char line[512], swap[NAME_MAX + 1] = "", name[64], busiest[64] = "";
 	double reads, milliseconds, most_reads = 0;
 	struct paging paging = { 0 };
+	uint64_t features;
 
 	find_swap_device(swap);
 	while (stats && fgets(line, sizeof(line), stats)) {
@@ -78,6 +79,9 @@ struct paging host_paging(void)
 		paging.swap_seconds = paging.file_seconds;
 	else if (!paging.swap_seconds && !strncmp(swap, "zram", 4))
 		paging.swap_seconds = FAULT_SECONDS + ZRAM_SECONDS;
+	paging.multi_gen = !kfile_read_number(host_path("/sys/kernel/mm/lru_gen").text, "enabled",
+					      16, &features) &&
+			   features & 1;
 	paging.has_read_ahead = *busiest && find_read_ahead(busiest, &paging.read_ahead);
 	return paging;
 }

@@ -12,6 +12,7 @@ struct paging {
 	double file_seconds; /* on the disk that is read most */
 	uint64_t read_ahead; /* of that disk, in bytes */
 	bool has_read_ahead;
+	bool multi_gen; /* reclaim goes by the multi-generation LRU */
 };
 
 struct paging host_paging(void);

@@ -66,12 +66,9 @@ static int add_curve(struct monitor *monitor, struct curve_list *curves, struct 
 		curve_free(&curve);
 		return mrc_fail_memory(err);
 	}
-	/* Advice has no use for these, which are most of a curve. */
+	/* Advice has no use for this, which is much of a curve. */
 	curve_pointer_codec.free(&curve.parts.mapped);
 	curve.parts.mapped = NULL;
-	free(curve.kinds);
-	curve.kinds = NULL;
-	curve.nr_kinds = 0;
 	*item = curve;
 	curves->monitor_ids[curves->nr_items - 1] = monitor->id;
 	return 0;

@@ -5,9 +5,13 @@
 
 #include "format/curve.h"
 
+struct monitor;
+
+/* Sets curve->memory.correction, after a look at the refaults that the target has had. */
+void answer_correct(struct monitor *monitor, struct curve *curve);
 /* Sets the advised sizes, as `mrcctl advise memory` gives them with no options. */
 void answer_advise(struct curve *curve);
 /* Sets curve->limit_check, if a size is advised. */
-void answer_check_limit(struct curve *curve);
+void answer_check_limit(const struct monitor *monitor, struct curve *curve);
 
 #endif

@@ -106,7 +106,7 @@ static void keep_summary(struct monitor *monitor, const struct curve *curve)
 	brief.switches.nr_slices = brief.switches.nr_away = brief.switches.nr_between = 0;
 	brief.switches.nr_neighbours = 0;
 	if (monitor->options.standing)
-		answer_check_limit(&brief);
+		answer_check_limit(monitor, &brief);
 	monitor_set_summary(monitor, &brief);
 }
 
@@ -139,6 +139,7 @@ static int measured_curve(struct monitor *monitor, struct curve *curve, struct m
 		curve->unmeasured = blind_spot_of(monitor, curve);
 		settling_judge(&monitor->settling, wall_seconds(monitor),
 			       monitor->options.command && monitor->ended_at, curve);
+		answer_correct(monitor, curve);
 	}
 	return 0;
 }

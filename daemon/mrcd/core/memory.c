@@ -159,6 +159,7 @@ static bool count_group(struct monitor *monitor, const struct totals *totals)
 	account->anonymous = group.anonymous;
 	account->swapped = group.swapped;
 	account->locked = group.locked;
+	account->refaults = group.refaults;
 	account->peak_kernel = MAX(account->peak_kernel, group.kernel);
 	account->page_cache = less(group.page_cache, totals->most_files);
 	account->resident = MAX(group.charged, less(group.anonymous, group.swapped));
@@ -172,7 +173,8 @@ void memory_observe(struct monitor *monitor, bool thorough)
 
 	if (!totals.count)
 		return;
-	if (count_group(monitor, &totals))
+	account->has_refaults = count_group(monitor, &totals);
+	if (account->has_refaults)
 		totals.unseen = 0;
 	else
 		count_processes(monitor, &totals, thorough);
@@ -256,4 +258,6 @@ void memory_describe(const struct monitor *monitor, struct curve *curve)
 			paging.file_seconds;
 	curve->memory.read_ahead = paging.read_ahead;
 	curve->memory.has_read_ahead = paging.has_read_ahead;
+	curve->memory.multi_gen = paging.multi_gen;
+	curve->memory.has_multi_gen = true;
 }

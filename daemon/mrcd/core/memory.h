@@ -14,6 +14,8 @@ struct memory_account {
 	uint64_t page_cache; /* the part of `resident` that read() and write() reach, if known */
 	uint64_t peak_resident, peak_anonymous, peak_mapped_files, peak_locked, peak_hugetlb;
 	uint64_t peak_kernel;
+	uint64_t refaults; /* in pages, if its group has an account of its own */
+	bool has_refaults;
 	uint64_t peak_unreclaimable; /* of a container: what a limit would kill it for */
 
 	/* The rest is for core/memory.c: what the last costly count found. */

@@ -6,6 +6,7 @@
 #include "core/blind_spots.h"
 #include "core/daemon.h"
 #include "core/memory.h"
+#include "core/refaults.h"
 #include "core/settle.h"
 #include "core/summary.h"
 #include "core/target.h"
@@ -106,6 +107,7 @@ struct monitor {
 	struct memory_account memory;
 	struct blind_spots blind_spots;
 	struct settling settling;
+	struct refault_check refaults;
 	struct notes notes, details; /* for every curve */
 };
 

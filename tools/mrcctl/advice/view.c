@@ -5,6 +5,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "advice/advice.h"
 #include "advice/result.h"
 #include "base/term.h"
 #include "view/answer.h"
@@ -136,6 +137,24 @@ static void print_jobs(const struct view *v)
 	print_table(v, table, plan->nr_jobs);
 }
 
+static void print_settings(const struct view *v)
+{
+	struct table *table =
+		table_new("Job|>Estimate|>memory.low|>memory.high|>memory.max|Headroom, since");
+	const struct plan *plan = v->plan;
+
+	fputc('\n', v->stream);
+	for (const struct plan_job *job = plan->jobs; job < plan->jobs + plan->nr_jobs; job++) {
+		table_cell(table, "%s", job->name);
+		size_cell(table, plan, job->estimate);
+		size_cell(table, plan, job->memory_low);
+		size_cell(table, plan, job->size);
+		size_cell(table, plan, job->memory_max);
+		table_cell(table, "%s", job->headroom_reason ?: "");
+	}
+	table_print(v->stream, table);
+}
+
 static void print_criteria(const struct view *v)
 {
 	struct table *table = table_new("Job|>Miss rate|>Least safe|>Knee|>Lifetime|>Device");
@@ -180,7 +199,8 @@ static void print_answer(const struct view *v, const struct curve *given)
 		answer_print_evidence(v->stream, &curve);
 	}
 	if (firm)
-		term_paragraph(v->stream, "%s", v->plan->summary);
+		term_paragraph(v->stream, "%s%s", v->plan->summary,
+			       advice_companions(given, v->plan->jobs).text);
 	else if (!curve_is_growing(given))
 		term_paragraph(v->stream,
 			       "For a firm size, raise --max-duration or use 'mrcctl watch'.");
@@ -291,6 +311,8 @@ void plan_print(FILE *stream, const struct plan *plan, const struct curve *curve
 		print_answer(&v, curves);
 	else
 		print_tables_and_summary(&v);
+	if (plan->kind == PLAN_MEMORY && verbose && plan->jobs->estimate)
+		print_settings(&v);
 	if (plan->kind == PLAN_MEMORY && verbose)
 		print_criteria(&v);
 	notes_print(stream, &plan->notes);

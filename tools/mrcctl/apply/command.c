@@ -9,11 +9,14 @@
 #include "base/cli.h"
 #include "base/term.h"
 #include "mrcctl/apply/backstop.h"
+#include "mrcctl/apply/follow.h"
 #include "mrcctl/apply/supervisor.h"
 #include "mrcctl/apply/view.h"
 #include "view/output.h"
 
 #define PROGRESS_POLL_USEC 100000U
+#define FOLLOW_SECONDS 60
+#define FOLLOW_MIN_GAIN 0.05
 
 struct request {
 	struct apply_options options;
@@ -21,12 +24,25 @@ struct request {
 	const char *state_dir;
 	const char **assignments; /* the values of --job */
 	size_t nr_assignments;
-	bool wait, supervise, self_test;
+	struct following following;
+	double every_seconds;
+	bool wait, supervise, self_test, has_min_gain;
 };
 
 static void take_option(struct request *request, int option)
 {
+	struct mrc_error err;
+
 	switch (option) {
+	case 'F':
+		if (follow_add_bounds(&request->following, optarg, &err))
+			cli_bad_value("%s", err.text);
+		break;
+	case 'e':
+		request->every_seconds = cli_time();
+		if (request->every_seconds < 1 || request->every_seconds > 86400)
+			cli_bad_value("expected a time from 1s to 1d");
+		break;
 	case 'n':
 		request->options.dry_run = true;
 		break;
@@ -49,6 +65,7 @@ static void take_option(struct request *request, int option)
 		break;
 	case 'g':
 		request->options.min_gain = cli_number();
+		request->has_min_gain = true;
 		break;
 	case 'p':
 		request->options.max_pressure = cli_number();
@@ -78,6 +95,8 @@ static void parse_options(int argc, char **argv, struct request *request)
 		{ "quantum", required_argument, NULL, 'q' },
 		{ "min-gain", required_argument, NULL, 'g' },
 		{ "max-pressure", required_argument, NULL, 'p' },
+		{ "follow", required_argument, NULL, 'F' },
+		{ "every", required_argument, NULL, 'e' },
 		{ "once", no_argument, NULL, '1' },
 		{ "no-wait", no_argument, NULL, 'w' },
 		{ "supervise", no_argument, NULL, 's' },
@@ -93,6 +112,12 @@ static void parse_options(int argc, char **argv, struct request *request)
 		cli_usage_error("--supervise, --self-test and --dry-run exclude each other");
 	if (request->options.min_gain > 1 || request->options.max_pressure > 1)
 		cli_usage_error("--min-gain and --max-pressure are shares, such as 5%% or 0.05");
+	if (request->every_seconds && !request->following.nr_bounds)
+		cli_usage_error("--every goes with --follow");
+	if (request->following.nr_bounds && !plans)
+		cli_usage_error("--follow needs a plan");
+	if (request->following.nr_bounds && !request->has_min_gain)
+		request->options.min_gain = FOLLOW_MIN_GAIN;
 	cli_operands(argc, argv, plans, plans, "PLAN");
 }
 
@@ -140,8 +165,8 @@ static int apply_for_real(const struct request *request, struct journal_dir *dir
 }
 
 /* The supervisor takes the steps. This only watches, so it may be interrupted. */
-static int follow_limits(const struct journal_dir *dir, bool wait, struct settings *limits,
-			 struct mrc_error *err)
+static int await_limits(const struct journal_dir *dir, bool wait, struct settings *limits,
+			struct mrc_error *err)
 {
 	for (;; usleep(PROGRESS_POLL_USEC)) {
 		const struct setting *setting;
@@ -165,24 +190,69 @@ static int follow_limits(const struct journal_dir *dir, bool wait, struct settin
 	}
 }
 
+static int carry_out(const struct request *request, struct journal_dir *dir, enum slot slot,
+		     const struct plan *plan, struct apply_outcome *outcome, struct mrc_error *err)
+{
+	int status;
+
+	*outcome = (struct apply_outcome){ .dry_run = request->options.dry_run,
+					   .kind = slot_names[slot] };
+	if (outcome->dry_run)
+		return apply_plan(dir, slot, plan, &request->options, &outcome->report, err);
+	status = apply_for_real(request, dir, slot, plan, &outcome->report, err);
+	if (!status && slot == SLOT_MEMORY && outcome->report.nr_changes)
+		status = await_limits(dir, request->wait, &outcome->limits, err);
+	return status;
+}
+
+static bool has_limits(const struct journal_dir *dir)
+{
+	struct mrc_error err;
+	struct journal journal;
+	bool exists = !journal_load(dir, SLOT_MEMORY, &journal, &err) && journal.exists;
+
+	journal_clear(&journal);
+	return exists;
+}
+
+/* It tells only of changes. A round that fails leaves the limits as they are, with their supervisor. */
+static void keep_following(const struct request *request, struct journal_dir *dir,
+			   struct plan *plan)
+{
+	struct mrc_error err;
+
+	while (!fflush(stdout) && !sleep((unsigned int)request->every_seconds ?: FOLLOW_SECONDS) &&
+	       has_limits(dir)) {
+		struct apply_outcome outcome = { 0 };
+		int status = follow_advise(&request->following, plan, &err);
+
+		status = status ?: carry_out(request, dir, SLOT_MEMORY, plan, &outcome, &err);
+		if (status || outcome.report.nr_changes)
+			apply_deliver(&request->output, &outcome, status, &err);
+		else
+			record_free(&apply_report_type, &outcome.report);
+	}
+	cli_warn("the limits are no longer in force, so there is nothing to follow");
+}
+
 static int apply_file(const struct request *request, struct journal_dir *dir, const char *path)
 {
-	struct apply_outcome outcome = { .dry_run = request->options.dry_run };
+	struct apply_outcome outcome = { 0 };
+	bool follows = request->following.nr_bounds;
 	enum slot slot = SLOT_MEMORY;
 	struct mrc_error err;
 	struct plan plan;
 	int status = read_plan(request, path, &plan, &slot, &err);
 
-	outcome.kind = slot_names[slot];
-	if (!status && outcome.dry_run) {
-		status = apply_plan(dir, slot, &plan, &request->options, &outcome.report, &err);
-	} else if (!status) {
-		status = apply_for_real(request, dir, slot, &plan, &outcome.report, &err);
-		if (!status && slot == SLOT_MEMORY && outcome.report.nr_changes)
-			status = follow_limits(dir, request->wait, &outcome.limits, &err);
-	}
+	if (!status && follows)
+		status = follow_check(&request->following, &plan, &err) ?:
+				 follow_advise(&request->following, &plan, &err);
+	status = status ?: carry_out(request, dir, slot, &plan, &outcome, &err);
+	status = apply_deliver(&request->output, &outcome, status, &err);
+	if (!status && follows && !request->options.dry_run)
+		keep_following(request, dir, &plan);
 	plan_free(&plan);
-	return apply_deliver(&request->output, &outcome, status, &err);
+	return status;
 }
 
 static int serve(struct journal_dir *dir)
@@ -217,6 +287,7 @@ static int run(int argc, char **argv)
 	else
 		status = apply_file(&request, &dir, argv[optind]);
 	free(request.assignments);
+	follow_free(&request.following);
 	return status;
 }
 
@@ -234,6 +305,7 @@ static const struct command apply_command = {
 		"  mrcctl advise partition --unit db --unit backup -o plan.json\n"
 		"  mrcctl apply --dry-run plan.json\n"
 		"  sudo mrcctl apply plan.json\n"
+		"  sudo mrcctl apply --follow 512M:4G memory-plan.json\n"
 		"  sudo mrcctl apply --job xz=4242 --job db=postgresql.service from-traces.json\n"
 		"\n"
 		"Options:\n"
@@ -244,6 +316,9 @@ static const struct command apply_command = {
 		"  --quantum T         the length of a schedule's slices, in place of the plan's\n"
 		"  --max-pressure SHARE  lift a memory limit when the job stalls this much more\n"
 		"                      than was predicted (default 10%)\n"
+		"  --follow [NAME=]LEAST:MOST  stay, and keep memory limits in step with what\n"
+		"                      the watched jobs need, within these bounds\n"
+		"  --every T           how often --follow advises afresh (default 1m)\n"
 		"  --no-wait           return while memory limits are still being lowered\n"
 		"  --once              leave no background process (partitions and placement)\n"
 		"  --resctrl-root DIR  where resctrl is mounted\n"

@@ -202,9 +202,9 @@ static void print_once(FILE *stream, const json_t *doc)
 {
 	const json_t *monitors = json_object_get(doc, "monitors");
 
-	fprintf(stream, "%s\n", top_line(NULL, 100).text);
+	fprintf(stream, "%s\n", top_line(NULL, 116).text);
 	for (size_t i = 0; i < json_array_size(monitors); i++)
-		fprintf(stream, "%s\n", top_line(json_array_get(monitors, i), 100).text);
+		fprintf(stream, "%s\n", top_line(json_array_get(monitors, i), 116).text);
 }
 
 static int run_top(int argc, char **argv)
@@ -245,7 +245,8 @@ static const struct command top_command = {
 	.help = "Usage: mrcctl top [--sort KEY] [--once]\n"
 		"Shows each watched target's advised size, what it holds, its curve, its extra cache\n"
 		"misses a CPU second from context switches, and advice. A size that has not settled has\n"
-		"the range of its need for advice. Enter opens a target, s sorts, q quits.\n"
+		"the range of its need for advice. A wide screen also has the refaults a CPU second\n"
+		"under a limit, as seen and as predicted. Enter opens a target, s sorts, q quits.\n"
 		"\n"
 		"  --sort KEY   advised (the default), need, use, spare, switches or name\n"
 		"  --once       print the table and exit, as it does into a pipe\n"

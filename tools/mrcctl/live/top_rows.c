@@ -11,6 +11,9 @@
 
 /* All the columns but the name. */
 #define FIXED_WIDTH 66
+/* The column of refaults, on a screen that has room for it beside a name. */
+#define REFAULTS_WIDTH 16
+#define REFAULTS_FROM_COLUMNS 100
 #define NAME_WIDTH_MAX 48
 #define SPARK_WIDTH 12
 
@@ -119,9 +122,24 @@ static struct words switch_misses(const json_t *monitor)
 	return format_number(round(json_get_number(limit_check_of(monitor), "switch_miss_rate")));
 }
 
+/* Those seen under its limit, and those predicted. */
+static struct sentence refaults(const json_t *monitor)
+{
+	const json_t *check = limit_check_of(monitor);
+
+	if (!monitor)
+		return sentence_of("REFAULTS (PRED)");
+	if (!json_has(check, "refault_rate"))
+		return sentence_of("-");
+	return sentence_of(
+		"%s (%s)", format_number(round(json_get_number(check, "refault_rate"))).text,
+		format_number(round(json_get_number(check, "predicted_refault_rate"))).text);
+}
+
 struct top_line top_line(const json_t *monitor, size_t columns)
 {
-	size_t width = MIN(MAX(columns, FIXED_WIDTH + 8) - FIXED_WIDTH, NAME_WIDTH_MAX);
+	size_t more = columns >= REFAULTS_FROM_COLUMNS ? REFAULTS_WIDTH : 0;
+	size_t width = MIN(MAX(columns, FIXED_WIDTH + 8) - FIXED_WIDTH - more, NAME_WIDTH_MAX);
 	char *name = term_escape(monitor ? json_get_text(monitor, "name") : "NAME");
 	struct words size = { "ADVISED" }, use = { "HOLDS" }, curve = { "CURVE       " };
 	struct words switches = { "SWITCH/s" }, words = { "ADVICE" };
@@ -138,9 +156,9 @@ struct top_line top_line(const json_t *monitor, size_t columns)
 		words = advice(monitor);
 	}
 	term_shorten(name, width);
-	snprintf(line.text, sizeof(line.text), "%s%*s %9s %9s %s %9s %s", name,
+	snprintf(line.text, sizeof(line.text), "%s%*s %9s %9s %s %9s%*.40s %s", name,
 		 (int)(width - term_width(name)), "", size.text, use.text, curve.text,
-		 switches.text, words.text);
+		 switches.text, (int)more, more ? refaults(monitor).text : "", words.text);
 	free(name);
 	return line;
 }

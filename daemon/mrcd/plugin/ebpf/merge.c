@@ -19,7 +19,6 @@ struct walker {
 	double size;
 	size_t next;   /* the first point above size */
 	double shared; /* the share of its data that the other part has too */
-	double stream; /* the rate of its misses that take no room */
 };
 
 struct walk {
@@ -34,7 +33,7 @@ static double speed(const struct walker *part)
 {
 	if (part->next == part->curve->nr_points)
 		return 0;
-	return fmax(mrc_curve_rate(part->curve, part->size) - part->stream, 0);
+	return mrc_curve_rate(part->curve, part->size);
 }
 
 static double last_size(const struct mrc_curve *curve)
@@ -137,9 +136,7 @@ int ebpf_merge_curves(const struct curve *mapped, const struct mrc_curve *cached
 		      const struct merging *how, struct curve *merged)
 {
 	struct walk walk = {
-		.parts = { { .curve = &mapped->mrc },
-			   { .curve = cached,
-			     .stream = how->streams ? cached->first_touch_rate : 0 } },
+		.parts = { { .curve = &mapped->mrc }, { .curve = cached } },
 		.mapped = mapped,
 		.overlap_bytes = fmin(how->overlap_bytes,
 				      (double)MIN(mapped->mrc.footprint, cached->footprint)),
@@ -175,29 +172,22 @@ int ebpf_merge_curves(const struct curve *mapped, const struct mrc_curve *cached
 
 /*
  * In strict LRU a stream pushes out whatever is reused slowly, but Linux evicts pages that were used
- * once before any others. At each size, the stream has that share of the growth which it has of the
- * misses.
+ * once before those that are mapped and in use. It cannot tell a stream from cached pages that wait
+ * for their second use, so the stream takes room for as long as there are any of those.
  */
 int ebpf_without_stream(const struct mrc_curve *cached, struct mrc_curve *reused)
 {
-	double size = 0, before = 0;
+	const struct mrc_point *last = &cached->points[cached->nr_points - 1];
+	uint64_t need = mrc_curve_need(cached);
+	struct mrc_point *end;
 
 	if (mrc_curve_copy(reused, cached))
 		return -ENOMEM;
-	reused->nr_points = 0;
-	for (size_t i = 0; i < cached->nr_points; i++) {
-		struct mrc_point point = cached->points[i];
-		double rate = mrc_curve_rate(cached, (before + (double)point.size) / 2);
-
-		if (rate > cached->first_touch_rate)
-			size += ((double)point.size - before) *
-				(1 - cached->first_touch_rate / rate);
-		before = (double)point.size;
-		point.size = MAX((uint64_t)size, cached->block);
-		if (reused->nr_points && point.size <= reused->points[reused->nr_points - 1].size)
-			reused->nr_points--;
-		reused->points[reused->nr_points++] = point;
-	}
-	reused->floor = reused->points[0].size;
+	for (end = reused->points; end->size < need;)
+		end++;
+	*end = (struct mrc_point){ .size = need,
+				   .miss_rate = last->miss_rate,
+				   .error = end->error };
+	reused->nr_points = (size_t)(end - reused->points) + 1;
 	return 0;
 }

@@ -18,7 +18,7 @@ struct merging {
 int ebpf_merge_curves(const struct curve *mapped, const struct mrc_curve *cached,
 		      const struct merging *how, struct curve *merged);
 
-/* The curve that @cached would have if its first touches, which never come back, took no room. */
+/* @cached up to its need, past which its first touches never come back and so take no room. */
 int ebpf_without_stream(const struct mrc_curve *cached, struct mrc_curve *reused);
 
 #endif

@@ -38,6 +38,10 @@ OF_CURVE(limit_bytes, curve->memory.limit, curve->memory.limit)
 OF_CURVE(advised_bytes, curve->advised_size && !curve_is_growing(curve), curve->advised_size)
 OF_CURVE(spare_bytes, curve->limit_check.present, curve->limit_check.spare)
 OF_CURVE(saved_miss_rate, curve->limit_check.present, curve->limit_check.saved_miss_rate)
+OF_CURVE(refault_rate, curve->limit_check.has_refault_rate, curve->limit_check.refault_rate)
+OF_CURVE(predicted_refault_rate, curve->limit_check.has_predicted_refault_rate,
+	 curve->limit_check.predicted_refault_rate)
+OF_CURVE(correction, curve->memory.correction, curve->memory.correction)
 OF_CURVE(switch_miss_rate, curve->limit_check.has_switch_miss_rate,
 	 curve->limit_check.switch_miss_rate)
 OF_CURVE(age_seconds, true,
@@ -80,6 +84,12 @@ static const struct family families[] = {
 	{ "saved_miss_rate", "gauge",
 	  "Misses a CPU second that raising the limit to the advised one would save.",
 	  saved_miss_rate },
+	{ "refault_rate", "gauge", "Refaults a CPU second that it really has under its limit.",
+	  refault_rate },
+	{ "predicted_refault_rate", "gauge", "Those that were predicted for that limit.",
+	  predicted_refault_rate },
+	{ "correction_ratio", "gauge", "What its real refaults have multiplied its sizes by.",
+	  correction },
 	{ "switch_miss_rate", "gauge", "Extra cache misses a CPU second from context switches.",
 	  switch_miss_rate },
 	{ "curve_age_seconds", "gauge", "How old the curve behind these values is.", age_seconds },

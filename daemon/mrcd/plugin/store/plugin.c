@@ -171,6 +171,8 @@ static const char *earlier_profile(struct monitor *monitor)
 	if (tracked && !tracked->looked_up) {
 		tracked->looked_up = fetch(monitor, &curve) != -EBUSY;
 		text_set(&tracked->earlier, curve.remembered.profile);
+		monitor->refaults.correction =
+			monitor->refaults.correction ?: curve.memory.correction;
 		curve_free(&curve);
 	}
 	return tracked ? tracked->earlier : NULL;
@@ -204,6 +206,9 @@ static void amend(struct monitor *monitor, struct curve *curve)
 	struct curve remembered;
 
 	notice_exec(monitor);
+	/* For what its refaults showed in earlier runs. */
+	if (monitor->target.kind == TARGET_CGROUP)
+		earlier_profile(monitor);
 	if (monitor->options.standing && !monitor->ended_at && is_short(curve) &&
 	    clock_seconds(CLOCK_MONOTONIC) - monitor->started_at < YOUNG_SECONDS &&
 	    recall(monitor, &remembered)) {

@@ -293,6 +293,44 @@ static int extend(const struct estimate *e, uint64_t held, struct curve *curve)
 	return extend_to_held(&curve->mrc, held, curve->mrc.first_touch_rate, rate);
 }
 
+/*
+ * Reuse at each size is of files in the proportion of the touches that lay deeper. The module of 0.1.0
+ * counts no files, and its curves get no kinds.
+ */
+static int add_kinds(const struct kmod_counters *counters, const struct estimate *e,
+		     struct curve *curve)
+{
+	const struct mrc_bin *bin = counters->bins, *end = bin + counters->nr_bins;
+	double first_files = pages(e->status->first_file_touches) / e->seconds;
+	double files = 0, all = 0, share = 0;
+
+	for (const struct mrc_bin *each = bin; each < end; each++) {
+		files += pages(each->file_touches);
+		all += sum_subsamples(each->hits) + pages(each->deeper);
+	}
+	if (!files && !first_files)
+		return 0;
+	for (size_t i = 0; i < curve->mrc.nr_points; i++) {
+		const struct mrc_point *point = &curve->mrc.points[i];
+		double rates[PAGE_KINDS] = { 0 };
+
+		for (; bin < end && end_of(bin) * (double)PAGE_BYTES <= (double)point->size;
+		     bin++) {
+			files -= pages(bin->file_touches);
+			all -= sum_subsamples(bin->hits) + pages(bin->deeper);
+		}
+		if (all >= 1)
+			share = fmin(fmax(files / all, 0), 1);
+		rates[PAGE_MAPPED_FILE] =
+			first_files +
+			share * fmax(point->miss_rate - curve->mrc.first_touch_rate, 0);
+		rates[PAGE_ANONYMOUS] = fmax(point->miss_rate - rates[PAGE_MAPPED_FILE], 0);
+		if (curve_add_kinds(curve, point->size, rates))
+			return -ENOMEM;
+	}
+	return 0;
+}
+
 static void add_size_notes(const struct estimate *e, struct curve *curve)
 {
 	if (e->huge_share > NOTABLE_SHARE)
@@ -396,6 +434,7 @@ int kmod_curve(const struct kmod_counters *counters, uint64_t held_bytes, struct
 	if (!status) {
 		mrc_curve_finish(&curve->mrc);
 		add_fields(&e, curve);
+		status = add_kinds(counters, &e, curve);
 	}
 	free(e.edges);
 	return status ? mrc_fail_memory(err) : 0;

@@ -339,12 +339,14 @@ static void next_epoch(struct monitor *monitor)
 
 /*
  * A cleared page looks cold to reclaim, and may cost a fault. So a target that is refaulting is not
- * cleared again until it has had many more faults than the last clearing can have caused.
+ * cleared again until it has had many more faults than the last clearing can have caused. The
+ * faults that bring in a file's pages for the first time, as after a cold start, are no refaults.
  */
 static double time_under_pressure(const struct monitor *monitor)
 {
 	const struct sampled *state = monitor->source_data;
-	double rate = (double)(monitor->usage.major_faults - state->faults_at_clearing) /
+	double faults = (double)(monitor->usage.major_faults - state->faults_at_clearing);
+	double rate = (faults - stack_brought_in(&state->sample.stack, PAGE_MAPPED_FILE)) /
 		      fmax(state->clock - state->cleared_at, READING_SECONDS_LEAST);
 
 	if (rate < PRESSURE_FAULTS_PER_SECOND)

@@ -48,10 +48,13 @@ int stack_set_cached_stride(struct stack *stack, double stride)
 	return 0;
 }
 
-/* The room that a page takes while it has been used once. Only anonymous pages are ever freed. */
+/*
+ * The room that a page takes while it has been used once. Only anonymous pages are ever freed. Linux
+ * keeps a mapped file's page for a second turn after one use, and code for longer.
+ */
 static double room_of_new(const struct stack_window *window, enum page_kind kind)
 {
-	return kind == PAGE_ANONYMOUS ? window->replacing : 0;
+	return kind == PAGE_ANONYMOUS ? window->replacing : kind == PAGE_MAPPED_FILE;
 }
 
 static struct stack_window *take_out(struct stack *stack, const struct last_use *use)
@@ -248,6 +251,11 @@ double stack_used(const struct stack *stack, enum scope scope, size_t index)
 				stack->windows[i].pages[kind].once) *
 			       stack_stride(stack, kind);
 	return sum;
+}
+
+double stack_brought_in(const struct stack *stack, enum page_kind kind)
+{
+	return stack->nr_windows ? newest(stack)->pages[kind].once * stack_stride(stack, kind) : 0;
 }
 
 double stack_epoch_seconds(const struct stack *stack)

@@ -109,6 +109,8 @@ double stack_next_reading(const struct stack *stack, double resident_pages);
 double stack_size(const struct stack *stack, enum scope scope);
 /* The pages used since window @index began, whether or not they take room. */
 double stack_used(const struct stack *stack, enum scope scope, size_t index);
+/* The pages of that kind that were brought in during this epoch. */
+double stack_brought_in(const struct stack *stack, enum page_kind kind);
 double stack_epoch_seconds(const struct stack *stack);
 
 /* The histogram with this epoch's readings added. The caller frees it. */

@@ -1,0 +1,105 @@
+# SPDX-License-Identifier: GPL-2.0
+"""From an LRU curve to the limits that Linux needs, on curves that can be worked out on paper.
+
+In each, reuse falls evenly from 6,300 a second at 1 MiB to none at 64 MiB: 100 a second for each MiB.
+"""
+import pytest
+from pytest import approx
+
+from advising import Curves, answer
+from support import GIB, KIB, MIB, run
+
+KINDS = "anonymous", "mapped_file", "cached"
+
+
+@pytest.fixture
+def curves(tmp_path):
+    return Curves(tmp_path)
+
+
+def job(curves, shares, told=True, **memory):
+    """`shares` of its misses and of its memory are anonymous, mapped and cached."""
+    kinds = [{"size": size, **{kind: rate * share for kind, share in zip(KINDS, shares)}}
+             for size, rate in ((MIB, 6300), (64 * MIB, 0))]
+    anonymous, mapped, cached = (int(64 * MIB * share) for share in shares)
+    return curves.points("a", [(MIB, 6300), (64 * MIB, 0)], **{"kinds": kinds} if told else {}, memory={
+        "resident": 64 * MIB, "peak_resident": 64 * MIB, "anonymous": anonymous, "mapped_files": mapped,
+        "page_cache_need": cached, "swap_available": GIB, **memory})
+
+
+def entry_for(words, options="--headroom 0 --max-miss-rate 3000"):
+    return answer(f"advise memory {options}", *words)["jobs"][0]
+
+
+def mebibytes(entry):
+    return entry["estimate"] / MIB, entry["size"] / MIB
+
+
+@pytest.mark.parametrize("shares, memory, usual, worst, room", [
+    ((1, 0, 0), {}, 1, 1, 1),
+    ((0, 0, 1), {"multi_gen": False}, 1.25, 2, 1),
+    ((0, 0, 1), {"multi_gen": True}, 2, 2, 1),
+    ((0, 1, 0), {"read_ahead": 0}, 1, 1, 1),
+    ((0, 1, 0), {"read_ahead": 16 * KIB}, 2.5, 4, 1.1),
+    ((0, 1, 0), {}, 16.5, 32, 1.1),
+    ((0.5, 0.25, 0.25), {"read_ahead": 16 * KIB}, 0.5 + 2.5 / 4 + 2 / 4, 0.5 + 4 / 4 + 2 / 4, 1.025)])
+def test_each_kind_of_page_refaults_in_its_own_way(curves, shares, memory, usual, worst, room):
+    entry = entry_for(job(curves, shares, **memory))
+    assert mebibytes(entry) == approx(((64 - 30 / usual) * room, (64 - 30 / worst) * (room + 0.05 * shares[2])),
+                                     abs=0.01)
+    assert entry["miss_rate"] == approx(3000, abs=15)
+    assert entry["refault_factor"] == approx(worst)
+
+
+def test_without_kinds_each_misses_by_its_share_and_the_program_itself_is_hot(curves):
+    entry = entry_for(job(curves, (7 / 16, 9 / 16, 0), told=False, read_ahead=16 * KIB))
+    assert mebibytes(entry) == approx(((64 - 30 / 1.75) * 1.05, (64 - 30 / 2.5) * 1.05), abs=0.01)
+
+
+def test_without_swap_only_the_files_miss(curves):
+    """A quarter is anonymous. The 48 MiB of files miss 4,725 times at most, twice over."""
+    entry = entry_for(job(curves, (0.25, 0, 0.75), swap_available=0))
+    assert mebibytes(entry) == approx((16 + 0.75 * (64 - 3000 / 150), 16 + 1.05 * 33), abs=0.01)
+    assert entry["miss_rate"] == approx(3000, abs=15)
+    assert entry["unreclaimable"] == 16 * MIB
+
+
+def test_the_kernel_is_charged_too_and_real_refaults_correct_the_rest(curves):
+    assert mebibytes(entry_for(job(curves, (1, 0, 0), kernel=3 * MIB))) == approx((37, 37), abs=0.01)
+    assert mebibytes(entry_for(job(curves, (1, 0, 0), correction=1.5))) == approx((51, 51), abs=0.01)
+    assert mebibytes(entry_for(job(curves, (1, 0, 0), correction=1e9))) == approx((68, 68), abs=0.01)
+
+
+def test_huge_pages_get_one_more_as_headroom(curves):
+    words = curves.points("a", [(MIB, 6300), (64 * MIB, 0)], resolution=2 * MIB,
+                          memory={"anonymous": 64 * MIB, "swap_available": GIB})
+    assert mebibytes(entry_for(words)) == approx((34, 36), abs=0.01)
+
+
+def test_the_estimate_the_headroom_and_the_three_settings_stand_apart(curves):
+    words = job(curves, (1, 0, 0))
+    entry = entry_for(words, "--max-miss-rate 2400")
+    assert [entry[key] / MIB for key in ("estimate", "memory_low", "size", "memory_max")] == approx(
+        [40, 40, 42, 50.4], abs=0.01)
+    text = run("mrcctl", "advise", "memory", "--max-miss-rate", 2400, *words).stdout.replace("\n", " ")
+    assert "best estimate is 40 MiB" in text and entry["headroom_reason"] in text
+    assert "MemoryLow=40M and MemoryMax=51M" in text
+    assert "5%" in entry["headroom_reason"]
+    unswapped = entry_for(job(curves, (1, 0, 0), swap_available=0), "")
+    assert unswapped["estimate"] == approx(64 * MIB, abs=8 * KIB) and "peak" in unswapped["headroom_reason"]
+
+
+def test_no_split_for_a_gain_that_is_within_the_error_of_the_sizes(curves):
+    """
+    Two jobs of 64 MiB share 100. LRU leaves them u and u^2 of their pages short, with u = 0.329, and
+    they miss 546 times. Split, the slower has 32.8 MiB and misses 487 times, or 512 with 5% less.
+    """
+    def plan(*options):
+        jobs = [word for name, rate in (("a", 1000), ("b", 2000)) for word in curves.uniform(
+            name, 64 * MIB, rate, memory={"anonymous": 64 * MIB, "swap_available": GIB})]
+        return answer("advise memory --size 100M", *options, *jobs)
+
+    assert plan()["gain"] == approx(1 - 487 / 546, abs=0.005) and plan()["worthwhile"]
+    wider = plan("--headroom", "7%")
+    assert wider["gain"] == approx(1 - 507 / 546, abs=0.005)
+    assert not wider["worthwhile"] and wider["summary"].startswith("Set no limits")
