@@ -87,6 +87,8 @@ These change how curves are found:
 Sizes each job for a target or, with none, to where more memory stops helping.
 A size always holds the memory that is locked, is in hugetlb pages or cannot be
 swapped. For a job that keeps growing, it tells when the job will reach its limit.
+A live job's size is for _memory.high_. The plan also gives the best estimate
+without headroom, and a _memory.low_ and _memory.max_ to go with it.
 
 *--size* _S_
 	Split this amount so that the jobs miss least. A target then sets minimums.

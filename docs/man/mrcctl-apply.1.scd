@@ -16,7 +16,7 @@ mrcctl-apply - carry out a cache partition, memory limits or a schedule
 
 Carries out a plan of *mrcctl-advise*(1), wholly or not at all, in place of the
 plan of the same kind that is in force. _PLAN_ may be *-* for standard input.
-It needs root, except with *--dry-run*, and no daemon.
+It needs root, except with *--dry-run*, and no daemon, except with *--follow*.
 
 A partition becomes resctrl groups. A schedule places jobs on CPUs, and gives
 them turns with the cgroup freezer. A memory plan lowers _memory.high_ in steps,
@@ -57,6 +57,15 @@ Run *--self-test* first.
 *--max-pressure* _SHARE_
 	Raise a memory limit when the job stalls for this share of the time beyond
 	what was predicted. The default is 10%.
+
+*--follow* [_NAME_=]_LEAST_:_MOST_
+	Stay in the foreground, and keep the limits of a memory plan in step with what
+	its jobs need, within these bounds. The jobs must be watched by the daemon. With
+	_NAME_ the bounds are that job's own. May be repeated. *--min-gain* is then 5%
+	by default.
+
+*--every* _TIME_
+	How often *--follow* advises afresh: 1s to 1d. The default is 1m.
 
 *--no-wait*
 	Return while memory limits are still being lowered.

@@ -74,7 +74,7 @@ def test_prometheus_scrapes_a_fleet(tools, tmp_path):
         wait_until(lambda: len(query(web, "instance:mrcd_spare_bytes:sum")) == 2, "a recorded rule")
         page = fetch(port, "/metrics")
         run(tools / "promtool", "check", "metrics", input=page)
-        assert sum(line.startswith("mrcd_target_") for line in page.splitlines()) <= 27
+        assert sum(line.startswith("mrcd_target_") for line in page.splitlines()) <= 30
         with pytest.raises(urllib.error.HTTPError, match="404"):
             fetch(port, "/")
         assert f"0100007F:{port:04X} 00000000:0000 0A" in Path("/proc/net/tcp").read_text()

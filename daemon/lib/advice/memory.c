@@ -135,7 +135,7 @@ static int size_live_job(const struct sizing *sizing, size_t index, double least
 	struct advice_job *job = &advice->members[index];
 	struct holdings *holdings = &sizing->holdings[index], swapping = *holdings;
 	struct reclaim_view view = { .files_only = has_only_files(job, holdings) };
-	double estimate, with_swap;
+	double factor = reclaim_refault_factor(job->given), estimate, with_swap;
 	int r = use_view(advice, job, view, err);
 
 	if (r < 0)
@@ -144,7 +144,7 @@ static int size_live_job(const struct sizing *sizing, size_t index, double least
 	if (view.files_only)
 		holdings->files = INFINITY;
 	estimate = holdings_room_for(holdings, size_in_model(sizing, job));
-	job->entry->refault_factor = reclaim_refault_factor(job->given);
+	job->entry->refault_factor = factor != 1 ? factor : 0;
 	view.cautious = true;
 	if ((r = use_view(advice, job, (struct reclaim_view){ .cautious = true }, err)) < 0)
 		return r;

@@ -63,6 +63,10 @@ struct setting planning_setting(const struct planning *planning, size_t index,
 
 static void warn_of_doubts(const struct plan *plan, struct notes *notes)
 {
+	if (plan->kind == PLAN_MEMORY && plan->size && plan_advises_nothing(plan))
+		notes_add(
+			notes,
+			"Warning: this split is not expected to beat leaving the memory to the kernel.");
 	for (const struct plan_job *job = plan->jobs; job < plan->jobs + plan->nr_jobs; job++)
 		if (job->growth > 0)
 			notes_add(

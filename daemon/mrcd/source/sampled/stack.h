@@ -9,8 +9,8 @@
  * stack of Wires and others (OSDI 2014). Sizes are in pages of the target, and times in its CPU
  * seconds.
  *
- * It departs from LRU in one way. A page that adds to what the target holds takes no room until the
- * epoch in which it is used again, because Linux too evicts pages that were used once before any
+ * It departs from LRU in one way. An anonymous or cached page that adds to what the target holds
+ * takes no room until the epoch in which it is used again, because Linux too evicts pages that were used once before any
  * others. So neither what a program fills as it starts, nor a stream, pushes out what it works in.
  * If such pages are freed bit by bit, they may well have been read just before, unseen. They then
  * leave holes, which take their room, so that a batch which is filled and then drained keeps its size.
