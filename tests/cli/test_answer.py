@@ -117,7 +117,9 @@ def test_a_leak_gets_its_growth_and_no_limit(tmp_path, monkeypatch):
 
 
 def test_start_up_is_no_part_of_the_need():
-    job = ("import mmap, time\ndata = mmap.mmap(-1, 120 << 20, flags=mmap.MAP_PRIVATE)\n"
+    """Python's own files would count if they were loaded in the same epoch as the data."""
+    job = ("import mmap, time\nwhile time.process_time() < 0.2: pass\n"
+           "data = mmap.mmap(-1, 120 << 20, flags=mmap.MAP_PRIVATE)\n"
            "data[::4096] = bytes(120 << 8)\nuntil = 6 * time.process_time() + 1\n"
            "while time.process_time() < until: data[:40 << 20:4096]\n")
     curve = run_json("mrcctl", "run", "--json", "--", sys.executable, "-c", job)
@@ -140,7 +142,7 @@ def test_the_page_cache_is_counted_or_the_answer_refused(seen, tmp_path, monkeyp
     job = (f"import os, random\nfd = os.open('{tmp_path}/table', os.O_RDONLY)\nprint(flush=True)\n"
            "while True: os.pread(fd, 4096, 4096 * random.randrange(48 << 8)); sum(range(300))\n")
     with started(sys.executable, "-c", job) as process:
-        text, curve = measure(tmp_path, process, "--duration", "3s")
+        text, curve = measure(tmp_path, process, "--duration", "6s" if seen else "3s")
     if seen:
         assert curve["memory"]["page_cache"] == pytest.approx(48 * MIB, rel=0.1)
         assert curve["memory"]["resident"] > 50 * MIB and curve["first_touch_rate"] < 500

@@ -20,6 +20,8 @@
 #define RECENT_FROM 0.75
 /* While a program starts, over this share of the pages that it touches are new. */
 #define START_UP_FRESH_SHARE 0.02
+/* Less is no sign of that: a process's share of a library moves whenever another maps it. */
+#define START_UP_FRESH_BYTES (1.0 * MIB)
 /* Growth that takes more of the time than this is the job itself. */
 #define START_UP_TIME_SHARE 0.5
 /* A doubt about shared memory of less than this share of the footprint is none. */
@@ -386,7 +388,8 @@ static size_t count_start_up(const struct window *windows, size_t count)
 	for (size_t i = 0; i < count; i++)
 		if (windows[i].nr_readings &&
 		    last_of(&windows[i])->fresh >
-			    START_UP_FRESH_SHARE * last_of(&windows[i])->touched)
+			    fmax(START_UP_FRESH_SHARE * last_of(&windows[i])->touched,
+				 START_UP_FRESH_BYTES))
 			starting = i + 1;
 	return windows_seconds(windows, starting) <=
 			       START_UP_TIME_SHARE * windows_seconds(windows, count) ?
