@@ -119,9 +119,23 @@ def print_others(results: Results, names: list[str]) -> None:
                       f"{way['stall_seconds']:.2f} s")))
 
 
+def print_experiments(results: Results, names: list[str]) -> None:
+    """The estimates are from the module's curve of the tuning job, with only that setting changed."""
+    print_row("Job", *(f"{title} at {rate:,}" for rate in RATES for title in ("Least limit", "Estimate")))
+    for name in sorted({*names, *map(directory_of, names)}):
+        curve, job = curve_of(results, directory_of(name), SOURCES[0], LRUS[1]), JOBS[name]
+        curve["memory"] |= {"read_ahead": job.read_ahead_kb << 10,
+                            "swap_available": 0 if job.swap == "none" else 1024 * MIB}
+        print_row(name, *(f"{size / MIB:.1f}" for rate in RATES for size in (
+            least_limit(results[name, LRUS[1], "limits"], rate), advice_for(curve, rate)["estimate"])))
+
+
 def steps_for(name: str) -> list[Step]:
-    return [*((name, lru, "limits") for lru in LRUS), *((name, LRUS[1], source) for source in SOURCES),
-            *([] if name in EXPERIMENTS else [(name, LRUS[1], "prober")])]
+    if name in EXPERIMENTS:
+        return [(name, LRUS[1], "limits"), *((directory_of(name), LRUS[1], what)
+                                             for what in ("limits", SOURCES[0]))]
+    return [*((name, lru, "limits") for lru in LRUS),
+            *((name, LRUS[1], what) for what in (*SOURCES, "prober"))]
 
 
 def main() -> None:
@@ -136,7 +150,7 @@ def main() -> None:
     args.results.parent.mkdir(parents=True, exist_ok=True)
 
     known = load(args.results)
-    steps = [step for name in names for step in steps_for(name)
+    steps = [step for step in dict.fromkeys(step for name in names for step in steps_for(name))
              if step not in known or step[2] in args.again.split(",")]
     if steps := [step for step in steps if not args.only or step[2] in args.only.split(",")]:
         measure(steps, args.results)
@@ -144,10 +158,9 @@ def main() -> None:
     for title, members in () if args.only else SETS.items():
         if chosen := [name for name in names if name in members]:
             print(f"\n{title}\n")
-            print_sizes(results, chosen)
-            if members is not EXPERIMENTS:
+            for table in [print_experiments] if members is EXPERIMENTS else [print_sizes, print_others]:
+                table(results, chosen)
                 print()
-                print_others(results, chosen)
 
 
 if __name__ == "__main__":

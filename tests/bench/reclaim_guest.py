@@ -21,6 +21,8 @@ SWAP_DEVICES = {"zram": "/dev/zram0", "disk": "/dev/vdb"}
 PRECISION = 1.06
 # A service is still learning a new limit while each round has under this share of the last's refaults.
 STEP_DOWN, STEP_UP, STILL_FALLING = 0.7, 1.08, 0.8
+# Learning alone can hold a service at the highest target for a while, but not at so many times that.
+THRASHING = 2.5
 # The prober moves the limit by up to this share each second, to hold stalls at that share of the time.
 PROBE_STEP, PROBE_STALL, PROBE_TURNS, PROBE_SECONDS_MAX = 0.03, 0.01, 3, 30
 
@@ -160,10 +162,10 @@ def step_limits(name: str, rates: list[float]) -> list[Result]:
             limit *= STEP_DOWN
             attempt.set_limit(limit)
             last = float("inf")
-            while most < (result := attempt.work())["refaults"] < STILL_FALLING * last:
+            while THRASHING * most < (result := attempt.work())["refaults"] < STILL_FALLING * last:
                 last = result["refaults"]
             assert result["finished"], f"{name} died before it thrashed"
-            if result["refaults"] > most:
+            if result["refaults"] > THRASHING * most:
                 runs.append(result | {"limit": limit})
         while runs[-1]["refaults"] > fewest:
             attempt.set_limit(limit := limit * STEP_UP)

@@ -184,12 +184,11 @@ HELD_OUT = {
 }
 # Each differs from a tuning job in one setting of the host.
 EXPERIMENTS = {
-    **{f"sqlite3-mmap+{kb}k": replace(TUNING["sqlite3-mmap"], read_ahead_kb=kb) for kb in (0, 32, 1024)},
+    **{f"sqlite3-mmap+{kb}k": replace(TUNING["sqlite3-mmap"], read_ahead_kb=kb) for kb in (0, 1024)},
     "cc1+0k": replace(TUNING["cc1"], read_ahead_kb=0),
     "cc1+zram": replace(TUNING["cc1"], swap="zram"),
     "sqlite3+0k": replace(TUNING["sqlite3"], read_ahead_kb=0),
     "python3+zram": replace(TUNING["python3"], swap="zram"),
-    "python3+none": replace(TUNING["python3"], swap="none"),
 }
 JOBS = TUNING | HELD_OUT | EXPERIMENTS
 
