@@ -64,6 +64,17 @@ def test_without_swap_only_the_files_miss(curves):
     assert entry["unreclaimable"] == 16 * MIB
 
 
+@pytest.mark.parametrize("doubt", [{}, {"settled": False, "need_range": {"low": 8 * MIB, "high": GIB}}])
+def test_without_swap_a_guess_finds_no_more_files_than_there_are(curves, doubt):
+    """It was still meeting pages of both kinds when it had touched 8 MiB of its 1,000 and 10 more."""
+    rates = (MIB, 9000), (8 * MIB, 2000), (1010 * MIB, 0)
+    words = curves.points("a", rates, footprint=8 * MIB, **doubt, kinds=[
+        {"size": size, "anonymous": rate / 2, "mapped_file": rate / 2, "cached": 0} for size, rate in rates],
+        memory={"resident": 1010 * MIB, "anonymous": 1000 * MIB, "mapped_files": 10 * MIB})
+    assert entry_for(words, "")["estimate"] == 1010 * MIB
+    assert entry_for(words, "")["size"] == entry_for(words, "")["min_size"]
+
+
 def test_the_kernel_is_charged_too_and_real_refaults_correct_the_rest(curves):
     assert mebibytes(entry_for(job(curves, (1, 0, 0), kernel=3 * MIB))) == approx((37, 37), abs=0.01)
     assert mebibytes(entry_for(job(curves, (1, 0, 0), correction=1.5))) == approx((51, 51), abs=0.01)

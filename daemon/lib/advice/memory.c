@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Memory plans: each job's size for a target, or the best split of a fixed amount. */
+/* Memory plans: each job's size for a target. */
 #include "advice/memory.h"
 
 #include <stdlib.h>
@@ -51,10 +51,16 @@ static bool is_unresolved(const struct sizing *sizing, const struct advice_job *
 /* A live job may have a cliff just under the floor of its curve, so that gets headroom too. */
 static double size_in_model(const struct sizing *sizing, const struct advice_job *job)
 {
-	double rate = fmax(target_rate(sizing, job), least_rate(job));
-	double size = sizing->has_target ? mrc_footprint_size_for(job->footprint, rate) :
-					   (double)mrc_curve_need(&job->curve);
+	const struct mrc_curve *whole = &job->given->mrc;
+	double rate = fmax(target_rate(sizing, job), least_rate(job)), size;
 
+	/* What is too little to matter goes by all of the job's misses, and not by its files' alone. */
+	if (!sizing->has_target && job->files_only)
+		rate = least_rate(job) +
+		       mrc_curve_tolerance(whole, mrc_curve_rate(whole, INFINITY));
+	size = sizing->has_target || job->files_only ?
+		       mrc_footprint_size_for(job->footprint, rate) :
+		       (double)mrc_curve_need(&job->curve);
 	return job->given->memory.has_anonymous ? fmax(size, (double)job->curve.points->size) :
 						  size;
 }
@@ -110,15 +116,22 @@ static double size_for_target(const struct sizing *sizing, const struct advice_j
 }
 
 /* Gives the job the curve of what Linux would do, for that view of it. */
-static int use_view(struct advice *advice, struct advice_job *job, struct reclaim_view view,
+static int use_view(const struct sizing *sizing, size_t index, struct reclaim_view view,
 		    struct mrc_error *err)
 {
+	struct advice_job *job = &sizing->advice->members[index];
+	struct holdings *holdings = &sizing->holdings[index];
+
+	job->files_only = view.files_only;
 	mrc_curve_free(&job->curve);
 	if (reclaim_curve(job->given, view, &job->curve))
 		return mrc_fail_memory(err);
 	if (mrc_curve_check(&job->curve, NULL) == -EDOM)
 		mrc_curve_finish(&job->curve);
-	return advice_use_curve(advice, job, &job->curve, err);
+	/* Past its footprint a curve is a guess, in which there are no more files than the job has. */
+	if (view.files_only)
+		holdings->files = fmax(holdings->files, (double)job->curve.footprint);
+	return advice_use_curve(sizing->advice, job, &job->curve, err);
 }
 
 /* Where no anonymous page can go, a curve with kinds tells just what the files need beside them. */
@@ -136,22 +149,19 @@ static int size_live_job(const struct sizing *sizing, size_t index, double least
 	struct holdings *holdings = &sizing->holdings[index], swapping = *holdings;
 	struct reclaim_view view = { .files_only = has_only_files(job, holdings) };
 	double factor = reclaim_refault_factor(job->given), estimate, with_swap;
-	int r = use_view(advice, job, view, err);
+	int r = use_view(sizing, index, view, err);
 
 	if (r < 0)
 		return r;
-	job->files_only = view.files_only;
-	if (view.files_only)
-		holdings->files = INFINITY;
 	estimate = holdings_room_for(holdings, size_in_model(sizing, job));
 	job->entry->refault_factor = factor != 1 ? factor : 0;
 	view.cautious = true;
-	if ((r = use_view(advice, job, (struct reclaim_view){ .cautious = true }, err)) < 0)
+	if ((r = use_view(sizing, index, (struct reclaim_view){ .cautious = true }, err)) < 0)
 		return r;
 	swapping.swappable += swapping.unswappable;
 	swapping.unswappable = 0;
 	with_swap = size_for_target(sizing, job, &swapping, least);
-	if (view.files_only && (r = use_view(advice, job, view, err)) < 0)
+	if (view.files_only && (r = use_view(sizing, index, view, err)) < 0)
 		return r;
 	sizing->sizes[index] = size_for_target(sizing, job, holdings, least);
 	job->entry->estimate =
@@ -220,22 +230,13 @@ static void note_source_limits(const struct sizing *sizing)
 		"The TLB may have hidden the hottest pages of %s, so the size is more than the curve asks for. --flush-tlb or the module can tell whether less would do.");
 }
 
-static double sum(const double *values, size_t count)
-{
-	double total = 0;
-
-	for (size_t i = 0; i < count; i++)
-		total += values[i];
-	return total;
-}
-
 static struct mrc_outcome outcome_in(const struct advice_job *job, double size)
 {
 	size = fmax(size - job->set_aside, 0);
 	return (struct mrc_outcome){ size, mrc_footprint_rate(job->footprint, size) };
 }
 
-static void record_sizes(const struct sizing *sizing)
+void memory_record_sizes(const struct sizing *sizing)
 {
 	struct advice *advice = sizing->advice;
 
@@ -297,7 +298,7 @@ static int record_settings(const struct sizing *sizing, struct mrc_error *err)
 static void size_each(const struct sizing *sizing)
 {
 	struct advice *advice = sizing->advice;
-	double before = 0, after = sum(sizing->sizes, advice->count);
+	double before = 0, after = sum_sizes(sizing->sizes, advice->count);
 	bool growing = false;
 
 	for (size_t j = 0; j < advice->count; j++) {
@@ -312,148 +313,10 @@ static void size_each(const struct sizing *sizing)
 		before += held;
 		growing |= curve_is_growing(job->given);
 	}
-	record_sizes(sizing);
+	memory_record_sizes(sizing);
 	memory_explain_sizes(sizing, before, after);
 	advice_record_gain(advice, advice_gain(before, after), GAIN_MEMORY,
 			   advice_gain(before, after) > ADVICE_GAIN_MIN && !growing);
-}
-
-static int check_room(const struct sizing *sizing, const double *sizes, const char *what,
-		      struct mrc_error *err)
-{
-	const struct advice *advice = sizing->advice;
-	double needed = sum(sizes, advice->count);
-
-	if (needed <= advice->options->size)
-		return 0;
-	return mrc_fail(err, ENOSPC, "%s is too little: the jobs need %s %s",
-			advice_size(advice, advice->options->size).text,
-			advice_size(advice, needed).text, what);
-}
-
-/* Splits a memory that is smaller by the headroom, and enlarges the result. */
-static int split_with_headroom(const struct sizing *sizing, struct mrc_error *err)
-{
-	const struct advice *advice = sizing->advice;
-	double *least = sizing->minimums;
-	int r;
-
-	for (size_t j = 0; j < advice->count; j++)
-		least[j] = fmax((sizing->has_target ? sizing->sizes[j] : least[j]) -
-					advice->members[j].set_aside,
-				0) /
-			   sizing->headroom;
-	r = mrc_split_memory(advice->jobs, advice->count,
-			     fmax(advice->size / sizing->headroom, sum(least, advice->count)) *
-				     (1 + 1e-13),
-			     least, sizing->sizes, err);
-	for (size_t j = 0; r == 0 && j < advice->count; j++)
-		sizing->sizes[j] =
-			advice->members[j].set_aside -
-			advice_whole_blocks(advice, -sizing->sizes[j] * sizing->headroom);
-	return r;
-}
-
-static void record_fit(const struct sizing *sizing)
-{
-	struct advice *advice = sizing->advice;
-	size_t cpus = (size_t)given_or(advice->options->cpus, 1);
-	bool copies = advice->count == 1;
-	struct mrc_fit fit = copies ? mrc_copies_that_fit(advice->jobs[0].footprint, advice->size,
-							  cpus, sizing->fault_cost) :
-				      mrc_jobs_that_fit(advice->jobs, advice->count, advice->size,
-							cpus, sizing->fault_cost);
-	/* Each copy brings its own unreclaimable memory. */
-	double each = holdings_unreclaimable(sizing->holdings);
-	size_t most = copies && each >= 1 ? (size_t)(advice->size / each) : SIZE_MAX;
-
-	advice->plan->fit = (struct plan_fit){ .present = true,
-					       .knee = MIN(fit.knee, most),
-					       .lifetime = MIN(fit.lifetime, most),
-					       .device = MIN(fit.device, most),
-					       .copies = copies };
-}
-
-static double weighted_misses(const struct advice *advice, const struct mrc_outcome *outcomes)
-{
-	double misses = 0;
-
-	for (size_t j = 0; j < advice->count; j++)
-		misses += advice->jobs[j].weight * advice->jobs[j].pace * outcomes[j].miss_rate;
-	return misses;
-}
-
-/* A limit cannot lend, so a gain that needs every size to be just right is none to count on. */
-static bool gain_is_safe(const struct sizing *sizing)
-{
-	const struct advice *advice = sizing->advice;
-	double misses = 0;
-
-	for (size_t j = 0; j < advice->count; j++)
-		misses += advice->jobs[j].weight * advice->jobs[j].pace *
-			  mrc_footprint_rate(advice->members[j].footprint,
-					     advice->planned[j].size / sizing->headroom +
-						     advice->block);
-	return advice_gain(weighted_misses(advice, advice->baseline), misses) >
-	       advice_gain_margin(advice);
-}
-
-static void explain_split(const struct sizing *sizing)
-{
-	struct advice *advice = sizing->advice;
-	double used = sum(sizing->sizes, advice->count);
-	struct words size = advice_size(advice, advice->options->size);
-	double gain = advice_gain(weighted_misses(advice, advice->baseline),
-				  weighted_misses(advice, advice->planned));
-	bool gains = gain > advice_gain_margin(advice) && gain_is_safe(sizing);
-	bool asked = sizing->has_target || advice->options->minimums.nr_items;
-	const struct curve *only = advice->count == 1 ? advice->members->given : NULL;
-
-	plan_set(advice->plan, spare, (uint64_t)fmax(advice->options->size - used, 0));
-	advice_record_gain(advice, gain, GAIN_MISSES, gains || asked);
-	if (only)
-		advice_summarise(
-			advice, "%s %s %s of the %s.",
-			curve_is_growing(only) || curve_is_unsettled(only) ? "Only for now, give" :
-									     "Give",
-			advice->members[0].name, advice_size(advice, used).text, size.text);
-	else if (gains)
-		advice_summarise(advice,
-				 "Splitting %s as planned saves %s of the misses of sharing it.",
-				 size.text, format_share(gain).text);
-	else if (asked)
-		advice_summarise(advice,
-				 "This is the best split of %s that gives each job what was asked.",
-				 size.text);
-	else
-		advice_summarise(advice,
-				 "Set no limits: sharing %s misses no more than the best split.",
-				 size.text);
-	if (!only && advice->plan->miss_rate * sizing->fault_cost > 1)
-		advice_summarise(
-			advice, "Even so they wait for faults more than they run: try a schedule.");
-	advice_note_unsteady(advice);
-}
-
-static int split(const struct sizing *sizing, struct mrc_error *err)
-{
-	struct advice *advice = sizing->advice;
-	int r = check_room(
-		sizing, sizing->minimums,
-		"for their minimums, the floors of their curves, and memory that cannot be swapped",
-		err);
-
-	if (r == 0 && sizing->has_target)
-		r = check_room(sizing, sizing->sizes, "to meet the target", err);
-	if (r < 0)
-		return r;
-	record_fit(sizing);
-	if ((r = advice_set_aside(advice, err)) < 0 || (r = split_with_headroom(sizing, err)) < 0)
-		return r;
-	mrc_share_at_once(advice->jobs, advice->count, advice->size, advice->baseline);
-	record_sizes(sizing);
-	explain_split(sizing);
-	return 0;
 }
 
 static uint64_t criterion(const struct advice *advice, const struct advice_job *job, double size)
@@ -494,7 +357,7 @@ static int plan_sizes(const struct sizing *sizing, struct mrc_error *err)
 	if (sizing->has_target || !splits)
 		note_source_limits(sizing);
 	record_criteria(sizing);
-	r = splits ? split(sizing, err) : advice_set_aside(advice, err);
+	r = splits ? memory_split(sizing, err) : advice_set_aside(advice, err);
 	if (r == 0 && !splits)
 		size_each(sizing);
 	if (r == 0)

@@ -150,7 +150,7 @@ int reclaim_curve(const struct curve *curve, struct reclaim_view view, struct mr
 	};
 	const struct kind_rates none = { 0 }, first_touches = curve_kinds_at(curve, INFINITY);
 	struct by_kind held, refaults, room_taken;
-	double size = 0, room = 0, least;
+	double size = 0, room = 0, footprint = 0, least;
 	int r = 0;
 
 	if (!is_subject_to_reclaim(curve))
@@ -171,14 +171,17 @@ int reclaim_curve(const struct curve *curve, struct reclaim_view view, struct mr
 		room += ((double)p->size - size) *
 			weighted(size ? miss_shares(&midway, &none, held) : held, room_taken);
 		size = (double)p->size;
+		footprint = p->size <= from->footprint ? room : footprint;
 		r = add_point(&how, room, least + factor * fmax(p->miss_rate - least, 0),
 			      p->error * factor);
 	}
 	if (r)
 		return r;
 	ret->floor = from->floor ? ret->points[0].size : 0;
-	ret->footprint =
-		from->footprint ? limit_for(&how, room * (double)from->footprint / size) : 0;
+	if (from->footprint)
+		ret->footprint =
+			limit_for(&how, footprint + fmax((double)from->footprint - size, 0));
+	ret->footprint = ret->footprint ? MAX(ret->footprint, ret->floor) : 0;
 	/* With more memory no kind misses more, whatever the noise in their shares. */
 	for (size_t i = ret->nr_points - 1; i--;)
 		ret->points[i].miss_rate =
