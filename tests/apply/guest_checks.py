@@ -196,11 +196,11 @@ def a_followed_limit_keeps_to_its_bounds_until_it_is_reverted(stack):
     stack.callback(systemctl, "stop", "mrcd.socket", "mrcd.service")
     start_in_cgroup(stack, "followed", *paced("--size=8M"))
     Path("/run/plan.json").write_text(json.dumps(limits(job=({"cgroup": "/jobs/followed"}, 4 * MIB))))
-    follow = ["mrcctl", "apply", "--state-dir", applier.state_dir, "--no-wait", "--every=1s", "/run/plan.json"]
+    follow = ["mrcctl", "apply", "--state-dir", applier.state_dir, "--every=1s", "/run/plan.json"]
     systemctl("start", "mrcd.socket")
     assert "mrcctl watch" in run(*follow, "--follow=40M:80M", status=1).stderr
     run("mrcctl", "watch", "--cgroup", "/jobs/followed")
-    stack.callback(run, "mrcctl", "unwatch", "--cgroup", "/jobs/followed")
+    stack.callback(run, "mrcctl", "forget", "--cgroup", "/jobs/followed")
     wait_for(lambda: "40 MiB" in run(*follow, "--follow=40M:80M", "--dry-run", status=None).stdout)
     process = stack.enter_context(subprocess.Popen([*follow, "--follow=1G:2G", "--follow=job=40M:80M"],
                                                    stdout=subprocess.DEVNULL))

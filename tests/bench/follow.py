@@ -76,7 +76,7 @@ def in_guest() -> None:
             follow(daemon)
         finally:
             job.kill()
-        daemon.ctl("unwatch", "--cgroup", GROUP)
+        daemon.ctl("forget", "--cgroup", GROUP)
         stored = json.loads(daemon.ctl("profiles", "show", "--json", GROUP.name).stdout)
         print("The profile's correction:", stored["memory"].get("correction"))
 

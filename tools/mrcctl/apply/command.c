@@ -116,6 +116,7 @@ static void parse_options(int argc, char **argv, struct request *request)
 		cli_usage_error("--every goes with --follow");
 	if (request->following.nr_bounds && !plans)
 		cli_usage_error("--follow needs a plan");
+	request->wait &= !request->following.nr_bounds;
 	if (request->following.nr_bounds && !request->has_min_gain)
 		request->options.min_gain = FOLLOW_MIN_GAIN;
 	cli_operands(argc, argv, plans, plans, "PLAN");
