@@ -175,7 +175,7 @@ int reclaim_curve(const struct curve *curve, struct reclaim_view view, struct mr
 		r = add_point(&how, room, least + factor * fmax(p->miss_rate - least, 0),
 			      p->error * factor);
 	}
-	if (r)
+	if (r || !ret->nr_points)
 		return r;
 	ret->floor = from->floor ? ret->points[0].size : 0;
 	if (from->footprint)
