@@ -75,6 +75,19 @@ def test_without_swap_a_guess_finds_no_more_files_than_there_are(curves, doubt):
     assert entry_for(words, "")["size"] == entry_for(words, "")["min_size"]
 
 
+@pytest.mark.parametrize("read_ahead, mapped, size", [
+    (0, 40, 4), (128 * KIB, 40, 1.1 * 40 * (1 - 500 / 2000)), (128 * KIB, 4000, 1.1 * 128 * 0.75)])
+def test_a_cold_start_refaults_on_what_was_read_around(curves, read_ahead, mapped, size):
+    """It first touches 2,000 mapped pages a second, and has all but no reuse past 4 MiB."""
+    rates = (MIB, 2000 + 2000 / 16.5), (4 * MIB, 2000)
+    words = curves.points("a", rates, kinds=[
+        {"size": size, "anonymous": 0, "mapped_file": rate, "cached": 0} for size, rate in rates],
+        memory={"peak_resident": mapped * MIB, "anonymous": 0, "mapped_files": mapped * MIB,
+                "read_ahead": read_ahead})
+    estimate = entry_for(words, f"--max-miss-rate {2500 if read_ahead else 2000}")["estimate"]
+    assert estimate / MIB == approx(size, rel=0.02)
+
+
 def test_the_kernel_is_charged_too_and_real_refaults_correct_the_rest(curves):
     assert mebibytes(entry_for(job(curves, (1, 0, 0), kernel=3 * MIB))) == approx((37, 37), abs=0.01)
     assert mebibytes(entry_for(job(curves, (1, 0, 0), correction=1.5))) == approx((51, 51), abs=0.01)

@@ -13,6 +13,8 @@
 #define READ_AROUND_ROOM 0.1
 /* So may those that were read ahead of read(), at worst by this share. */
 #define READ_AHEAD_ROOM 0.05
+/* A scan of a mapped file looks like a cold start, and is harmless, so this bounds the error. */
+#define COLD_START_BYTES_MOST (128.0 * MIB)
 /* Refaults for each miss of read(), under the two LRUs. */
 #define CACHED_CLASSIC 1.25
 #define CACHED_MULTI_GEN 2.0
@@ -112,6 +114,18 @@ static struct by_kind miss_shares(const struct kind_rates *at, const struct kind
 	return shares_of(rates, otherwise);
 }
 
+/*
+ * A page that was read around, and evicted before its first use, is a refault then. That is the lot of
+ * first touches in the share that the mapped files do not fit. Gives the pages that must, for @rate.
+ */
+static double cold_start_bytes(const struct curve *curve, double first_touch_rate, double rate)
+{
+	if (window_pages(curve) <= 1 || rate >= first_touch_rate)
+		return 0;
+	return fmin((double)curve->memory.mapped_files, COLD_START_BYTES_MOST) *
+	       (1 - rate / first_touch_rate);
+}
+
 /* The curve that is being made, and what has to be done to each of its points. */
 struct conversion {
 	struct mrc_curve *to;
@@ -149,7 +163,7 @@ int reclaim_curve(const struct curve *curve, struct reclaim_view view, struct mr
 		.fixed_room = fixed_room(curve, view),
 	};
 	const struct kind_rates none = { 0 }, first_touches = curve_kinds_at(curve, INFINITY);
-	struct by_kind held, refaults, room_taken;
+	struct by_kind held, refaults, room_taken, bytes = { 0 };
 	double size = 0, room = 0, footprint = 0, least;
 	int r = 0;
 
@@ -167,13 +181,19 @@ int reclaim_curve(const struct curve *curve, struct reclaim_view view, struct mr
 		struct kind_rates at = curve_kinds_at(curve, (double)p->size);
 		struct kind_rates midway = curve_kinds_at(curve, (size + (double)p->size) / 2);
 		double factor = weighted(miss_shares(&at, &first_touches, held), refaults);
+		double rate = factor * fmax(p->miss_rate - least, 0);
+		struct by_kind step = size ? miss_shares(&midway, &none, held) : held, kept;
 
-		room += ((double)p->size - size) *
-			weighted(size ? miss_shares(&midway, &none, held) : held, room_taken);
+		for (int kind = 0; kind < PAGE_KINDS; kind++)
+			bytes.of[kind] += ((double)p->size - size) * step.of[kind];
+		kept = bytes;
+		kept.of[PAGE_MAPPED_FILE] =
+			fmax(bytes.of[PAGE_MAPPED_FILE],
+			     cold_start_bytes(curve, first_touches.rates[PAGE_MAPPED_FILE], rate));
+		room = weighted(kept, room_taken);
 		size = (double)p->size;
 		footprint = p->size <= from->footprint ? room : footprint;
-		r = add_point(&how, room, least + factor * fmax(p->miss_rate - least, 0),
-			      p->error * factor);
+		r = add_point(&how, room, least + rate, p->error * factor);
 	}
 	if (r || !ret->nr_points)
 		return r;
