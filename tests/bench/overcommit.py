@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-2.0
-"""Four real jobs in too little memory: the kernel left alone, and under each kind of advice.
+"""Real jobs in too little memory: the kernel left alone, and under each kind of advice.
 
-In a guest with swap, each job's curve is measured once while it runs alone. The four then run
+In a guest with swap, each job's curve is measured once while it runs alone. They then run
 together in a cgroup that holds only a share of their footprints. As each job ends, the rest are
 advised again, as mrcd-apply.timer would do. A split is applied only if it is called worthwhile, and a
 forced split always.
@@ -39,6 +39,9 @@ JOBS = {
     "sqlite3": ["sqlite3", ":memory:", SQL],
     "mawk": ["mawk", AWK],
 }
+# Under LRU neither of two scans hits, so here a split can win by letting one of them fit.
+SCAN = SQL.partition("with recursive n(i, r)")[0] + "select sum(length(v || '')) from t;" * 12
+MIXES = {"mixed": JOBS, "scans": {name: ["sqlite3", ":memory:", SCAN] for name in ("one", "two")}}
 
 
 def write_inputs(directory: Path) -> None:
@@ -53,10 +56,10 @@ def log(text: str) -> None:
     print(text, file=sys.stderr, flush=True)
 
 
-def measure_curve(name: str) -> Any:
+def measure_curve(name: str, argv: list[str]) -> Any:
     # Sampling is slow under emulation: at the default budget the floors alone exceed the memory.
     subprocess.run(["mrcctl", "run", "--source=kmod", "--budget=10%", "-o", "curve.json", "--",
-                    *JOBS[name]], stdout=subprocess.DEVNULL, check=True)
+                    *argv], stdout=subprocess.DEVNULL, check=True)
     curve = json.loads(Path("curve.json").read_text())
     log(f"{name}: {curve['footprint'] / MIB:.0f} MiB, floor {curve['floor'] / MIB:.0f} MiB, "
         f"{curve['elapsed']:.1f} CPU s")
@@ -81,9 +84,9 @@ def advise_and_apply(arm: str, names: list[str], size: int, options: argparse.Na
     assert not done.returncode or "gone" in done.stderr, done.stderr
 
 
-def start(name: str) -> subprocess.Popen[bytes]:
+def start(name: str, argv: list[str]) -> subprocess.Popen[bytes]:
     (POOL / name).mkdir()
-    return subprocess.Popen(JOBS[name], stdout=subprocess.DEVNULL,
+    return subprocess.Popen(argv, stdout=subprocess.DEVNULL,
                             preexec_fn=lambda: (POOL / name / "cgroup.procs").write_text("0"))
 
 
@@ -96,7 +99,7 @@ def run_together(arm: str, size: int, options: argparse.Namespace) -> dict[str, 
     (POOL / "memory.max").write_text("max" if arm == "ample" else str(size))
     (POOL / "cgroup.subtree_control").write_text("+memory")
     began, ends = time.monotonic(), []
-    running = {name: start(name) for name in JOBS}
+    running = {name: start(name, argv) for name, argv in MIXES[options.mix].items()}
     while running:
         if arm not in ("ample", "kernel"):
             advise_and_apply(arm, list(running), size, options)
@@ -109,7 +112,7 @@ def run_together(arm: str, size: int, options: argparse.Namespace) -> dict[str, 
     result = {"major_faults": pool_count("memory.stat", "pgmajfault"), "seconds": max(ends),
               "mean_seconds": statistics.mean(ends),
               "cpu_seconds": pool_count("cpu.stat", "usage_usec") / 1e6}
-    for directory in [*(POOL / name for name in JOBS), POOL]:
+    for directory in [*(POOL / name for name in MIXES[options.mix]), POOL]:
         directory.rmdir()
     log(f"{arm}: {result}")
     return result
@@ -121,7 +124,7 @@ def in_guest(options: argparse.Namespace) -> None:
     os.chdir(WORK)
     for source in Path(options.inputs).iterdir():
         (WORK / source.name).write_bytes(source.read_bytes())
-    curves = earlier or {name: measure_curve(name) for name in JOBS}
+    curves = earlier or {name: measure_curve(name, argv) for name, argv in MIXES[options.mix].items()}
     for name, curve in curves.items():
         Path(f"{name}.json").write_text(json.dumps(curve))
     size = int(sum(curve["footprint"] for curve in curves.values()) * options.share) // MIB * MIB
@@ -150,6 +153,7 @@ def print_table(result: dict[str, Any]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--kernel", default="6.1")
+    parser.add_argument("--mix", choices=MIXES, default="mixed")
     parser.add_argument("--share", type=float, default=0.6, help="of the jobs' footprints")
     parser.add_argument("--fault-cost", default="200us", help="that of zram under emulation")
     parser.add_argument("--rounds", type=int, default=3)

@@ -87,7 +87,7 @@ def test_top(tmp_path):
             tmux("send-keys", "Left")
             for columns, rows in ((20, 3), (120, 40)):
                 tmux("resize-window", "-x", columns, "-y", rows)
-            assert len(screen_with(r"NAME {45,}ADVISED.*\n{30}Up, Down: choose").splitlines()) == 40
+            assert len(screen_with(r"NAME {35,}ADVISED.*REFAULTS.*\n{30}Up, Down: choose").splitlines()) == 40
             tmux("send-keys", "q")
             screen_with("left with 0")
             for view in ("top", "list"):
