@@ -235,6 +235,7 @@ def set_up_host(name: str, lru: str) -> None:
     job = JOBS[name]
     Path("/sys/kernel/mm/lru_gen/enabled").write_text("n" if lru == "classic" else "y")
     Path("/sys/block/vda/queue/read_ahead_kb").write_text(str(job.read_ahead_kb))
+    Path("/proc/sys/vm/swappiness").write_text(str(job.swappiness))
     run("swapoff", "-a")
     if job.swap in SWAP_DEVICES:
         run("swapon", SWAP_DEVICES[job.swap])

@@ -27,6 +27,7 @@ class Job:
     write: Callable[[Path], object]  # its inputs
     swap: str  # zram, disk or none
     read_ahead_kb: int = 128
+    swappiness: int = 60
     # A service is sent `fill`, and then `round` again and again. It answers each with a line.
     fill: str = ""
     round: str = ""
@@ -187,6 +188,8 @@ EXPERIMENTS = {
     **{f"sqlite3-mmap+{kb}k": replace(TUNING["sqlite3-mmap"], read_ahead_kb=kb) for kb in (0, 1024)},
     "cc1+0k": replace(TUNING["cc1"], read_ahead_kb=0),
     "cc1+zram": replace(TUNING["cc1"], swap="zram"),
+    **{f"cc1+zram+swappiness{value}": replace(TUNING["cc1"], swap="zram", swappiness=value)
+       for value in (10, 180)},
     "sqlite3+0k": replace(TUNING["sqlite3"], read_ahead_kb=0),
     "python3+zram": replace(TUNING["python3"], swap="zram"),
 }

@@ -40,12 +40,13 @@ def mebibytes(entry):
     ((0, 0, 1), {"multi_gen": False}, 1.25, 2, 1),
     ((0, 0, 1), {"multi_gen": True}, 2, 2, 1),
     ((0, 1, 0), {"read_ahead": 0}, 1, 1, 1),
+    ((0, 0, 1), {"read_ahead": 0}, 1, 1, 1),
     ((0, 1, 0), {"read_ahead": 16 * KIB}, 2.5, 4, 1.1),
     ((0, 1, 0), {}, 16.5, 32, 1.1),
     ((0.5, 0.25, 0.25), {"read_ahead": 16 * KIB}, 0.5 + 2.5 / 4 + 2 / 4, 0.5 + 4 / 4 + 2 / 4, 1.025)])
 def test_each_kind_of_page_refaults_in_its_own_way(curves, shares, memory, usual, worst, room):
     entry = entry_for(job(curves, shares, **memory))
-    assert mebibytes(entry) == approx(((64 - 30 / usual) * room, (64 - 30 / worst) * (room + 0.05 * shares[2])),
+    assert mebibytes(entry) == approx(((64 - 30 / usual) * room, (64 - 30 / worst) * (room + 0.05 * shares[2] * (worst > 1))),
                                      abs=0.01)
     assert entry["miss_rate"] == approx(3000, abs=15)
     assert entry.get("refault_factor", 1) == approx(worst)

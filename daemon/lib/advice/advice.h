@@ -22,7 +22,7 @@ int advice_use_host_domains(struct advice_options *options, struct mrc_error *er
 
 /*
  * Sets the curve's advised sizes to those of a memory plan with no options, or to 0. Returns the
- * refaults a CPU second that the plan expects under the job's present limit.
+ * best estimate of the refaults a CPU second under the job's present limit.
  */
 double advice_set_sizes(struct curve *curve);
 /* The best estimate of the limit under which the job refaults at that rate; 0 if there is none. */

@@ -140,6 +140,14 @@ static bool has_only_files(const struct advice_job *job, const struct holdings *
 	return job->given->nr_kinds && holdings->unswappable > 0 && holdings->swappable <= 0;
 }
 
+static double refaults_at_limit(const struct advice_job *job, const struct holdings *holdings)
+{
+	double limit = job->given->memory.limit ? (double)job->given->memory.limit : INFINITY;
+	double room = job->files_only ? limit - holdings_unreclaimable(holdings) : limit;
+
+	return mrc_footprint_rate(job->footprint, fmax(room, 0)) - least_rate(job);
+}
+
 /* @least is the user's minimum, or the floor of the curve. */
 static int size_live_job(const struct sizing *sizing, size_t index, double least,
 			 struct mrc_error *err)
@@ -154,6 +162,7 @@ static int size_live_job(const struct sizing *sizing, size_t index, double least
 	if (r < 0)
 		return r;
 	estimate = holdings_room_for(holdings, size_in_model(sizing, job));
+	job->entry->refaults_at_limit = refaults_at_limit(job, holdings);
 	job->entry->refault_factor = factor != 1 ? factor : 0;
 	view.cautious = true;
 	if ((r = use_view(sizing, index, (struct reclaim_view){ .cautious = true }, err)) < 0)
@@ -402,12 +411,12 @@ double advice_set_sizes(struct curve *curve)
 	struct mrc_error err;
 	struct plan plan;
 	bool made = !advice_make_plan(PLAN_MEMORY, curve, 1, &options, &plan, &err);
-	double refault_rate = made ? plan.jobs->baseline_miss_rate - plan.jobs->least_miss_rate : 0;
+	double refault_rate = made ? plan.jobs->refaults_at_limit : 0;
 
 	curve->advised_size = made ? plan.jobs->size : 0;
 	curve->advised_size_with_swap = made ? plan.jobs->size_with_swap : 0;
 	plan_free(&plan);
-	return fmax(refault_rate, 0);
+	return refault_rate;
 }
 
 double advice_estimate(const struct curve *curve, double refault_rate)

@@ -15,7 +15,9 @@
 #define READ_AHEAD_ROOM 0.05
 /* A scan of a mapped file looks like a cold start, and is harmless, so this bounds the error. */
 #define COLD_START_BYTES_MOST (128.0 * MIB)
-/* Refaults for each miss of read(), under the two LRUs. */
+/* Fewer first touches of mapped files a CPU second than this are no cold start. */
+#define COLD_START_RATE 500
+/* A miss of read() beside cached pages reads ahead. The refaults for each miss, under the two LRUs: */
 #define CACHED_CLASSIC 1.25
 #define CACHED_MULTI_GEN 2.0
 /* Without kinds, so much of a program and its libraries is taken to be in constant use. */
@@ -42,12 +44,13 @@ static double window_pages(const struct curve *curve)
 static struct by_kind refaults_per_miss(const struct curve *curve, struct reclaim_view view)
 {
 	bool classic = curve->memory.has_multi_gen && !curve->memory.multi_gen;
+	double cached = classic && !view.cautious ? CACHED_CLASSIC : CACHED_MULTI_GEN;
 
 	return (struct by_kind){ {
 		[PAGE_ANONYMOUS] = !view.files_only,
 		[PAGE_MAPPED_FILE] =
 			1 + (window_pages(curve) - 1) * (view.cautious ? 1 : ABSENT_SHARE),
-		[PAGE_CACHED] = classic && !view.cautious ? CACHED_CLASSIC : CACHED_MULTI_GEN,
+		[PAGE_CACHED] = window_pages(curve) > 1 ? cached : 1,
 	} };
 }
 
@@ -120,7 +123,7 @@ static struct by_kind miss_shares(const struct kind_rates *at, const struct kind
  */
 static double cold_start_bytes(const struct curve *curve, double first_touch_rate, double rate)
 {
-	if (window_pages(curve) <= 1 || rate >= first_touch_rate)
+	if (window_pages(curve) <= 1 || first_touch_rate < fmax(rate, COLD_START_RATE))
 		return 0;
 	return fmin((double)curve->memory.mapped_files, COLD_START_BYTES_MOST) *
 	       (1 - rate / first_touch_rate);

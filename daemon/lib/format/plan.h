@@ -71,6 +71,7 @@ struct plan_job {
 	uint64_t memory_low, memory_max; /* to go with `size` as memory.high */
 	uint64_t knee_size, lifetime_size, device_size; /* 0 if no size meets the criterion */
 	double refault_factor;
+	double refaults_at_limit; /* the best estimate under its present limit; this is not written */
 
 	struct curve *curve; /* in a partition */
 

@@ -34,11 +34,7 @@ void answer_correct(struct monitor *monitor, struct curve *curve)
 
 void answer_advise(struct curve *curve)
 {
-	double predicted = advice_set_sizes(curve);
-
-	curve->faults.predicted_refault_rate = curve->limit_check.predicted_refault_rate =
-		predicted;
-	curve->faults.has_predicted_refault_rate = curve->advised_size;
+	curve->limit_check.predicted_refault_rate = advice_set_sizes(curve);
 }
 
 static enum limit_verdict verdict(double advised, double limit, double spare_share)

@@ -3,6 +3,7 @@
 
 #include <math.h>
 #include <string.h>
+#include <unistd.h>
 
 /* Without the hook, a major fault is the best sign of a page that was evicted. */
 static uint64_t refaults_in(const struct ebpf_counts *counts, const struct ebpf_programs *programs)
@@ -25,7 +26,11 @@ void document_add_faults(const struct activity *activity, const struct ebpf_prog
 {
 	const struct ebpf_counts *total = &activity->total, *recent = &activity->recent;
 	double seconds = fmax((double)recent->cpu_ns, 1) * 1e-9;
+	double limit = (double)activity->memory_limit;
+	const struct mrc_curve *mrc = &curve->mrc;
 
+	if (activity->memory_limit == UINT64_MAX)
+		limit = (double)sysconf(_SC_PHYS_PAGES) * getpagesize();
 	curve->faults = (struct curve_faults){
 		.present = true,
 		.minor = total->minor_faults,
@@ -38,6 +43,10 @@ void document_add_faults(const struct activity *activity, const struct ebpf_prog
 		.refault_rate = (double)refaults_in(recent, programs) / seconds,
 		.refaults_exact = ebpf_has(programs, HOOK_REFAULT),
 		.limit = activity->memory_limit == UINT64_MAX ? 0 : activity->memory_limit,
+		/* What the largest size still misses is first touches, which are no refaults. */
+		.predicted_refault_rate =
+			mrc_curve_rate(mrc, limit) - mrc_curve_rate(mrc, INFINITY),
+		.has_predicted_refault_rate = activity->monitor->options.level == LEVEL_MEMORY,
 	};
 }
 
