@@ -24,7 +24,9 @@ STEP_DOWN, STEP_UP, STILL_FALLING = 0.7, 1.08, 0.8
 # Learning alone can hold a service at the highest target for a while, but not at so many times that.
 THRASHING = 2.5
 # The prober moves the limit by up to this share each second, to hold stalls at that share of the time.
-PROBE_STEP, PROBE_STALL, PROBE_TURNS, PROBE_SECONDS_MAX = 0.03, 0.01, 3, 30
+PROBE_STEP, PROBE_STALL = 0.03, 0.01
+# It has found its size once it has made no new low for so long.
+PROBE_STEADY_SECONDS, PROBE_SECONDS_MAX = 12, 60
 
 Result = dict[str, Any]
 
@@ -205,26 +207,27 @@ def try_advice(name: str, rate: float) -> list[Result]:
 class Prober:
     """Finds a size as senpai does: it lowers the limit until the job stalls, and then backs off."""
 
-    def __init__(self, attempt: Run, limit: float) -> None:
-        self.attempt, self.limit, self.turns = attempt, limit, 0
-        self.began = self.moved = time.monotonic()
+    def __init__(self, limit: float) -> None:
+        self.limit = self.lowest = limit
+        self.began = self.moved = self.lowest_at = time.monotonic()
         self.first_stall = self.stall = totals()["stall_seconds"]
 
     def go_on(self, _: Result) -> bool:
         now, stall = time.monotonic(), totals()["stall_seconds"]
         if now >= self.moved + 1:
             excess = (stall - self.stall) / (now - self.moved) / PROBE_STALL - 1
-            self.turns += excess > 0
             self.limit *= 1 + PROBE_STEP * min(excess, 1)
             (GROUP / "memory.high").write_text(str(int(self.limit)))
             self.moved, self.stall = time.monotonic(), totals()["stall_seconds"]
-        return self.turns < PROBE_TURNS and now < self.began + PROBE_SECONDS_MAX
+            if self.limit < self.lowest:
+                self.lowest, self.lowest_at = self.limit, now
+        return now < self.lowest_at + PROBE_STEADY_SECONDS and now < self.began + PROBE_SECONDS_MAX
 
 
 def probe(name: str) -> Result:
     """A batch job is run again and again."""
     with Run(name) as attempt:
-        prober = Prober(attempt, attempt.work()["charged"])
+        prober = Prober(attempt.work()["charged"])
         while attempt.work(go_on=prober.go_on)["finished"]:
             pass
         return {"size": prober.limit, "seconds": prober.moved - prober.began,

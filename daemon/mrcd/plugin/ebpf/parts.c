@@ -37,22 +37,16 @@ static void place_seen_once(const struct activity *activity, const struct mrc_cu
 /*
  * A source's own stack keeps phases apart, which a merged curve cannot. But it counts twice what is
  * both mapped and read, misses reuse that is over within one of its epochs, and knows nothing of
- * samples that were lost. The cached part shows each of those.
+ * samples that were lost. The cached part shows each of those. A command is over in too few epochs for
+ * much cached reuse to be left to them.
  */
-static bool source_has_it_right(const struct curve *curve, const struct mrc_curve *cached,
+static bool source_has_it_right(const struct curve *curve, uint64_t cached_need,
 				const struct merging *how)
 {
-	double need = (double)mrc_curve_need(&curve->mrc),
-	       cached_need = (double)mrc_curve_need(cached);
-	double reuse = mrc_curve_rate(cached, cached_need / 2) - mrc_curve_rate(cached, INFINITY);
-	double seen = curve_kinds_at(curve, 0).rates[PAGE_CACHED] -
-		      curve_kinds_at(curve, INFINITY).rates[PAGE_CACHED];
+	double need = (double)mrc_curve_need(&curve->mrc);
 
-	/* A command may be over in so few epochs that one of them holds all of its cached reuse. */
-	if (how->streams && cached_need > SLACK_SHARE * need && seen < reuse / 2)
-		return false;
 	return !curve->parts.cached->lost && how->overlap_bytes <= fmax(SLACK_SHARE * need, MIB) &&
-	       cached_need <= (1 + SLACK_SHARE) * need;
+	       (double)cached_need <= (how->streams ? SLACK_SHARE : 1 + SLACK_SHARE) * need;
 }
 
 static int merge(const struct mrc_curve *cached, const struct merging *how, struct curve *curve)
@@ -83,7 +77,7 @@ static int combine(const struct activity *activity, bool joined, struct curve *c
 	if (ret)
 		return ret;
 	cached_need = mrc_curve_need(&reused);
-	if (!joined || !source_has_it_right(curve, &reused, &how))
+	if (!joined || !source_has_it_right(curve, cached_need, &how))
 		ret = merge(&reused, &how, curve);
 	else if (!monitor->options.command)
 		once_rate = curve_kinds_at(curve, INFINITY).rates[PAGE_CACHED];
