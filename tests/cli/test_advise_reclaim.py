@@ -60,7 +60,7 @@ def test_without_kinds_each_misses_by_its_share_and_the_program_itself_is_hot(cu
 def test_without_swap_only_the_files_miss(curves):
     """A quarter is anonymous. The 48 MiB of files miss 4,725 times at most, twice over."""
     entry = entry_for(job(curves, (0.25, 0, 0.75), swap_available=0))
-    assert mebibytes(entry) == approx((16 + 0.75 * (64 - 3000 / 150), 16 + 1.05 * 33), abs=0.01)
+    assert mebibytes(entry) == approx((16 + 0.75 * (64 - 3000 / 150), 16 + 1.05 * 33.25), abs=0.01)
     assert entry["miss_rate"] == approx(3000, abs=15)
     assert entry["unreclaimable"] == 16 * MIB
 
@@ -87,6 +87,16 @@ def test_a_cold_start_refaults_on_what_was_read_around(curves, read_ahead, mappe
                 "read_ahead": read_ahead})
     estimate = entry_for(words, f"--max-miss-rate {2500 if read_ahead else 2000}")["estimate"]
     assert estimate / MIB == approx(size, rel=0.02)
+
+
+@pytest.mark.parametrize("kind, estimate", [("cached", 700), ("anonymous", 500)])
+def test_without_swap_files_that_hide_under_the_floor_get_their_room(curves, kind, estimate):
+    """It holds 500 MiB and 200 of files, and goes through 200 MiB faster than the source can follow."""
+    rates = (200 * MIB, 9000), (200 * MIB + 4 * KIB, 0)
+    words = curves.points("a", rates, kinds=[
+        {"size": size, **dict.fromkeys(KINDS, 0), kind: rate} for size, rate in rates],
+        memory={"resident": 700 * MIB, "anonymous": 500 * MIB, "page_cache_need": 200 * MIB})
+    assert mebibytes(entry_for(words, "--headroom 0")) == approx((estimate, 710), abs=0.1)
 
 
 def test_the_kernel_is_charged_too_and_real_refaults_correct_the_rest(curves):

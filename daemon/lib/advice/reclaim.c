@@ -129,6 +129,16 @@ static double cold_start_bytes(const struct curve *curve, double first_touch_rat
 	       (1 - rate / first_touch_rate);
 }
 
+/* What lies under the floor was not told apart. At worst it is files, as far as the job has any. */
+static void fill_floor_with_files(const struct curve *curve, struct by_kind *bytes)
+{
+	double files =
+		fmin((double)curve->memory.mapped_files + (double)curve->memory.page_cache_need,
+		     (double)curve->mrc.points->size);
+
+	bytes->of[PAGE_CACHED] = fmax(bytes->of[PAGE_CACHED], files - bytes->of[PAGE_MAPPED_FILE]);
+}
+
 /* The curve that is being made, and what has to be done to each of its points. */
 struct conversion {
 	struct mrc_curve *to;
@@ -140,7 +150,7 @@ static uint64_t limit_for(const struct conversion *how, double room)
 	return (uint64_t)fmin(room * how->correction + how->fixed_room, 0x1p62);
 }
 
-/* A stretch that holds no page that can be reclaimed shrinks to a step of one block. */
+/* A stretch that holds no page that can be reclaimed shrinks to a step of one byte. */
 static int add_point(const struct conversion *how, double room, double rate, double error)
 {
 	struct mrc_curve *to = how->to;
@@ -185,10 +195,12 @@ int reclaim_curve(const struct curve *curve, struct reclaim_view view, struct mr
 		struct kind_rates midway = curve_kinds_at(curve, (size + (double)p->size) / 2);
 		double factor = weighted(miss_shares(&at, &first_touches, held), refaults);
 		double rate = factor * fmax(p->miss_rate - least, 0);
-		struct by_kind step = size ? miss_shares(&midway, &none, held) : held, kept;
+		struct by_kind step = miss_shares(&midway, &none, held), kept;
 
 		for (int kind = 0; kind < PAGE_KINDS; kind++)
 			bytes.of[kind] += ((double)p->size - size) * step.of[kind];
+		if (!size && view.cautious && view.files_only)
+			fill_floor_with_files(curve, &bytes);
 		kept = bytes;
 		kept.of[PAGE_MAPPED_FILE] =
 			fmax(bytes.of[PAGE_MAPPED_FILE],
