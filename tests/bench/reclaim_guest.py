@@ -24,9 +24,7 @@ STEP_DOWN, STEP_UP, STILL_FALLING = 0.7, 1.08, 0.8
 # Learning alone can hold a service at the highest target for a while, but not at so many times that.
 THRASHING = 2.5
 # The prober moves the limit by up to this share each second, to hold stalls at that share of the time.
-PROBE_STEP, PROBE_STALL = 0.03, 0.01
-# It has found its size once it has made no new low for so long.
-PROBE_STEADY_SECONDS, PROBE_SECONDS_MAX = 12, 60
+PROBE_STEP, PROBE_STALL, PROBE_TURNS, PROBE_SECONDS_MAX = 0.03, 0.01, 3, 30
 
 Result = dict[str, Any]
 
@@ -208,8 +206,8 @@ class Prober:
     """Finds a size as senpai does: it lowers the limit until the job stalls, and then backs off."""
 
     def __init__(self, limit: float) -> None:
-        self.limit = self.lowest = limit
-        self.began = self.moved = self.lowest_at = time.monotonic()
+        self.limit, self.turns = limit, 0
+        self.began = self.moved = time.monotonic()
         self.first_stall = self.stall = totals()["stall_seconds"]
 
     def go_on(self, _: Result) -> bool:
@@ -219,9 +217,8 @@ class Prober:
             self.limit *= 1 + PROBE_STEP * min(excess, 1)
             (GROUP / "memory.high").write_text(str(int(self.limit)))
             self.moved, self.stall = time.monotonic(), totals()["stall_seconds"]
-            if self.limit < self.lowest:
-                self.lowest, self.lowest_at = self.limit, now
-        return now < self.lowest_at + PROBE_STEADY_SECONDS and now < self.began + PROBE_SECONDS_MAX
+            self.turns += excess > 0
+        return self.turns < PROBE_TURNS and now < self.began + PROBE_SECONDS_MAX
 
 
 def probe(name: str) -> Result:

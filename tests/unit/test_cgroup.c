@@ -86,12 +86,14 @@ START_TEST(version_2_gives_the_tightest_limits_and_the_account)
 	put(BASE "/a/b/memory.stat",
 	    "anon 400\nfile 500\nshmem 100\nswapcached 20\nanon_thp 9\n"
 	    "inactive_anon 300\nactive_anon 170\ninactive_file 150\n"
-	    "active_file 250\nunevictable 30\nslab_reclaimable 8\npagetables 5\n");
+	    "active_file 250\nunevictable 30\nslab_reclaimable 8\npagetables 5\n"
+	    "workingset_refault_anon 3\nworkingset_refault_file 4\n");
 	ck_assert_str_eq(cgroup_root(), AT(""));
 	ck_assert_uint_eq(cgroup_limits(AT("/a/b")).memory, 5000);
 	ck_assert_uint_eq(cgroup_limits(AT("/a/b")).swap, UINT64_MAX);
 	ck_assert_int_eq(cgroup_memory(AT("/a/b"), &memory), 0);
-	ck_assert(!memcmp(&memory, &(struct cgroup_memory){ 1000, 550, 50, 100, 400, 30, 470, 5 },
+	ck_assert(!memcmp(&memory,
+			  &(struct cgroup_memory){ 1000, 550, 50, 100, 400, 30, 470, 5, 7 },
 			  sizeof(memory)));
 	ck_assert_int_eq(cgroup_memory(AT("/a"), &memory), -ENOENT);
 	ck_assert_uint_eq(host_memory_bytes(), 65536);
@@ -134,7 +136,7 @@ START_TEST(a_unit_on_a_hybrid_host_finds_its_memory_group)
 	    "total_cache 500\ntotal_rss 400\ntotal_rss_huge 9\ntotal_shmem 100\ntotal_swap 50\n");
 	ck_assert_uint_eq(cgroup_limits(dir.text).memory, 4096);
 	ck_assert_int_eq(cgroup_memory(dir.text, &memory), 0);
-	ck_assert(!memcmp(&memory, &(struct cgroup_memory){ 1000, 550, 50, 100, 400, 0, 0, 0 },
+	ck_assert(!memcmp(&memory, &(struct cgroup_memory){ 1000, 550, 50, 100, 400, 0, 0, 0, 0 },
 			  sizeof(memory)));
 	put("/proc/sys/vm/swappiness", "0\n");
 	assert_swap(dir.text, 8192, SWAP_LIMIT);
