@@ -22,6 +22,7 @@
 #define VMA_WORK 4
 #define SAMPLE_WORK 2
 #define SKIPS_PER_WORK 16
+#define MAX_SEARCHES 3 /* of one member in a tick */
 /* What a tick adds to a member's credit, beyond enough to search a dense address space. */
 #define CREDIT_PER_TICK 1024
 #define MAX_CREDIT 16384
@@ -543,18 +544,26 @@ static bool search_anew(struct scan *scan, u32 spare_slots)
 /*
  * While the lock is dropped, mremap can move pages to where the search has been. Known ones would
  * pass for freed, and resident ones for new at the next search. So if either may have happened, it
- * is made again: once only, since a member can keep it in doubt for ever.
+ * is made again, until it loses no more pages than the one before. That is bounded, since a member
+ * can keep it in doubt for ever.
  */
 static bool search_all(struct scan *scan, u32 spare_slots)
 {
 	const struct mrc_samples *samples = scan->scanner->samples;
-	u16 dying = samples->dying;
 
-	if (!search_anew(scan, spare_slots))
-		return false;
-	if (!scan->gave_way || (samples->dying <= dying && scan->member->finding == MRC_FIND_NEW))
-		return true;
-	return lock_space(scan) && search_anew(scan, spare_slots);
+	for (unsigned int searches = 1;; searches++) {
+		bool must_repeat = searches == 1 && scan->member->finding != MRC_FIND_NEW;
+		u16 dying = samples->dying;
+
+		if (!search_anew(scan, spare_slots))
+			return false;
+		if (!scan->gave_way || searches == MAX_SEARCHES ||
+		    (samples->dying <= dying && !must_repeat))
+			return true;
+		if (!lock_space(scan))
+			return false;
+		scan->gave_way = false;
+	}
 }
 
 static bool run_search(struct scan *scan, struct signs signs)
